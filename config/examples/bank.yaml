@@ -67,3 +67,6 @@ rules:
     actions: [transfer, add-payee]
     groups: [accounts]
     when: resource.properties.frozen
+
+# The end marker. While the running policy has it, a file without it counts as unfinished and is not loaded.
+...

@@ -45,3 +45,12 @@ tests:
     request: { <<: *dna, subject: carol }
     decision: deny
     reason: no_grant
+
+  - name: the secured room opens nothing to someone who has not logged in
+    request:
+      subject: alice
+      action: read
+      resource: profiles
+      context: { location: zone-4, channel: 4, intrusion_response: 4 }
+    decision: deny
+    advice: [{ etoken: 1 }]

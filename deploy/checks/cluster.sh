@@ -39,6 +39,10 @@ expect "to claim the room's address changes nothing" "$step_up" \
     open_dna corridor "$password" --header 'X-Forwarded-For: 198.51.100.2'
 expect "the hardware key opens them in the corridor" "$permit" open_dna corridor "$hardware_key"
 
+expect "intrusion detection has its own key and no other" /etc/ids/ids.key \
+    inside intrusion-detection find / -path /proc -prune -o -readable '(' -name ids.key -o -name gateway.key \
+    -o -name craac-key.conf ')' -print -o '!' -readable -prune
+
 compose stop intrusion-detection
 within 40 "the records close when intrusion detection falls silent" \
     'HTTP/1.1 403*insufficient_assurance*' open_dna secured-room "$hardware_key"

@@ -72,7 +72,7 @@ services:
   intrusion-detection:
     <<: *script
     entrypoint: [report-health, 203.0.113.201:8420, 203.0.113.202:8420]
-    volumes: [./bin:/usr/local/bin:ro, caller-keys:/etc/callers:ro]
+    volumes: [./bin:/usr/local/bin:ro, ids-key:/etc/ids:ro]
     networks: [servers]
     depends_on: { login: { condition: service_healthy } }
 
@@ -87,9 +87,10 @@ services:
       - issuer-key:/etc/issuer
       - gateway-keys:/etc/gateway
       - caller-keys:/etc/callers
+      - ids-key:/etc/ids
       - public:/etc/public
     network_mode: none
-    healthcheck: { test: [CMD, test, -e, /etc/issuer/done], interval: 2s, retries: 30 }
+    healthcheck: { test: [CMD, test, -e, /etc/ids/done], interval: 2s, retries: 30 }
 
   # Two places to run curl from. The gateway tells them apart by their real addresses.
   secured-room:
@@ -107,8 +108,10 @@ networks:
   servers: { internal: true, ipam: { config: [{ subnet: 203.0.113.0/24 }] } }
   signals: { internal: true }
 
+# Each holds the secrets of one party, so that none can read another's. The replicas know both callers' keys.
 volumes:
   issuer-key:
   gateway-keys:
   caller-keys:
+  ids-key:
   public:

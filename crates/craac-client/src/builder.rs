@@ -43,12 +43,12 @@ impl ClientBuilder {
 
     /// The authorities to trust instead of the system's, as PEM.
     pub fn tls_roots(self, pem: impl AsRef<[u8]>) -> Self {
-        Self { roots: Some(pem.as_ref().into()), ..self }
+        Self { roots: Some(tidy_pem(pem.as_ref())), ..self }
     }
 
     /// A certificate chain to show the server, and its private key, each as PEM.
     pub fn client_certificate(self, chain_pem: impl AsRef<[u8]>, key_pem: impl AsRef<[u8]>) -> Self {
-        Self { identity: Some([chain_pem.as_ref(), b"\n", key_pem.as_ref()].concat()), ..self }
+        Self { identity: Some(tidy_pem(&[chain_pem.as_ref(), b"\n", key_pem.as_ref()].concat())), ..self }
     }
 
     /// Checks the settings. Nothing is sent until the first call.
@@ -83,6 +83,14 @@ impl ClientBuilder {
     }
 }
 
+/// The parser passes over a block that does not start its line, as after a byte-order mark in a joined file.
+fn tidy_pem(pem: &[u8]) -> Vec<u8> {
+    let text = String::from_utf8_lossy(pem)
+        .replace('\u{FEFF}', "")
+        .replace("----------BEGIN ", "-----\n-----BEGIN ");
+    text.lines().flat_map(|line| [line.trim(), "\n"]).collect::<String>().into()
+}
+
 /// The error never quotes the URL, which may hold a password.
 fn read_url(text: &str) -> Result<Url, Error> {
     let is_plain = |url: &Url| {
@@ -97,7 +105,7 @@ fn read_url(text: &str) -> Result<Url, Error> {
 }
 
 fn authorization(key: &str) -> Result<HeaderMap, Error> {
-    let key = Some(key.trim()).filter(|key| !key.is_empty());
+    let key = Some(key.trim_start_matches('\u{FEFF}').trim()).filter(|key| !key.is_empty());
     let value = key.and_then(|key| HeaderValue::try_from(format!("Bearer {key}")).ok());
     let mut value = value.ok_or_else(|| bad_setting("the key must be one line of text"))?;
     value.set_sensitive(true);

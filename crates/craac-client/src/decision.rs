@@ -45,6 +45,8 @@ pub enum Reason {
     BadRequest,
     /// A reason that this version of the client does not know.
     Other,
+    /// The server cannot verify the token now, as when its issuer's keys have not loaded. The token may be good.
+    Unavailable,
 }
 
 /// One way to be permitted.
@@ -153,6 +155,7 @@ impl Reason {
             "condition_error" => Self::ConditionError,
             "no_grant" => Self::NoGrant,
             "insufficient_assurance" => Self::InsufficientAssurance,
+            "unavailable" => Self::Unavailable,
             _ => Self::Other,
         }
     }
@@ -190,7 +193,11 @@ impl StepUp {
 
     /// The value of `WWW-Authenticate` for a 401.
     pub fn challenge(&self) -> String {
-        let mut challenge = String::from("Bearer error=\"insufficient_user_authentication\"");
+        self.challenge_in("Bearer")
+    }
+
+    pub(crate) fn challenge_in(&self, scheme: &str) -> String {
+        let mut challenge = format!("{scheme} error=\"insufficient_user_authentication\"");
         if !self.acr_values.is_empty() {
             challenge += &format!(", acr_values=\"{}\"", self.acr_values.join(" "));
         }

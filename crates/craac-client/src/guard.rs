@@ -5,11 +5,12 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use http::header::{HeaderValue, WWW_AUTHENTICATE};
+use http::header::{HOST, HeaderValue, WWW_AUTHENTICATE};
 use http::request::Parts;
 use http::{Response, StatusCode};
 use tower::{Layer, Service};
 
+use crate::credentials::{self, BEARER, DPOP, only_value};
 use crate::{Client, Decision, Reason, Request};
 
 type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
@@ -22,14 +23,19 @@ type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 /// | No [`Request`] was made | 401, with a Bearer challenge |
 /// | The token is bad | 401, with `error="invalid_token"` |
 /// | A new login would do | 401, with the challenge of RFC 9470 |
+/// | The token cannot be verified now | 503 |
 /// | Any other denial | 403 |
 /// | No decision came | 503. The cause is logged through `tracing` |
+///
+/// If the [`Request`] holds a token that came as `Authorization: DPoP`, the layer adds its proof, and challenges
+/// in that scheme.
 ///
 /// A refusal has an empty body. Its extensions hold the [`Decision`] or the [`Error`](crate::Error), so that
 /// an outer layer can give it one.
 #[derive(Clone)]
 pub struct GuardLayer {
     client: Client,
+    base_url: Option<Arc<str>>,
     question: Arc<dyn Fn(Parts) -> Pending<Option<Request>> + Send + Sync>,
 }
 
@@ -49,18 +55,41 @@ impl GuardLayer {
         F: Fn(Parts) -> Q + Send + Sync + 'static,
         Q: Future<Output = Option<Request>> + Send + 'static,
     {
-        Self { client, question: Arc::new(move |head| Box::pin(question(head))) }
+        Self { client, base_url: None, question: Arc::new(move |head| Box::pin(question(head))) }
+    }
+
+    /// What clients write before the path that this layer sees, such as `https://records.example`. A DPoP proof
+    /// must be for that URL. Unless it is set, it is `https://` and the request's host.
+    ///
+    /// Within a nested router, add the prefix that the router takes off.
+    #[must_use]
+    pub fn with_base_url(self, url: impl AsRef<str>) -> Self {
+        Self { base_url: Some(url.as_ref().trim_end_matches('/').into()), ..self }
+    }
+
+    fn url_of(&self, head: &Parts) -> String {
+        let host = || head.uri.authority().map(|host| host.as_str()).or(only_value(&head.headers, HOST));
+        match &self.base_url {
+            Some(base) => format!("{base}{}", head.uri.path()),
+            None => host().map(|host| format!("https://{host}{}", head.uri.path())).unwrap_or_default(),
+        }
     }
 
     async fn admit(&self, head: &mut Parts) -> Result<(), Response<()>> {
-        let Some(request) = (self.question)(head.clone()).await else { return Err(challenge("Bearer")) };
+        let Some(mut request) = (self.question)(head.clone()).await else { return Err(challenge(BEARER)) };
+        let dpop_token = credentials::token(&head.headers, DPOP);
+        let scheme = if dpop_token.is_some() { DPOP } else { BEARER };
+        if dpop_token.is_some_and(|token| request.lacks_proof_for(token)) {
+            let proof = only_value(&head.headers, DPOP).unwrap_or_default();
+            request = request.with_dpop(proof, head.method.as_str(), self.url_of(head));
+        }
         match self.client.decide(&request).await {
             Ok(decision) if decision.is_permit() => {
                 head.extensions.insert(decision);
                 head.extensions.insert(request);
                 Ok(())
             }
-            Ok(decision) => Err(with_extension(denial(&decision), decision)),
+            Ok(decision) => Err(with_extension(denial(&decision, scheme), decision)),
             Err(error) => {
                 tracing::error!(%error, "refused a request for want of a decision");
                 Err(with_extension(refusal(StatusCode::SERVICE_UNAVAILABLE), error))
@@ -106,10 +135,18 @@ where
     }
 }
 
-fn denial(decision: &Decision) -> Response<()> {
+fn denial(decision: &Decision, scheme: &str) -> Response<()> {
     match (decision.reason(), decision.step_up()) {
-        (Reason::InvalidToken, _) => challenge("Bearer error=\"invalid_token\""),
-        (_, Some(step_up)) => challenge(&step_up.challenge()),
+        (Reason::InvalidToken, _) => challenge(&format!("{scheme} error=\"invalid_token\"")),
+        // A 401 would log the user out for a fault that is not theirs.
+        (Reason::Unavailable, _) => {
+            tracing::error!(
+                cause = decision.explanation(),
+                "refused a request whose token could not be verified"
+            );
+            refusal(StatusCode::SERVICE_UNAVAILABLE)
+        }
+        (_, Some(step_up)) => challenge(&step_up.challenge_in(scheme)),
         (_, None) => refusal(StatusCode::FORBIDDEN),
     }
 }

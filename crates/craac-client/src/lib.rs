@@ -20,6 +20,7 @@
 
 mod builder;
 mod client;
+mod credentials;
 mod decision;
 mod error;
 mod guard;

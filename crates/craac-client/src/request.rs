@@ -3,10 +3,10 @@
 use std::fmt;
 use std::net::IpAddr;
 
-use base64::Engine;
-use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use http::header::{AUTHORIZATION, HeaderMap};
+use http::header::HeaderMap;
 use serde_json::{Value, json};
+
+use crate::credentials::{self, BEARER, DPOP};
 
 type Object = serde_json::Map<String, Value>;
 
@@ -45,19 +45,19 @@ impl Request {
         Self { subject, action, resource, context: Object::new(), evidence: Object::new() }
     }
 
-    /// A request by whoever holds the JWT in `Authorization: Bearer`. Nothing unless exactly one came.
+    /// A request by whoever holds the JWT in `Authorization`, as `Bearer` or `DPoP`. Nothing unless exactly one came.
     ///
     /// The subject is the `user` that the token's `sub` names. The token is not verified here: it goes along as
     /// evidence, and the server denies unless it is good and is that subject's. For an issuer with another
     /// `subject_claim` or `subject_type`, use [`Request::new`] and [`Request::with_token`].
+    ///
+    /// A [`GuardLayer`](crate::GuardLayer) adds a DPoP token's proof. Without one, use [`Request::with_dpop`].
     pub fn from_bearer(headers: &HeaderMap, action: Action, resource: Entity) -> Option<Self> {
-        let mut lines = headers.get_all(AUTHORIZATION).iter();
-        let line = lines.next().filter(|_| lines.next().is_none())?.to_str().ok()?;
-        let (_, token) = line.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))?;
-        let payload = BASE64_URL_SAFE_NO_PAD.decode(token.split('.').nth(1)?).ok()?;
-        let claims: Value = serde_json::from_slice(&payload).ok()?;
-        let id = claims.get("sub")?.as_str().filter(|id| !id.is_empty())?;
-        Some(Self::new(Entity::new("user", id), action, resource).with_token(token.trim()))
+        let token = credentials::token(headers, BEARER).or_else(|| credentials::token(headers, DPOP))?;
+        Some(
+            Self::new(Entity::new("user", credentials::subject_id(token)?), action, resource)
+                .with_token(token),
+        )
     }
 
     /// Adds an attribute's level, by number or by name, or another fact for conditions.
@@ -69,6 +69,20 @@ impl Request {
     /// Adds the subject's JWT as evidence.
     pub fn with_token(self, token: impl Into<String>) -> Self {
         self.with_evidence("token", token.into())
+    }
+
+    /// Adds the proof of a token that came as `Authorization: DPoP`: the `DPoP` header, and the method and the
+    /// URL of the request that it came with. The server accepts a proof in one call only, which may be a batch.
+    pub fn with_dpop(
+        self,
+        proof: impl Into<String>,
+        method: impl Into<String>,
+        url: impl Into<String>,
+    ) -> Self {
+        self.with_evidence(
+            "dpop",
+            json!({ "proof": proof.into(), "method": method.into(), "url": url.into() }),
+        )
     }
 
     /// Adds the address that the subject came from as evidence.
@@ -99,6 +113,11 @@ impl Request {
     /// What they would do it to.
     pub fn resource(&self) -> &Entity {
         &self.resource
+    }
+
+    /// Whether it holds this token, and no proof for it yet.
+    pub(crate) fn lacks_proof_for(&self, token: &str) -> bool {
+        self.evidence.get("token").is_some_and(|own| own == token) && !self.evidence.contains_key("dpop")
     }
 
     fn with_evidence(mut self, key: &str, value: impl Into<Value>) -> Self {

@@ -8,9 +8,10 @@ use craac_core::{Levels, RequestError};
 use serde_json::Value;
 
 use crate::address::parse_address;
-use crate::token::{Token, TokenError};
+use crate::token::{Credentials, Proof, Token, TokenError};
 
-const FIELDS: [&str; 4] = ["token", "ip", "tls_version", "client_certificate"];
+const FIELDS: [&str; 5] = ["token", "dpop", "ip", "tls_version", "client_certificate"];
+const DPOP_FIELDS: [&str; 3] = ["proof", "method", "url"];
 
 /// The facts that came with a request. The items of a batch can share one.
 #[derive(Debug, Clone, Default)]
@@ -19,6 +20,8 @@ pub struct Evidence {
     pub stated: Levels,
     /// The token, if one came: verified, or why not.
     pub token: Option<Result<Arc<Token>, TokenError>>,
+    /// Whether the token came under the DPoP scheme.
+    pub uses_dpop: bool,
     /// The client's address.
     pub ip: Option<IpAddr>,
     /// The client's TLS version.
@@ -33,18 +36,20 @@ impl Evidence {
         &mut self,
         context: &'c Object,
         dialect: Dialect,
-    ) -> Result<Option<&'c str>, RequestError> {
+    ) -> Result<Option<Credentials<'c>>, RequestError> {
         let fields = match context.get("evidence") {
             None | Some(Value::Null) => return Ok(None),
             Some(Value::Object(fields)) => fields,
             Some(_) => return Err(RequestError::new("context.evidence", "must be an object")),
         };
-        let mut token = None;
+        let (mut token, mut proof) = (None, None);
         for (key, value) in fields.iter().filter(|(_, value)| !value.is_null()) {
             let refuse =
                 |problem: &str| RequestError::new(format!("context.evidence.{}", excerpt(key)), problem);
             match (key.as_str(), value) {
                 ("token", Value::String(text)) => token = Some(text.as_str()),
+                ("dpop", Value::Object(fields)) => proof = Some(read_proof(fields, dialect)?),
+                ("dpop", _) => return Err(refuse("must be an object with `proof`, `method` and `url`")),
                 ("ip", Value::String(text)) => {
                     self.ip = Some(parse_address(text).ok_or_else(|| refuse("is not an IP address"))?);
                 }
@@ -64,13 +69,34 @@ impl Evidence {
                 }
             }
         }
-        Ok(token)
+        self.uses_dpop = proof.is_some();
+        match token {
+            None if self.uses_dpop => {
+                Err(RequestError::new("context.evidence.dpop", "needs a `token` beside it"))
+            }
+            token => Ok(token.map(|token| Credentials { token, proof })),
+        }
     }
 
     /// The token, if it is good.
     pub fn verified_token(&self) -> Option<&Token> {
         self.token.as_ref()?.as_deref().ok()
     }
+}
+
+fn read_proof(fields: &Object, dialect: Dialect) -> Result<Proof<'_>, RequestError> {
+    let refuse = |key: &str, problem: &str| {
+        RequestError::new(format!("context.evidence.dpop.{}", excerpt(key)), problem)
+    };
+    let stray = fields.keys().find(|key| !DPOP_FIELDS.contains(&key.as_str()));
+    if let (Some(key), Dialect::Craac) = (stray, dialect) {
+        return Err(refuse(
+            key,
+            &format!("unknown field; {}", did_you_mean(key, DPOP_FIELDS).unwrap_or_default()),
+        ));
+    }
+    let text = |key| fields.get(key).and_then(Value::as_str).ok_or_else(|| refuse(key, "must be a string"));
+    Ok(Proof { jwt: text("proof")?, method: text("method")?, url: text("url")?.into() })
 }
 
 /// A version of TLS.

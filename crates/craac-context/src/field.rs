@@ -16,7 +16,11 @@ impl JsonField {
 
     /// The field under `key`, reporting a malformed pointer.
     pub(crate) fn compile(node: &Node, key: &str, report: &mut Report<'_>) -> Option<Self> {
-        let node = node.get(key)?;
+        Self::read(node.get(key)?, report)
+    }
+
+    /// The field that a scalar names, reporting a malformed pointer.
+    pub(crate) fn read(node: &Node, report: &mut Report<'_>) -> Option<Self> {
         let text = node.text()?;
         let Some(pointer) = text.strip_prefix('/') else { return Some(Self::named(text)) };
         if pointer.split('~').skip(1).any(|escape| !escape.starts_with(['0', '1'])) {
@@ -28,6 +32,11 @@ impl JsonField {
 
     pub(crate) fn is(&self, name: &str) -> bool {
         self.keys == [name]
+    }
+
+    /// Whether its text is a list of OAuth scopes, with spaces between them.
+    pub(crate) fn holds_scopes(&self) -> bool {
+        self.keys.last().is_some_and(|key| key == "scope" || key == "scp")
     }
 
     /// `null` counts as missing.

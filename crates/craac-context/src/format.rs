@@ -1,6 +1,6 @@
 //! The outline of the policy's `issuers`, `sources` and `routes`.
 
-use craac_core::internal::Shape::{Flag, Keyword, List, Named, OneOrMore, Record, Tagged, Text};
+use craac_core::internal::Shape::{Flag, Keyword, List, Named, OneOrMore, Record, ScalarOr, Tagged, Text};
 use craac_core::internal::{DESCRIPTION, Field, json_schema, policy_fields};
 use serde_json::Value;
 
@@ -26,15 +26,31 @@ const ISSUER: &[Field<'static>] = &[
     DESCRIPTION,
     Field::required("issuer", Text, "The tokens' `iss`, exactly."),
     Field::required("audience", OneOrMore(&Text), "What a token's `aud` must hold."),
+    Field::optional("audience_claim", Text, "The claim that holds the audience; `aud` unless set."),
     Field::optional(
         "jwks",
         Text,
         "The keys: a file beside the policy, or a URL. By default, OIDC discovery.",
     ),
-    Field::optional("roles_claim", Text, "The claim that holds roles: a name, or a JSON Pointer."),
+    Field::optional(
+        "roles_claim",
+        ScalarOr(&Text, &OneOrMore(&Text)),
+        "The claim that holds roles, or a list of them: each a name, or a JSON Pointer.",
+    ),
+    Field::optional(
+        "role_map",
+        Named(&OneOrMore(&Text)),
+        "The role or roles for each value of those claims. With it, no other value counts.",
+    ),
     Field::optional("subject_claim", Text, "The claim that holds the subject's id; `sub` unless set."),
     Field::optional("subject_type", Text, "The type of this issuer's subjects; `user` unless set."),
+    Field::optional("client_subject_type", Text, "The type of a subject that is the token's own client."),
     Field::optional("token_type", Text, "What the `typ` header must be, such as `at+jwt`."),
+    Field::optional(
+        "trust_bound_tokens",
+        Flag,
+        "True if the gateway has checked the binding of a token's `cnf`.",
+    ),
     ALLOW_HTTP,
 ];
 
@@ -54,6 +70,7 @@ const SOURCES: &[(&str, &[Field<'static>])] = &[
             MAP,
             Field::optional("issuer", Text, "The one issuer whose tokens count."),
             Field::optional("max_age", Text, "How recent `auth_time` must be, such as `12h`."),
+            Field::optional("ask", Named(&Text), "For each level, the `acr_values` value that brings it."),
         ],
     ),
     (
@@ -103,4 +120,9 @@ const ROUTE: &[Field<'static>] = &[
     Field::optional("resource", Text, "The type of the resource."),
     Field::optional("action", Text, "The action, instead of the one that the method implies."),
     Field::optional("public", Flag, "True to let anyone through."),
+    Field::optional(
+        "literal_path",
+        Flag,
+        "True if the application decodes a path once, and takes it as it stands.",
+    ),
 ];

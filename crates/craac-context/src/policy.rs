@@ -2,15 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use craac_core::internal::{Node, Report, code_span};
+use craac_core::internal::{Node, Report};
 use craac_core::{Diff, LoadError, Policy};
-use serde_json::Value;
-use sha2::{Digest, Sha256};
 
 use crate::format::SECTIONS;
 use crate::route::{Destination, RouteError, Routes, Target};
 use crate::source::Sources;
 use crate::token::Issuer;
+use crate::written;
 
 /// A policy with its issuers, sources and routes. Parsing one touches no file and no network.
 pub struct SourcedPolicy {
@@ -28,6 +27,7 @@ pub(crate) struct Sections {
     written: BTreeSet<(String, String)>,
     /// One for each attribute.
     source_digests: Vec<String>,
+    role_map_digest: Option<String>,
 }
 
 impl SourcedPolicy {
@@ -51,6 +51,11 @@ impl SourcedPolicy {
         self.sections.routes.names_hosts()
     }
 
+    /// Whether some route has `literal_path`.
+    pub fn has_literal_paths(&self) -> bool {
+        self.sections.routes.has_literal_paths()
+    }
+
     /// Whether any token can be good.
     pub fn has_issuers(&self) -> bool {
         !self.sections.issuers.is_empty()
@@ -65,6 +70,11 @@ impl SourcedPolicy {
     /// keeps only the level that those gave, which holds for a replay only if they are the same.
     pub fn source_digest(&self, attribute: usize) -> &str {
         self.sections.source_digests.get(attribute).map_or("", String::as_str)
+    }
+
+    /// Differs between two policies if their issuers' `role_map`s do. A log keeps only the mapped roles.
+    pub fn role_map_digest(&self) -> Option<&str> {
+        self.sections.role_map_digest.as_deref()
     }
 
     /// What would change if `new` replaced this policy, with the issuers, sources and routes that differ.
@@ -87,19 +97,23 @@ impl SourcedPolicy {
 
 impl Sections {
     fn compile(root: &Node, policy: &mut Policy, report: &mut Report<'_>) -> Self {
-        let issuers = Issuer::compile_all(root, report);
-        let stored_types = root.entries_of("subjects").map(|(kind, ..)| kind);
+        let issuers = Issuer::compile_all(root, policy, report);
+        let is_of_clients =
+            |kind: &str| issuers.iter().any(|issuer| issuer.client_subject_type() == Some(kind));
+        let stored_types =
+            root.entries_of("subjects").map(|(kind, ..)| kind).filter(|kind| !is_of_clients(kind));
         let types: BTreeSet<_> = issuers.iter().map(Issuer::subject_type).chain(stored_types).collect();
         let only_type = types.first().filter(|_| types.len() == 1);
         Self {
             usual_subject_type: only_type.copied().unwrap_or("user").into(),
             sources: Sources::compile(root, policy, &issuers, report),
             routes: Routes::compile(root, policy, report),
-            written: written(root),
+            written: written::entries(root),
+            role_map_digest: written::role_map_digest(root),
             source_digests: policy
                 .attributes()
                 .iter()
-                .map(|attribute| source_digest(root, &attribute.name))
+                .map(|attribute| written::source_digest(root, &attribute.name))
                 .collect(),
             issuers,
         }
@@ -107,48 +121,5 @@ impl Sections {
 
     fn has(&self, name: &str) -> bool {
         self.written.range((name.to_owned(), String::new())..).next().is_some_and(|(next, _)| next == name)
-    }
-}
-
-fn written(root: &Node) -> BTreeSet<(String, String)> {
-    let named = |section, kind: &'static str, key| {
-        let name = move |node: &Node| format!("{kind} {}", code_span(node.text_of(key).unwrap_or_default()));
-        root.items_of(section).iter().map(move |node| (name(node), node))
-    };
-    let sources = root.entries_of("sources").flat_map(|(attribute, _, list)| {
-        list.items().iter().map(move |node| (format!("list of sources for {}", code_span(attribute)), node))
-    });
-    let all = named("issuers", "issuer", "issuer").chain(named("routes", "route", "path")).chain(sources);
-    all.map(|(name, node)| (name, content(node, &["description"]))).collect()
-}
-
-/// Logs hold these, so a change to how they are made turns old lines into unknown ones.
-fn source_digest(root: &Node, attribute: &str) -> String {
-    let sources = root.get("sources").and_then(|sources| sources.get(attribute)).map_or(&[][..], Node::items);
-    let is_unlogged = |source: &&Node| {
-        source
-            .get("from")
-            .and_then(Node::keyword)
-            .is_some_and(|kind| ["token", "signal", "http"].contains(&&*kind))
-    };
-    let texts: BTreeSet<_> = sources
-        .iter()
-        .filter(is_unlogged)
-        .map(|source| content(source, &["description", "max_level"]))
-        .collect();
-    format!("{:.8x}", Sha256::digest(String::from_iter(texts)))
-}
-
-fn content(node: &Node, left_out: &[&str]) -> String {
-    let entries = node.entries().filter(|(key, ..)| !left_out.contains(key));
-    entries.map(|(key, _, value)| (key, as_typed(value))).collect::<Value>().to_string()
-}
-
-/// Every scalar as text, since `1.2` and `1.20` are different claims.
-fn as_typed(node: &Node) -> Value {
-    match node.text() {
-        Some(text) => text.into(),
-        None if node.is_map() => node.entries().map(|(key, _, value)| (key, as_typed(value))).collect(),
-        None => node.items().iter().map(as_typed).collect(),
     }
 }

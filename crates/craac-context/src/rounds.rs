@@ -24,8 +24,10 @@ impl Rounds {
     }
 
     /// Waits, for at most `patience`, until a round that began at `since` or later has finished.
-    pub(crate) async fn wait(&self, since: Instant, patience: Duration) {
+    /// Gives whether one has.
+    pub(crate) async fn wait(&self, since: Instant, patience: Duration) -> bool {
         let mut finished = self.finished.subscribe();
         timeout(patience, finished.wait_for(|began| *began >= Some(since))).await.ok();
+        *self.finished.borrow() >= Some(since)
     }
 }

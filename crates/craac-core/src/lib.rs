@@ -37,6 +37,7 @@ mod decision;
 mod diagnostic;
 mod document;
 mod levels;
+mod long_work;
 mod number;
 mod policy;
 mod request;
@@ -56,8 +57,11 @@ pub use request::{Action, Entity, Request, RequestError};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::decision::{Detail, Grant, Hidden};
-    pub use crate::document::{Field, Node, Report, Shape, Span, decode, json_schema, read_document};
+    pub use crate::document::{
+        Field, Node, Report, Shape, Span, decode, has_end_marker, json_schema, read_document,
+    };
     pub use crate::levels::Step;
+    pub use crate::long_work::set_long_work_runner;
     pub use crate::number::show_apart;
     pub use crate::policy::{
         Attribute, DESCRIPTION, Demand, MAX_POLICY_BYTES, Strategy, Supply, policy_fields,

@@ -20,7 +20,7 @@ pub static DECIDER: LazyLock<Decider> = LazyLock::new(|| {
 /// Decides with and without a trace, which must agree, and follows each piece of advice, which must permit.
 pub fn check_decision(decider: &Decider, request: &Request) {
     let Request { subject, action, resource, context, .. } = request;
-    let evidence = decider.evidence(context, Dialect::Craac, UNIX_EPOCH).now_or_never();
+    let evidence = decider.evidence(context, Dialect::Craac, UNIX_EPOCH, None).now_or_never();
     let Ok(evidence) = evidence.expect("nothing is fetched offline") else { return };
     let case = Case { subject, action, resource, context, evidence: &evidence, now: UNIX_EPOCH };
     let verdict =

@@ -5,8 +5,9 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use axum::response::Response;
-use craac_context::{Case, Decider, Evidence, Judgement};
-use craac_core::Request;
+use craac_context::{CallId, Case, Credentials, Decider, Evidence, Judgement, Token, TokenError};
+use craac_core::internal::{Dialect, Object};
+use craac_core::{Request, RequestError};
 use hyper::header::{HeaderName, HeaderValue};
 use hyper::http::request::Parts;
 
@@ -41,7 +42,11 @@ pub(crate) struct DecisionIds {
     next: AtomicU64,
 }
 
-struct DecisionId([u8; 32]);
+struct DecisionId {
+    digits: [u8; 32],
+    /// The part that differs between the calls of one process.
+    call: CallId,
+}
 
 impl<'s> Call<'s> {
     pub(crate) fn begin(shared: &'s Shared, head: &'s Parts, api: Api) -> Result<Self, Problem> {
@@ -64,7 +69,24 @@ impl<'s> Call<'s> {
     }
 
     pub(crate) fn id(&self) -> &str {
-        str::from_utf8(&self.id.0).unwrap_or_default()
+        str::from_utf8(&self.id.digits).unwrap_or_default()
+    }
+
+    /// Reads a context's evidence. Any DPoP proof in it is used up for every other call.
+    pub(crate) fn evidence(
+        &self,
+        context: &Object,
+        dialect: Dialect,
+    ) -> impl Future<Output = Result<Evidence, RequestError>> {
+        self.decider().evidence(context, dialect, self.now, Some(self.id.call))
+    }
+
+    /// The same for a token that a gateway passed on.
+    pub(crate) fn verify(
+        &self,
+        credentials: &Credentials<'_>,
+    ) -> impl Future<Output = Result<Arc<Token>, TokenError>> {
+        self.decider().verify(credentials, self.now, Some(self.id.call))
     }
 
     pub(crate) fn case<'c>(&self, request: &'c Request, evidence: &'c Evidence) -> Case<'c> {
@@ -136,7 +158,7 @@ impl<'s> Call<'s> {
 
     pub(crate) fn end(&self, mut response: Response) -> Response {
         let headers = response.headers_mut();
-        headers.extend(HeaderValue::from_bytes(&self.id.0).map(|id| (DECISION_ID, id)));
+        headers.extend(HeaderValue::from_bytes(&self.id.digits).map(|id| (DECISION_ID, id)));
         headers.insert(REVISION, self.live.revision.clone());
         self.shared.metrics.observe(self.api, self.started.elapsed());
         response
@@ -156,12 +178,13 @@ impl DecisionIds {
     }
 
     fn next(&self) -> DecisionId {
-        let number = u128::from(self.process) << 64 | u128::from(self.next.fetch_add(1, Ordering::Relaxed));
+        let call = self.next.fetch_add(1, Ordering::Relaxed);
+        let number = u128::from(self.process) << 64 | u128::from(call);
         let mut digits = [0; 32];
         for (byte, pair) in number.to_be_bytes().into_iter().zip(digits.as_chunks_mut().0) {
             *pair = [byte >> 4, byte & 15].map(|digit| digit + if digit < 10 { b'0' } else { b'a' - 10 });
         }
-        DecisionId(digits)
+        DecisionId { digits, call: CallId(call) }
     }
 }
 

@@ -11,6 +11,7 @@ use hyper::http::uri::Authority;
 use subtle::ConstantTimeEq;
 
 use crate::connection::Peer;
+use crate::key_file;
 use crate::problem::Problem;
 use crate::settings::{CallerSettings, Scope, Settings};
 
@@ -28,9 +29,9 @@ struct Caller {
     signals: Vec<String>,
 }
 
-#[derive(PartialEq)]
 enum Credential {
-    Key(KeyHash),
+    /// One hash for each way in which the key may be sent.
+    Key(Vec<KeyHash>),
     CertificateName(String),
 }
 
@@ -54,7 +55,7 @@ impl Callers {
                 return Err("a caller's `name` is empty".into());
             }
             let credential = Credential::new(caller).map_err(refuse)?;
-            if let Some(twin) = callers.iter().find(|earlier| earlier.credential == credential) {
+            if let Some(twin) = callers.iter().find(|earlier| earlier.credential.overlaps(&credential)) {
                 return Err(refuse(format!("its key or certificate name is also that of `{}`", twin.name)));
             }
             if caller.scopes.is_empty() && caller.signals.is_empty() {
@@ -120,7 +121,7 @@ impl Callers {
     fn identify(&self, head: &Parts, peer: Peer, takes_bearer: bool) -> Result<&Caller, Problem> {
         let repeated = |Repeated| Problem::unauthorized("the key's header is repeated");
         let key = match only_value(&head.headers, KEY_HEADER).map_err(repeated)? {
-            None if takes_bearer => bearer(&head.headers).map_err(repeated)?,
+            None if takes_bearer => authorization(&head.headers, "Bearer").map_err(repeated)?,
             key => key,
         };
         let Some(key) = key else {
@@ -131,8 +132,10 @@ impl Callers {
             });
         };
         let shown = hash(key);
-        let is_shown =
-            |caller: &&Caller| matches!(&caller.credential, Credential::Key(own) if own.ct_eq(&shown).into());
+        let is_shown = |caller: &&Caller| match &caller.credential {
+            Credential::Key(hashes) => hashes.iter().any(|own| own.ct_eq(&shown).into()),
+            Credential::CertificateName(_) => false,
+        };
         // Every caller is compared, so that the time does not tell which it was.
         let found = self.0.iter().fold(None, |found, caller| Some(caller).filter(is_shown).or(found));
         found.ok_or_else(|| Problem::unauthorized("the key is not known"))
@@ -144,21 +147,23 @@ impl Credential {
         match (&caller.key_sha256, &caller.key_file, &caller.certificate_name) {
             (Some(hex), None, None) => match parse_hash(hex.trim()) {
                 Some(own) if own == hash(b"") => Err("`key_sha256` is the hash of an empty key".into()),
-                Some(own) => Ok(Self::Key(own)),
+                Some(own) => Ok(Self::Key(vec![own])),
                 None => Err("`key_sha256` must be 64 hex digits; `craac key` makes one".into()),
             },
             (None, Some(path), None) => {
-                let bytes = std::fs::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
-                let text = craac_core::internal::decode(&bytes).unwrap_or_default();
-                let key = text.trim();
-                if key.is_empty() || key.contains(char::is_control) {
-                    return Err(format!("{} must hold a key on one line", path.display()));
-                }
-                Ok(Self::Key(hash(key.as_bytes())))
+                Ok(Self::Key(key_file::read(path)?.iter().map(|key| hash(key.as_bytes())).collect()))
             }
             (None, None, Some(name)) if name.is_empty() => Err("`certificate_name` is empty".into()),
             (None, None, Some(name)) => Ok(Self::CertificateName(name.clone())),
             _ => Err("give one of `key_sha256`, `key_file` and `certificate_name`".into()),
+        }
+    }
+
+    fn overlaps(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Key(own), Self::Key(other)) => own.iter().any(|hash| other.contains(hash)),
+            (Self::CertificateName(own), Self::CertificateName(other)) => own == other,
+            _ => false,
         }
     }
 }
@@ -213,10 +218,12 @@ pub(crate) fn only_value(headers: &HeaderMap, name: HeaderName) -> Result<Option
     }
 }
 
-/// The credential of `Authorization: Bearer`. Another scheme gives none.
-pub(crate) fn bearer(headers: &HeaderMap) -> Result<Option<&[u8]>, Repeated> {
-    let parts = only_value(headers, AUTHORIZATION)?.and_then(|line| line.split_at_checked(7));
-    Ok(parts.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer ")).map(|(_, rest)| rest.trim_ascii()))
+/// The credential in `Authorization`. Another scheme gives none.
+pub(crate) fn authorization<'h>(headers: &'h HeaderMap, scheme: &str) -> Result<Option<&'h [u8]>, Repeated> {
+    let parts = only_value(headers, AUTHORIZATION)?.and_then(|line| line.split_at_checked(scheme.len()));
+    let parts =
+        parts.filter(|(named, rest)| named.eq_ignore_ascii_case(scheme.as_bytes()) && rest.starts_with(b" "));
+    Ok(parts.map(|(_, rest)| rest.trim_ascii()))
 }
 
 #[cfg(test)]

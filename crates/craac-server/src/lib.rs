@@ -6,6 +6,8 @@ mod call;
 mod callers;
 mod connection;
 mod decision_log;
+mod key_file;
+mod long_work;
 mod metrics;
 mod policies;
 mod problem;

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
-use craac_context::{Judgement, Providers};
+use craac_context::{Decider, Judgement, Providers};
 use craac_core::Policy;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -36,10 +36,15 @@ pub(crate) struct Metrics {
     pub(crate) log_written: Counter,
     pub(crate) log_dropped: Counter,
     pub(crate) log_failures: Counter,
+    pub(crate) log_suppressed: Counter,
     pub(crate) connections: Gauge,
     pub(crate) connections_refused: Counter,
     signals: Gauge,
     signal_store_age: Gauge,
+    issuer_keys: Family<PolicyLabels<2>, Gauge>,
+    issuer_keys_age: Family<PolicyLabels<2>, Gauge>,
+    /// Held during a scrape, which fills the issuers' series afresh.
+    scrape: Mutex<()>,
 }
 
 /// The kinds of call that decide.
@@ -121,6 +126,11 @@ impl Metrics {
                 "decision_log_failures",
                 "Writes to the decision log that failed or stalled",
             ),
+            log_suppressed: add(
+                all,
+                "decision_log_suppressed",
+                "Refusals of unknown callers past the rate that is logged",
+            ),
             connections: add(all, "connections", "Open connections"),
             connections_refused: add(all, "connections_refused", "Connections refused at the limit"),
             signals: add(all, "signals", "Signals held"),
@@ -129,6 +139,13 @@ impl Metrics {
                 "signal_store_age_seconds",
                 "Time since the shared signal store last answered",
             ),
+            issuer_keys: add(all, "issuer_keys", "Keys of an issuer that can verify a token"),
+            issuer_keys_age: add(
+                all,
+                "issuer_keys_age_seconds",
+                "Time since an issuer's keys were last fetched",
+            ),
+            scrape: Mutex::default(),
             shown_revisions: Mutex::default(),
             registry,
         }
@@ -149,8 +166,7 @@ impl Metrics {
     }
 
     fn decisions(&self, is_permit: bool, reason: &str, group: Option<&str>) -> Counter {
-        // The encoder writes labels as they are.
-        let group = group.unwrap_or_default().replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+        let group = group.unwrap_or_default().into();
         let labels = [("decision", verdict(is_permit).into()), ("reason", reason.into()), ("group", group)];
         self.decisions.get_or_create(&labels).clone()
     }
@@ -203,14 +219,33 @@ impl Metrics {
         self.policy_is_current.get_or_create(&[("policy", role)]).set(0);
     }
 
-    pub(crate) fn encode(&self, providers: &Providers) -> String {
+    /// Each policy comes with its role, `live` or `shadow`.
+    pub(crate) fn encode<'d>(
+        &self,
+        providers: &Providers,
+        policies: impl Iterator<Item = (&'static str, &'d Decider)>,
+    ) -> String {
+        let _scrape = unpoisoned(self.scrape.lock());
         let (signals, age) = providers.signal_status();
-        self.signals.set(signals.try_into().unwrap_or(i64::MAX));
-        self.signal_store_age.set(age.unwrap_or_default().as_secs().try_into().unwrap_or(i64::MAX));
+        self.signals.set(gauge_value(signals));
+        self.signal_store_age.set(gauge_value(age.unwrap_or_default().as_secs()));
+        self.issuer_keys.clear();
+        self.issuer_keys_age.clear();
+        for (role, decider) in policies {
+            for (issuer, keys) in decider.key_status() {
+                let labels = [("policy", role.into()), ("issuer", issuer.into())];
+                self.issuer_keys.get_or_create(&labels).set(gauge_value(keys.usable));
+                self.issuer_keys_age.get_or_create(&labels).set(gauge_value(keys.age.as_secs()));
+            }
+        }
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &self.registry).ok();
         as_prometheus_text(&text)
     }
+}
+
+fn gauge_value(count: impl TryInto<i64>) -> i64 {
+    count.try_into().unwrap_or(i64::MAX)
 }
 
 /// Every scraper reads this format. Unlike OpenMetrics, it declares a counter with its `_total`.

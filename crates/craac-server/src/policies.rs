@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 use arc_swap::ArcSwapOption;
 use craac_context::{Decider, Providers, SourcedPolicy};
 use craac_core::LoadError;
+use craac_core::internal::{decode, has_end_marker};
 use hyper::header::HeaderValue;
 use tokio::runtime::Handle;
 
@@ -20,10 +21,14 @@ const MOST_SHOWN: usize = 20;
 
 /// One revision of a policy, ready to decide.
 pub(crate) struct Loaded {
+    /// `live` or `shadow`.
+    pub(crate) role: &'static str,
     pub(crate) decider: Decider,
     pub(crate) revision: HeaderValue,
     pub(crate) time: SystemTime,
     pub(crate) counters: GroupCounters,
+    /// Its file ended with `...`, so the next must too.
+    has_end_marker: bool,
 }
 
 /// The place of the live policy, or of the shadow.
@@ -62,7 +67,7 @@ impl Slot {
     pub(crate) fn load_built_in(&self, bytes: &[u8]) -> Result<(), StartError> {
         let policy = on_large_stack(|| SourcedPolicy::parse(bytes))?;
         let policy = policy.map_err(|error| StartError::Policy("the built-in policy".into(), error))?;
-        self.install(self.ready(policy, Path::new("")));
+        self.install(self.ready(policy, Path::new(""), false));
         Ok(())
     }
 
@@ -81,18 +86,27 @@ impl Slot {
 
     fn compile(&self, path: &Path, contents: Contents) -> Result<Loaded, StartError> {
         let bytes = contents?.pop().unwrap_or_default();
+        // The first part of a policy can be a valid policy that lacks a deny rule.
+        let has_end_marker = decode(&bytes).ok().map(|text| has_end_marker(&text));
+        if has_end_marker == Some(false) && self.current().is_some_and(|current| current.has_end_marker) {
+            return Err(StartError::Unfinished(path.into()));
+        }
+        let folder = path.parent().unwrap_or(path);
         // A fault in the compiler must not end the watch, and with it every later reload.
         let compiled = catch_unwind(AssertUnwindSafe(|| {
-            SourcedPolicy::parse(&bytes).map(|policy| self.ready(policy, path.parent().unwrap_or(path)))
+            SourcedPolicy::parse(&bytes)
+                .map(|policy| self.ready(policy, folder, has_end_marker == Some(true)))
         }));
         let compiled = compiled.map_err(|_| format!("an internal error while reading {}", path.display()))?;
         compiled.map_err(|error| StartError::Policy(path.into(), error))
     }
 
-    fn ready(&self, policy: SourcedPolicy, folder: &Path) -> Loaded {
+    fn ready(&self, policy: SourcedPolicy, folder: &Path, has_end_marker: bool) -> Loaded {
         let _runtime = self.runtime.enter();
         let decider = Decider::online(policy, folder, &self.providers);
         Loaded {
+            role: self.role,
+            has_end_marker,
             revision: HeaderValue::from_str(decider.core().revision())
                 .unwrap_or(HeaderValue::from_static("-")),
             time: SystemTime::now(),
@@ -123,8 +137,20 @@ impl Slot {
     }
 
     fn reject(&self, error: &StartError) {
-        let error = error.to_string();
-        tracing::error!(policy = self.role, ?error, "the policy file was not loaded; nothing has changed");
+        let (is_unfinished, error) = (matches!(error, StartError::Unfinished(_)), error.to_string());
+        if is_unfinished {
+            tracing::warn!(
+                policy = self.role,
+                ?error,
+                "the policy file looks unfinished; nothing has changed"
+            );
+        } else {
+            tracing::error!(
+                policy = self.role,
+                ?error,
+                "the policy file was not loaded; nothing has changed"
+            );
+        }
         self.metrics.show_rejection(self.role);
         *unpoisoned(self.last_error.lock()) = Some(error);
     }

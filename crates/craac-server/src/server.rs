@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use craac_context::Providers;
 use craac_core::LoadError;
+use craac_core::internal::set_long_work_runner;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::Settings;
@@ -15,6 +16,7 @@ use crate::call::DecisionIds;
 use crate::callers::Callers;
 use crate::connection::Listener;
 use crate::decision_log::DecisionLog;
+use crate::long_work;
 use crate::metrics::Metrics;
 use crate::policies::{self, Loaded, Slot};
 use crate::problem::Problem;
@@ -45,6 +47,8 @@ pub enum PolicySource {
 pub enum StartError {
     /// The file is not a valid policy.
     Policy(PathBuf, LoadError),
+    /// The file lacks the end marker that the policy in force has.
+    Unfinished(PathBuf),
     /// Anything else.
     Other(String),
 }
@@ -71,8 +75,9 @@ struct Signals {
 }
 
 impl Server {
-    /// Loads everything and binds the address. It must be called within a tokio runtime.
+    /// Loads everything and binds the address. It must be called within a multi-threaded tokio runtime.
     pub async fn start(settings: Settings, policy: PolicySource) -> Result<Self, StartError> {
+        set_long_work_runner(|work| long_work::run(work));
         let signals = Signals::new().map_err(|error| format!("cannot handle signals: {error}"))?;
         let (address, callers) = (settings.address()?, Callers::new(&settings)?);
         if !address.ip().to_canonical().is_loopback() {
@@ -87,8 +92,8 @@ impl Server {
             }
         }
         let metrics = Arc::new(Metrics::new());
-        let providers = Providers::start(settings.signals.redis_url.as_deref()).await;
-        let providers = providers.map_err(|problem| format!("signals.redis_url: {problem}"))?;
+        let providers =
+            Providers::start(settings.signals.redis()?).await.map_err(|error| error.to_string())?;
         let (tls, tls_watch) = Tls::start(&settings.tls, &metrics)?.unzip();
         let mut watches = Vec::from_iter(tls_watch);
         let live = Slot::new("live", &providers, &metrics);
@@ -199,6 +204,11 @@ impl fmt::Display for StartError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Policy(path, error) => f.write_str(&policies::describe(path, error)),
+            Self::Unfinished(path) => write!(
+                f,
+                "{} is unfinished: it lacks the end marker, a last line of `...`, that the policy in force has",
+                path.display()
+            ),
             Self::Other(message) => f.write_str(message),
         }
     }

@@ -41,7 +41,8 @@ impl Offline {
         now: Option<SystemTime>,
     ) -> Result<Question, RequestError> {
         let now = now.unwrap_or_else(SystemTime::now);
-        let evidence = self.runtime.block_on(self.decider.evidence(&request.context, Dialect::Craac, now))?;
+        let evidence =
+            self.runtime.block_on(self.decider.evidence(&request.context, Dialect::Craac, now, None))?;
         Ok(Question { request, evidence, now })
     }
 
@@ -67,7 +68,7 @@ pub(crate) fn notes(judgement: &Judgement<'_>) -> Vec<String> {
             )
         })
         .collect();
-    if matches!(evidence.token, Some(Err(craac_context::TokenError::KeysNotLoaded))) {
+    if matches!(evidence.token, Some(Err(craac_context::TokenError::Unavailable(_)))) {
         notes.push(
             "offline, a token verifies only if its issuer's `jwks` is a key file that can be read".into(),
         );

@@ -37,7 +37,10 @@ rules:
     groups: [dna]
 
 issuers:
-  - { issuer: "https://login.hospital.example", audience: records, jwks: /etc/public/keys.json }
+  - issuer: https://login.hospital.example
+    audience: records
+    jwks: /etc/public/keys.json
+    client_subject_type: client
 
 sources:
   etoken:
@@ -53,3 +56,6 @@ sources:
 routes:
   - { path: "/public/{*rest}", public: true }
   - { path: "/patients/{id}/dna", resource: dna }
+
+# The end marker. While the running policy has it, a file without it counts as unfinished and is not loaded.
+...

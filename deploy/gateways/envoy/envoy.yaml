@@ -19,7 +19,7 @@ static_resources:
                 "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
                 stat_prefix: gateway
                 use_remote_address: true
-                # Some frameworks read X_Craac_Subject as X-Craac-Subject.
+                # Some frameworks read X_Craac_Subject and X.Craac.Subject as X-Craac-Subject.
                 common_http_protocol_options: { headers_with_underscores_action: DROP_HEADER }
                 route_config:
                   virtual_hosts:
@@ -42,10 +42,11 @@ static_resources:
                         request_mutations:
                           - remove_on_match: { key_matcher: { prefix: x-craac- } }
                           - remove_on_match: { key_matcher: { prefix: x-forwarded- } }
+                          - remove_on_match: { key_matcher: { contains: . } }
                           # Some frameworks take these for the real address, path or method.
                           - remove: forwarded
                           - remove: x-real-ip
-                          - remove: x-original-url
+                          - remove_on_match: { key_matcher: { prefix: x-original- } }
                           - remove: x-rewrite-url
                           - remove: x-http-method
                           - remove: x-http-method-override
@@ -55,11 +56,13 @@ static_resources:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
                       failure_mode_allow: false
                       status_on_error: { code: ServiceUnavailable }
+                      # Envoy sends the client's Host and Authorization by itself, and these beside them.
+                      allowed_headers: { patterns: [{ exact: dpop }] }
                       http_service:
                         server_uri: { uri: "http://craac", cluster: craac, timeout: 5s }
                         # Without the prefix, a client's /healthz would be craac's, and its 200 a permit.
                         path_prefix: /v1/ext-authz
-                        # These go to craac alone, with the client's Host and Authorization.
+                        # These go to craac alone.
                         authorization_request:
                           headers_to_add:
                             - { key: x-craac-key, value: "%ENVIRONMENT(CRAAC_KEY)%" }

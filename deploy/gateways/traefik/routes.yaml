@@ -22,6 +22,8 @@ http:
           # Some frameworks take these for the real address, path or method. An empty value removes one.
           Forwarded: ""
           X-Forwarded-Port: ""
+          X-Original-Method: ""
+          X-Original-URI: ""
           X-Original-URL: ""
           X-Rewrite-URL: ""
           X-HTTP-Method: ""
@@ -34,9 +36,10 @@ http:
         address: http://127.0.0.1:8420/v1/forward-auth
         trustForwardHeader: false
         maxResponseBodySize: 4096
-        authRequestHeaders: [Authorization, X-Craac-Key, X-Craac-Tls-Version]
+        authRequestHeaders: [Authorization, DPoP, X-Craac-Key, X-Craac-Tls-Version]
         # Removes every such header from the request, the key among them, and then copies craac's.
-        authResponseHeadersRegex: ^X-Craac-
+        # The second half is for X_Craac_Subject and X.Craac.Subject, which some frameworks read as X-Craac-Subject.
+        authResponseHeadersRegex: "^X-Craac-|[^A-Za-z0-9-]"
 
   services:
     application:

@@ -12,8 +12,6 @@ entryPoints:
       middlewares: [tell-craac@file, ask-craac@file]
       # craac sees an ambiguous path as it was sent, and refuses it.
       sanitizePath: false
-      # Some frameworks read X_Craac_Subject as X-Craac-Subject.
-      aliasHeadersStrategy: delete
 
 providers:
   file:

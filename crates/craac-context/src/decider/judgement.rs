@@ -79,7 +79,9 @@ impl<'c> Judgement<'c> {
         let mut answer =
             self.grant().answer(&self.decision, self.query(), &|attribute| self.origin(attribute));
         if let Some(error) = self.hearing.token_error {
-            answer.explanation = format!("The token is not valid: {}.", error.why());
+            let state =
+                if error.reason() == Reason::Unavailable { "cannot be verified" } else { "is not valid" };
+            answer.explanation = format!("The token {state}: {}.", error.why());
         }
         if self.decision.reason() == Reason::InsufficientAssurance {
             for (source, reading) in self.sources().all().iter().zip(&self.hearing.readings) {

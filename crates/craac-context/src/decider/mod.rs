@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use craac_core::internal::{Detail, Dialect, Grant, Object, Query, Strategy};
-use craac_core::{Action, Entity, Levels, Policy, Reason, RequestError};
+use craac_core::{Action, Entity, Levels, Policy, RequestError};
 use futures_util::future::join_all;
 use smallvec::SmallVec;
 
@@ -20,8 +20,8 @@ pub use step_up::StepUp;
 
 use crate::lookup::Lookups;
 use crate::source::{HttpSource, Kind, Reading, Source};
-use crate::token::{KeyRing, Verifier};
-use crate::{Evidence, Providers, SourcedPolicy, Token, TokenError};
+use crate::token::{Issuer, KeyRing, Verifier};
+use crate::{CallId, Credentials, Evidence, KeyStatus, Providers, SourcedPolicy, Token, TokenError};
 
 const OFFLINE: Reading = Reading::Silent("it is not read offline");
 const OUTDONE: Reading = Reading::Silent("it was not asked, as it could give no higher level");
@@ -87,7 +87,8 @@ impl Decider {
 
     fn new(rings: Vec<Arc<KeyRing>>, policy: SourcedPolicy, providers: Option<Arc<Providers>>) -> Self {
         let has_lookups = policy.sections.sources.has_lookups();
-        Self { policy, verifier: Verifier::new(rings), providers, has_lookups, own_lookups: None }
+        let history = providers.as_ref().map(|providers| providers.tokens.clone()).unwrap_or_default();
+        Self { policy, verifier: Verifier::new(rings, history), providers, has_lookups, own_lookups: None }
     }
 
     /// For a shadow policy. It reads the replies that other policies got, but they never wait for the
@@ -117,21 +118,32 @@ impl Decider {
         self.has_lookups
     }
 
-    /// Verifies a bearer token.
-    pub async fn verify(&self, token: &str, now: SystemTime) -> Result<Arc<Token>, TokenError> {
-        self.verifier.verify(&self.policy.sections.issuers, token, now).await
+    /// Each issuer's name, and what is held of its keys.
+    pub fn key_status(&self) -> impl Iterator<Item = (&str, KeyStatus)> {
+        self.policy.sections.issuers.iter().map(Issuer::name).zip(self.verifier.key_status())
     }
 
-    /// Reads the levels and the evidence in a context, and verifies its token.
+    /// Verifies a token, and its proof if it needs one. With no `call`, as in a what-if, the proof is not used up.
+    pub async fn verify(
+        &self,
+        credentials: &Credentials<'_>,
+        now: SystemTime,
+        call: Option<CallId>,
+    ) -> Result<Arc<Token>, TokenError> {
+        self.verifier.verify(&self.policy.sections.issuers, credentials, now, call).await
+    }
+
+    /// Reads the levels and the evidence in a context, and verifies its token as [`Self::verify`] does.
     pub async fn evidence(
         &self,
         context: &Object,
         dialect: Dialect,
         now: SystemTime,
+        call: Option<CallId>,
     ) -> Result<Evidence, RequestError> {
         let mut evidence = Evidence { stated: self.core().stated_levels(context)?, ..Evidence::default() };
-        if let Some(token) = evidence.read(context, dialect)? {
-            evidence.token = Some(self.verify(token, now).await);
+        if let Some(credentials) = evidence.read(context, dialect)? {
+            evidence.token = Some(self.verify(&credentials, now, call).await);
         }
         Ok(evidence)
     }
@@ -139,7 +151,8 @@ impl Decider {
     /// Reads, as this policy would, evidence that another policy gathered. No signature is checked again.
     pub fn adopt(&self, context: &Object, evidence: &Evidence) -> Result<Evidence, RequestError> {
         let issuers = &self.policy.sections.issuers;
-        let token = evidence.token.clone().map(|token| Verifier::adopt(issuers, &*token?));
+        let token =
+            evidence.token.clone().map(|token| Verifier::adopt(issuers, &*token?, evidence.uses_dpop));
         Ok(Evidence { stated: self.core().stated_levels(context)?, token, ..*evidence })
     }
 
@@ -183,7 +196,7 @@ impl Decider {
         let query =
             Query { subject, action, resource, context, token_roles: token.map_or(&[], Token::roles) };
         let grant = match token_error {
-            Some(_) => self.core().refusal(Reason::InvalidToken),
+            Some(error) => self.core().refusal(error.reason()),
             None => self.core().grant(&query, now, detail),
         };
         let read = |source: &Source| match (&source.kind, providers) {
@@ -194,7 +207,7 @@ impl Decider {
             (Kind::Token(claim), _) => claim.read(token, now),
             (Kind::Network(network), _) => network.read(evidence.ip),
             (Kind::Tls(tls), _) => tls.read(evidence),
-            (Kind::Signal(signal), Some(providers)) => signal.read(&providers.signals, subject),
+            (Kind::Signal(signal), Some(providers)) => signal.read(source, &providers.signals, subject),
             (Kind::Http(_), Some(_)) => Reading::Skipped,
             (Kind::Signal(_) | Kind::Http(_), None) => OFFLINE,
         };

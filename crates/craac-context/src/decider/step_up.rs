@@ -7,12 +7,12 @@ use smallvec::SmallVec;
 
 use super::Judgement;
 use crate::Token;
-use crate::source::{Kind, Reading, Source, TokenSource};
+use crate::source::{Kind, Source, TokenSource};
 
 /// What to ask of a new login, as RFC 9470 has it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct StepUp<'c> {
-    /// The mapped `acr` values that suffice, weakest first. Empty if the same login, afresh, would do.
+    /// The `acr` values that suffice, weakest first. Empty if the same login, afresh, would do.
     pub acr_values: Vec<&'c str>,
     /// How recent the login must be.
     pub max_age: Option<Duration>,
@@ -36,8 +36,8 @@ impl<'c> Judgement<'c> {
             let mut readings = self.hearing.readings.clone();
             let mut strength = 0;
             for (place, source, claim) in &claims {
-                let reading = match (acr.filter(|_| claim.reads_acr()), token) {
-                    (Some(acr), _) => Reading::level_or(claim.mapping.step(&acr.into()), ""),
+                let reading = match (acr.and_then(|acr| claim.read_after_login(acr)), token) {
+                    (Some(reading), _) => reading,
                     (None, Some(token)) => claim.read_at_any_age(token),
                     (None, None) => continue,
                 };
@@ -47,13 +47,9 @@ impl<'c> Judgement<'c> {
             demand.is_met(&self.levels_with(&readings)).then_some(strength)
         };
         let mut sufficient: Vec<(usize, &str)> = Vec::new();
-        let mapped = claims
-            .iter()
-            .filter(|(.., claim)| claim.reads_acr())
-            .flat_map(|(.., claim)| claim.mapping.values());
-        for acr in mapped.filter(|acr| fits_in_challenge(acr)) {
+        for (acr, _) in claims.iter().flat_map(|(.., claim)| &claim.logins) {
             if sufficient.iter().all(|(_, listed)| *listed != acr) {
-                sufficient.extend(try_login(Some(acr)).map(|strength| (strength, acr)));
+                sufficient.extend(try_login(Some(acr)).map(|strength| (strength, acr.as_str())));
             }
         }
         sufficient.sort_by_key(|(strength, _)| *strength);
@@ -74,9 +70,4 @@ impl<'c> Judgement<'c> {
             _ => None,
         })
     }
-}
-
-/// The list is space-separated, within quotes.
-fn fits_in_challenge(acr: &str) -> bool {
-    !acr.is_empty() && acr.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'"' && byte != b'\\')
 }

@@ -1,15 +1,20 @@
 //! From a gateway's request to an action and a resource.
 
+mod entry;
 mod host;
 mod path;
 mod pattern;
+mod readings;
 mod tree;
 
-use craac_core::internal::{Node, Object, Report, excerpt};
+use std::borrow::Cow;
+
+use craac_core::internal::{Node, Report, excerpt};
 use craac_core::{Action, Entity, Policy};
 
 use crate::HashMap;
-use pattern::{Pattern, Segment};
+use entry::{Route, is_method};
+use path::PathError;
 use tree::Tree;
 
 /// The request that a gateway asks about, as the client sent it.
@@ -48,18 +53,23 @@ pub(crate) struct Routes {
     /// By a host, or by a domain with the dot before it.
     by_host: HashMap<String, Tree>,
     any_host: Tree,
+    has_literal_paths: bool,
 }
 
-struct Route {
-    pattern: Pattern,
-    /// Empty for any.
-    methods: Vec<String>,
-    /// None if public.
-    resource: Option<String>,
-    action: Option<String>,
-}
+/// A route, and the decoded path that matched it.
+type Found<'r, 'p> = (&'r Route, Cow<'p, str>);
 
 impl<'t> Target<'t> {
+    /// Whether a URL, or a path alone, names this same host and target.
+    pub fn agrees_with(&self, url: &[u8]) -> bool {
+        let Some(origin) = url.strip_suffix(self.uri).and_then(|origin| str::from_utf8(origin).ok()) else {
+            return false;
+        };
+        let host = origin.strip_prefix("https://").or_else(|| origin.strip_prefix("http://"));
+        origin.is_empty()
+            || host.and_then(host::normalize).is_some_and(|host| host::normalize(self.host) == Some(host))
+    }
+
     /// The path without the query.
     pub fn path(&self) -> &'t [u8] {
         self.uri.split(|byte| *byte == b'?').next().unwrap_or_default()
@@ -85,6 +95,12 @@ impl RouteError {
     }
 }
 
+impl From<PathError> for RouteError {
+    fn from(error: PathError) -> Self {
+        Self::AmbiguousPath(error.why())
+    }
+}
+
 impl Routes {
     pub(crate) fn compile(root: &Node, policy: &Policy, report: &mut Report<'_>) -> Self {
         let mut routes = Self::default();
@@ -94,6 +110,7 @@ impl Routes {
                 None => Some(&mut routes.any_host),
             };
             let route = Route::compile(node, policy, report);
+            routes.has_literal_paths |= route.as_ref().is_some_and(|route| route.has_literal_path);
             if let Some(Err(rival)) = tree.zip(route).map(|(tree, route)| tree.insert(route)) {
                 let message = format!("this route ties with the route `{}`", excerpt(&rival));
                 report.error(
@@ -110,28 +127,81 @@ impl Routes {
         !self.by_host.is_empty()
     }
 
+    pub(crate) fn has_literal_paths(&self) -> bool {
+        self.has_literal_paths
+    }
+
     pub(crate) fn resolve(&self, target: &Target<'_>, policy: &Policy) -> Result<Destination, RouteError> {
         // Some frameworks take `delete` for `DELETE`, and some do not.
         if !is_method(target.method) {
             return Err(RouteError::BadRequest("the method is malformed"));
         }
         let host = host::normalize(target.host).ok_or(RouteError::BadRequest("the host is malformed"))?;
-        let path = path::decode(target.path()).map_err(RouteError::AmbiguousPath)?;
-        let route = self.find(&host, &path, target.method)?;
+        let (method, raw) = (target.method, target.path());
+        let (route, path) = match self.find_unambiguous(&host, raw, method) {
+            Err(refusal @ RouteError::AmbiguousPath(_)) => {
+                self.find_literal(&host, raw, method)?.ok_or(refusal)?
+            }
+            found => found?,
+        };
+        Ok(route.destination(method, &path, policy))
+    }
+
+    /// The route and the decoded path, if every application would read the path alike.
+    fn find_unambiguous<'p>(
+        &self,
+        host: &str,
+        raw: &'p [u8],
+        method: &str,
+    ) -> Result<Found<'_, 'p>, RouteError> {
+        let path = path::decode(raw)?;
+        let route = self.find(host, &path, method)?;
         // A proxy that passes the path on decoded turns an encoded `?` into the start of a query.
         if let Some((before, _)) = path.split_once('?') {
-            let before = path::check(before).map_err(RouteError::AmbiguousPath)?;
-            match self.find(&host, before, target.method) {
+            match self.find(host, path::check(before)?, method) {
                 Ok(other) if std::ptr::eq(route, other) => {}
                 Err(RouteError::NoRoute) => {}
-                _ => {
-                    return Err(RouteError::AmbiguousPath(
-                        "the path matches another route up to its encoded `?`",
-                    ));
-                }
+                _ => return Err(PathError::OtherRouteBeforeQuery.into()),
             }
         }
-        Ok(route.destination(target.method, &path, policy))
+        Ok((route, path))
+    }
+
+    /// The same for a path that is decoded once and taken as it stands. It is `None` unless the route that
+    /// this gives has `literal_path`.
+    fn find_literal(
+        &self,
+        host: &str,
+        raw: &[u8],
+        method: &str,
+    ) -> Result<Option<Found<'_, 'static>>, RouteError> {
+        let raw = str::from_utf8(raw).map_err(|_| PathError::NotUtf8)?;
+        let path = path::decode_literally(raw)?;
+        let route = match self.find(host, &path, method) {
+            Ok(route) if route.has_literal_path => route,
+            Err(RouteError::NoRoute) if self.has_literal_paths => {
+                return Err(PathError::NoRouteAsItStands.into());
+            }
+            _ => return Ok(None),
+        };
+        let readings = readings::all(raw)?;
+        if readings
+            .iter()
+            .flat_map(|other| other.split('/'))
+            .any(|segment| path::is_dot_segment(segment.as_bytes()))
+        {
+            return Err(PathError::DotSegment.into());
+        }
+        // The operator has vouched only for the applications behind the routes that have the key.
+        let is_vouched_for = |other: &String| match self.find(host, path::without_final_slash(other), method)
+        {
+            Ok(other) => other.has_literal_path,
+            Err(error) => error == RouteError::NoRoute,
+        };
+        if !readings.iter().all(is_vouched_for) {
+            return Err(PathError::OtherRouteWithoutKey.into());
+        }
+        Ok(Some((route, path.into())))
     }
 
     fn find(&self, host: &str, path: &str, method: &str) -> Result<&Route, RouteError> {
@@ -143,74 +213,7 @@ impl Routes {
         match own_trees.chain([&self.any_host]).find_map(|tree| tree.find(&folded, method)) {
             None => Err(RouteError::NoRoute),
             Some((route, true)) if route.pattern.has_exact_case(path) => Ok(route),
-            Some(_) => {
-                Err(RouteError::AmbiguousPath("the path matches another route if letter case is ignored"))
-            }
+            Some(_) => Err(PathError::OtherRouteByCase.into()),
         }
     }
-}
-
-impl Route {
-    fn compile(node: &Node, policy: &Policy, report: &mut Report<'_>) -> Option<Self> {
-        let mut methods = Vec::new();
-        for (name, span) in node.names_of("methods") {
-            let method = name.trim().to_ascii_uppercase();
-            if !is_method(&method) {
-                let message = format!("`{}` is not an HTTP method", excerpt(name));
-                report.error(span, message, "list them as `[GET, POST]`, or leave `methods` out for any");
-            }
-            methods.extend((method == "GET").then(|| "HEAD".to_owned()).into_iter().chain([method]));
-        }
-        let is_public = node.get("public").and_then(Node::flag).unwrap_or(false);
-        let (resource, action) = (node.get("resource"), node.get("action"));
-        match resource.and_then(|kind| Some((kind.text()?, kind.span))) {
-            _ if is_public && resource.or(action).is_some() => {
-                let message = "a public route has no `resource` or `action`";
-                report.error(node.span, message, "remove them, or remove `public`");
-            }
-            Some((kind, span)) if !policy.holds_type(kind) => {
-                report.unknown(span, "resource type", kind, policy.resource_types());
-            }
-            None if !is_public && resource.is_none() => {
-                report.error(node.span, "this route names no resource", "add `resource`, or `public: true`");
-            }
-            _ => {}
-        }
-        Some(Self {
-            pattern: Pattern::compile(node.get("path")?, report)?,
-            methods,
-            resource: resource.and_then(Node::text).map(Into::into),
-            action: action.and_then(Node::text).map(Into::into),
-        })
-    }
-
-    fn destination(&self, method: &str, path: &str, policy: &Policy) -> Destination {
-        let Some(kind) = &self.resource else { return Destination::Public };
-        let action = self.action.as_deref().unwrap_or(match method {
-            "GET" | "HEAD" | "OPTIONS" => "read",
-            "DELETE" => "delete",
-            _ => "write",
-        });
-        let mut id = if path.is_empty() { "/" } else { path };
-        let mut params = Object::new();
-        for (segment, text) in self.pattern.pair_with(path) {
-            match segment {
-                Segment::Parameter(name) | Segment::Rest(name) if name == "id" => id = text,
-                Segment::Parameter(name) | Segment::Rest(name) => {
-                    drop(params.insert(name.clone(), text.into()))
-                }
-                Segment::Literal(_) => {}
-            }
-        }
-        let mut resource = Entity::new(kind, id);
-        // The client chose the parameters, so they never overlay what is stored.
-        if !params.is_empty() && !policy.stores_property(&resource, "params") {
-            resource.properties.insert("params".into(), params.into());
-        }
-        Destination::Protected(Action::new(action), resource)
-    }
-}
-
-fn is_method(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-' || byte == b'_')
 }

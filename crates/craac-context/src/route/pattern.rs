@@ -2,7 +2,7 @@
 
 use craac_core::internal::{Node, Report};
 
-use super::path;
+use super::path::{self, PathError};
 
 pub(super) struct Pattern {
     pub(super) text: String,
@@ -57,7 +57,14 @@ fn parse(text: &str) -> Result<Vec<Segment>, &'static str> {
         return Err("the path has a percent escape");
     }
     let (mut segments, mut names) = (Vec::new(), Vec::new());
-    for text in path::check(text)?.split('/').skip(1) {
+    let checked = path::check(text).map_err(|error| match error {
+        // The advice to a request, to set `literal_path`, would not help here.
+        PathError::ReservedCharacter => "the path has a semicolon, a backslash or a hash",
+        PathError::EscapeAfterDecoding => "the path has a percent escape",
+        PathError::DoubledSlash => "the path has a doubled slash",
+        other => other.why(),
+    })?;
+    for text in checked.split('/').skip(1) {
         if matches!(segments.last(), Some(Segment::Rest(_))) {
             return Err("`{*...}` must be the last segment");
         }

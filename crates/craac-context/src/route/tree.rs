@@ -41,7 +41,9 @@ impl Tree {
         let deeper = match path::split_first(path) {
             None => best_of(&self.ends, method),
             Some((first, rest)) => {
-                let children = self.literals.get(first).into_iter().chain(self.parameter.as_deref());
+                // Only a literal path has empty segments, and only a rest takes them.
+                let parameter = self.parameter.as_deref().filter(|_| !first.is_empty());
+                let children = self.literals.get(first).into_iter().chain(parameter);
                 children.into_iter().find_map(|child| child.find(rest, method))
             }
         };

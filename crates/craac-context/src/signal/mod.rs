@@ -10,11 +10,15 @@ use std::time::Duration;
 use craac_core::RequestError;
 use serde_json::Value;
 
+pub use self::redis::{RedisSettings, StoreError};
+pub(crate) use table::Entry;
+
 use self::redis::RedisStore;
 use crate::unpoisoned;
-use table::{Entry, Table};
+use table::{SHARDS, Table};
 
 const MAX_SIGNALS: usize = 1_000_000;
+/// The time in which every shard is swept once.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
 /// A little under the 5 s that is promised.
 const MOST_OUT_OF_TOUCH: Duration = Duration::from_millis(4_500);
@@ -54,16 +58,16 @@ pub(crate) fn signal_key<'n>(name: &'n str, subject: Option<(&str, &str)>) -> Co
 }
 
 impl Signals {
-    pub(crate) async fn start(redis_url: Option<&str>) -> Result<Self, String> {
+    pub(crate) async fn start(redis: Option<RedisSettings>) -> Result<Self, StoreError> {
         let table = Arc::new(RwLock::new(Table::default()));
-        let shared = match redis_url {
-            Some(url) => Some(RedisStore::start(url, Arc::downgrade(&table)).await?),
+        let shared = match redis {
+            Some(settings) => Some(RedisStore::start(settings, Arc::downgrade(&table)).await?),
             None => None,
         };
         let swept = Arc::downgrade(&table);
         tokio::spawn(async move {
-            while swept.upgrade().map(|table| unpoisoned(table.write()).sweep()).is_some() {
-                tokio::time::sleep(SWEEP_INTERVAL).await;
+            while swept.upgrade().map(|table| unpoisoned(table.write()).sweep_next_shard()).is_some() {
+                tokio::time::sleep(SWEEP_INTERVAL / SHARDS as u32).await;
             }
         });
         Ok(Self { table, shared })
@@ -74,9 +78,12 @@ impl Signals {
         &self,
         key: &str,
         ttl: Duration,
-        read: impl FnOnce(&Value) -> T,
+        read: impl FnOnce(&Entry) -> T,
     ) -> Result<Option<T>, &'static str> {
         let table = unpoisoned(self.table.read());
+        if table.is_outdated {
+            return Err("the signal store is a replica, not the primary");
+        }
         if self.shared.is_some() && table.confirmed.is_none_or(|at| at.elapsed() > MOST_OUT_OF_TOUCH) {
             return Err("the signal store is out of reach");
         }
@@ -91,7 +98,7 @@ impl Signals {
         ttl: Duration,
     ) -> Result<(), SignalError> {
         if let Some(shared) = &self.shared {
-            return shared.write(key, value, ttl).await;
+            return shared.write(key, value, ttl, &self.table).await;
         }
         let mut table = unpoisoned(self.table.write());
         if value.is_some() && !table.has_room_for(key, MAX_SIGNALS) {

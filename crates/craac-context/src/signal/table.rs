@@ -1,63 +1,126 @@
 //! The signals in memory.
 
+use std::hash::BuildHasher;
 use std::time::{Duration, Instant};
 
+use foldhash::quality::RandomState;
 use serde_json::Value;
 
 use crate::HashMap;
 
-/// A full table is searched for ended signals no more often than this.
-const SWEEP_WHEN_FULL: Duration = Duration::from_secs(1);
+/// Decisions wait while a map grows or is swept, so a full table is many small maps.
+pub(super) const SHARDS: usize = 256;
 
-#[derive(Default)]
 pub(super) struct Table {
-    entries: HashMap<Box<str>, Entry>,
-    swept: Option<Instant>,
+    shards: Vec<HashMap<Box<str>, Entry>>,
+    hasher: RandomState,
+    len: usize,
+    /// The shard that is swept next.
+    next_swept: usize,
     /// When the shared store last had nothing newer.
     pub(super) confirmed: Option<Instant>,
+    /// The shared store has turned out to be a replica since then.
+    pub(super) is_outdated: bool,
 }
 
-pub(super) struct Entry {
-    pub(super) value: Value,
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub(crate) value: Value,
+    /// The shared store has lost it, and so cannot say whether it was withdrawn.
+    pub(crate) is_lost: bool,
     pub(super) seen: Instant,
     pub(super) age_when_seen: Duration,
     /// As it was when written. A reload can shorten a value's life, but never lengthen it.
     pub(super) ttl: Duration,
+    /// By the shared store's clock.
+    pub(super) written_millis: Option<u64>,
+}
+
+impl Default for Table {
+    fn default() -> Self {
+        let shards = vec![HashMap::default(); SHARDS];
+        Self {
+            shards,
+            hasher: RandomState::default(),
+            len: 0,
+            next_swept: 0,
+            confirmed: None,
+            is_outdated: false,
+        }
+    }
 }
 
 impl Table {
-    pub(super) fn get(&self, key: &str, ttl: Duration) -> Option<&Value> {
-        let entry = self.entries.get(key)?;
-        (entry.age_at(Instant::now()) < ttl.min(entry.ttl)).then_some(&entry.value)
+    /// The entry, if it is younger than `ttl` and than its own.
+    pub(super) fn get(&self, key: &str, ttl: Duration) -> Option<&Entry> {
+        self.entry(key).filter(|entry| entry.age_at(Instant::now()) < ttl.min(entry.ttl))
+    }
+
+    /// The entry, at any age.
+    pub(super) fn entry(&self, key: &str) -> Option<&Entry> {
+        self.shards.get(self.shard_of(key))?.get(key)
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
+        self.shards.iter().flatten().map(|(key, entry)| (&**key, entry))
     }
 
     pub(super) fn set(&mut self, key: &str, entry: Option<Entry>) {
-        match entry {
-            Some(entry) => self.entries.insert(key.into(), entry),
-            None => self.entries.remove(key),
-        };
+        self.change_shard(self.shard_of(key), |shard| match entry {
+            Some(entry) => drop(shard.insert(key.into(), entry)),
+            None => drop(shard.remove(key)),
+        });
+    }
+
+    pub(super) fn set_all(&mut self, entries: Vec<(String, Option<Entry>)>) {
+        entries.into_iter().for_each(|(key, entry)| self.set(&key, entry));
     }
 
     pub(super) fn len(&self) -> usize {
-        self.entries.len()
+        self.len
     }
 
     pub(super) fn has_room_for(&mut self, key: &str, most: usize) -> bool {
-        if self.len() >= most && self.swept.is_none_or(|at| at.elapsed() > SWEEP_WHEN_FULL) {
-            self.sweep();
+        let has_room = |table: &Self| table.len < most || table.entry(key).is_some();
+        if !has_room(self) {
+            self.sweep_next_shard();
         }
-        self.len() < most || self.entries.contains_key(key)
+        has_room(self)
     }
 
-    pub(super) fn sweep(&mut self) {
-        let now = *self.swept.insert(Instant::now());
-        self.entries.retain(|_, entry| entry.age_at(now) < entry.ttl);
+    /// Forgets the signals that have ended in one shard, each shard in turn.
+    pub(super) fn sweep_next_shard(&mut self) {
+        let now = Instant::now();
+        self.change_shard(self.next_swept, |shard| shard.retain(|_, entry| entry.age_at(now) < entry.ttl));
+        self.next_swept = (self.next_swept + 1) % SHARDS;
+    }
+
+    fn shard_of(&self, key: &str) -> usize {
+        self.hasher.hash_one(key) as usize % SHARDS
+    }
+
+    fn change_shard(&mut self, index: usize, change: impl FnOnce(&mut HashMap<Box<str>, Entry>)) {
+        let Some(shard) = self.shards.get_mut(index) else { return };
+        self.len -= shard.len();
+        change(shard);
+        self.len += shard.len();
     }
 }
 
 impl Entry {
     pub(super) fn fresh(value: Value, ttl: Duration) -> Self {
-        Self { value, seen: Instant::now(), age_when_seen: Duration::ZERO, ttl }
+        Self {
+            value,
+            is_lost: false,
+            seen: Instant::now(),
+            age_when_seen: Duration::ZERO,
+            ttl,
+            written_millis: None,
+        }
+    }
+
+    pub(super) fn is_alive(&self) -> bool {
+        self.age_at(Instant::now()) < self.ttl
     }
 
     fn age_at(&self, now: Instant) -> Duration {

@@ -8,9 +8,9 @@ use craac_core::internal::{Attribute, Node, Report, excerpt};
 use serde_json::Value;
 
 use super::mapping::Mapping;
-use super::{Reading, Sources};
+use super::{Reading, Source, Sources};
 use crate::duration;
-use crate::signal::{Signals, signal_key};
+use crate::signal::{Entry, Signals, signal_key};
 
 pub(crate) struct SignalSource {
     pub(crate) name: String,
@@ -41,9 +41,13 @@ impl SignalSource {
         Some(Self { name: name.into(), is_per_subject, ttl: ttl?, mapping })
     }
 
-    pub(crate) fn read(&self, signals: &Signals, subject: &Entity) -> Reading {
+    pub(crate) fn read(&self, source: &Source, signals: &Signals, subject: &Entity) -> Reading {
         let subject = self.is_per_subject.then_some((subject.kind.as_str(), subject.id.as_str()));
-        let reading = |value: &Value| match self.mapping.scalar_step(value) {
+        let reading = |entry: &Entry| match self.mapping.scalar_step(&entry.value) {
+            // A lost value may have been withdrawn. It counts only where the default would raise the level.
+            Some(step) if entry.is_lost && Some(step.min(source.cap)) >= source.attribute.default => {
+                Reading::Silent("the signal store has lost its value")
+            }
             Some(step) => Reading::Level(step),
             None => Reading::Failed("its stored value gives no level under this policy"),
         };

@@ -1,53 +1,69 @@
 //! The signing keys of one JWKS document.
 
-use craac_core::internal::parse_object;
-use jsonwebtoken::jwk::Jwk;
-use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Header, Validation};
+use std::fmt;
+
+use craac_core::internal::{excerpt, parse_object};
 use serde_json::Value;
 
 use super::TokenError::{self, Invalid};
+use super::jwk::{KeyError, PublicKey, member};
+use super::jwt::Jwt;
+use crate::fetch::FetchError;
 
 pub(super) const UNKNOWN_KEY: TokenError = Invalid("its key is not one of the issuer's");
+/// A broken set can hold thousands of keys, and each would get a warning.
+const MAX_DROPPED_SHOWN: usize = 20;
 
 pub(super) struct KeySet {
     /// As fetched, to tell whether a later fetch changes anything.
     pub(super) document: Vec<u8>,
-    keys: Vec<Key>,
+    /// The first of the keys that cannot verify signatures.
+    pub(super) dropped: Vec<DroppedKey>,
+    /// Each with its `kid`.
+    keys: Vec<(Option<String>, PublicKey)>,
 }
 
-struct Key {
+pub(super) struct DroppedKey {
     id: Option<String>,
-    /// The one algorithm that it is for, if it says.
-    algorithm: Option<Algorithm>,
-    key: DecodingKey,
+    cause: KeyError,
 }
 
 impl KeySet {
-    /// Keys that are symmetric, malformed, or not for signatures are left out.
-    pub(super) fn parse(document: Vec<u8>) -> Option<Self> {
-        let keys =
-            parse_object(&document).ok()?.get("keys")?.as_array()?.iter().filter_map(Key::read).collect();
-        Some(Self { document, keys })
+    /// An empty list is a good set: it withdraws every key. A list with no usable key is not.
+    pub(super) fn parse(document: Vec<u8>) -> Result<Self, FetchError> {
+        let listed = parse_object(&document).ok().and_then(|mut set| set.remove("keys"));
+        let Some(Value::Array(listed)) = listed else {
+            return Err(FetchError::new("it is not a JWKS", "it has no list of `keys`"));
+        };
+        let mut set = Self { document, dropped: Vec::new(), keys: Vec::new() };
+        for jwk in &listed {
+            let id = member(jwk, "kid").map(|id| id.as_str().map_or_else(|| id.to_string(), Into::into));
+            match PublicKey::read(jwk) {
+                Ok(key) => set.keys.push((id, key)),
+                Err(cause) if set.dropped.len() < MAX_DROPPED_SHOWN => {
+                    set.dropped.push(DroppedKey { id, cause })
+                }
+                Err(_) => {}
+            }
+        }
+        if set.keys.is_empty() && !listed.is_empty() {
+            let causes: Vec<_> = set.dropped.iter().map(DroppedKey::to_string).collect();
+            return Err(FetchError::new("it has no usable key", causes.join("; ")));
+        }
+        Ok(set)
     }
 
     pub(super) fn len(&self) -> usize {
         self.keys.len()
     }
 
-    pub(super) fn check_signature(&self, token: &str, header: &Header) -> Result<(), TokenError> {
-        // The claims are checked apart, against a clock that is passed in.
-        let mut signature_only = Validation::new(header.alg);
-        signature_only.required_spec_claims.clear();
-        (signature_only.validate_exp, signature_only.validate_aud) = (false, false);
-        let signed = |key: &Key| {
-            key.key.family() == header.alg.family()
-                && key.algorithm.is_none_or(|algorithm| algorithm == header.alg)
-                && jsonwebtoken::decode::<Value>(token, &key.key, &signature_only).is_ok()
-        };
-        let may_be_meant = |key: &&Key| key.id.is_none() || header.kid.is_none() || key.id == header.kid;
-        if self.keys.iter().filter(may_be_meant).any(signed) {
+    pub(super) fn check_signature(&self, token: &Jwt<'_>) -> Result<(), TokenError> {
+        let may_be_meant =
+            |id: &Option<String>| id.is_none() || token.key_id.is_none() || *id == token.key_id;
+        let is_named = |id: &Option<String>| id.is_some() && *id == token.key_id;
+        if self.keys.iter().any(|(id, key)| may_be_meant(id) && key.verifies(token)) {
             Ok(())
-        } else if header.kid.is_some() && self.keys.iter().any(|key| key.id == header.kid) {
+        } else if self.keys.iter().any(|(id, _)| is_named(id)) {
             Err(Invalid("its signature is wrong"))
         } else {
             Err(UNKNOWN_KEY)
@@ -55,21 +71,11 @@ impl KeySet {
     }
 }
 
-impl Key {
-    fn read(json: &Value) -> Option<Self> {
-        let verifies =
-            |operations: &Value| operations.as_array().is_some_and(|all| all.contains(&"verify".into()));
-        if !(json.get("use").is_none_or(|purpose| purpose == "sig")
-            && json.get("key_ops").is_none_or(verifies))
-        {
-            return None;
+impl fmt::Display for DroppedKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.id {
+            Some(id) => write!(f, "the key with the kid {:?} is dropped: {}", excerpt(id), self.cause),
+            None => write!(f, "a key with no kid is dropped: {}", self.cause),
         }
-        let algorithm = match json.get("alg") {
-            Some(name) => Some(name.as_str()?.parse().ok()?),
-            None => None,
-        };
-        let jwk: Jwk = serde_json::from_value(json.clone()).ok()?;
-        let key = DecodingKey::from_jwk(&jwk).ok().filter(|key| key.family() != AlgorithmFamily::Hmac)?;
-        Some(Self { id: jwk.common.key_id, algorithm, key })
     }
 }

@@ -1,22 +1,50 @@
-//! Bearer tokens: whose they are, and whether to believe them.
+//! Access tokens: whose they are, and whether to believe them.
 
+mod algorithm;
+mod binding;
+mod cache;
+mod dpop;
 mod issuer;
+mod jwk;
+mod jwt;
+mod key_location;
 mod key_ring;
 mod key_set;
+mod roles;
+mod used_proofs;
 mod verifier;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use craac_core::Entity;
+use craac_core::{Entity, Reason};
 use serde_json::Value;
 
+pub use algorithm::ALGORITHM_NAMES;
+pub use dpop::Proof;
+pub use key_ring::KeyStatus;
+pub use used_proofs::CallId;
+
 pub(crate) use issuer::Issuer;
-pub(crate) use key_ring::{KeyLocation, KeyRing};
-pub(crate) use verifier::Verifier;
+pub(crate) use key_location::KeyLocation;
+pub(crate) use key_ring::KeyRing;
+pub(crate) use verifier::{TokenHistory, Verifier};
+
+use binding::Binding;
+use cache::TokenCache;
+use used_proofs::UsedProofs;
 
 /// For clocks that differ, in seconds.
 const LEEWAY: f64 = 60.0;
+
+/// A token as a client showed it. It has no `Debug`, so that it cannot reach a log.
+#[derive(Clone)]
+pub struct Credentials<'c> {
+    /// The JWT.
+    pub token: &'c str,
+    /// It is there if the token came under the DPoP scheme.
+    pub proof: Option<Proof<'c>>,
+}
 
 /// A token whose signature and claims have been checked. Nothing else makes one.
 #[derive(Debug)]
@@ -24,8 +52,8 @@ pub struct Token {
     subject: Entity,
     roles: Vec<String>,
     claims: Arc<Value>,
-    /// A place among the policy's issuers.
-    issuer: usize,
+    issuer: Arc<str>,
+    binding: Binding,
     expires: f64,
     not_before: Option<f64>,
     auth_time: Option<f64>,
@@ -46,8 +74,8 @@ impl Token {
         &self.claims
     }
 
-    pub(crate) fn issuer(&self) -> usize {
-        self.issuer
+    pub(crate) fn issuer(&self) -> &str {
+        &self.issuer
     }
 
     /// Nothing if the token does not say when the login was, or puts it in the future.
@@ -78,16 +106,30 @@ fn seconds(time: SystemTime) -> f64 {
 pub enum TokenError {
     /// The fault is the token's.
     Invalid(&'static str),
-    /// The fault is ours.
-    KeysNotLoaded,
+    /// The fault is its DPoP proof's.
+    InvalidProof(&'static str),
+    /// The fault is ours, and the token may be good.
+    Unavailable(&'static str),
 }
 
 impl TokenError {
     /// The cause. It holds nothing of the token, and is fit for a header.
     pub fn why(self) -> &'static str {
         match self {
-            Self::Invalid(why) => why,
-            Self::KeysNotLoaded => "the keys of its issuer have not loaded",
+            Self::Invalid(why) | Self::InvalidProof(why) | Self::Unavailable(why) => why,
         }
     }
+
+    /// The reason of the denial.
+    pub fn reason(self) -> Reason {
+        match self {
+            Self::Invalid(_) | Self::InvalidProof(_) => Reason::InvalidToken,
+            Self::Unavailable(_) => Reason::Unavailable,
+        }
+    }
+}
+
+/// One string, or a list of nothing but strings.
+fn texts(value: &Value) -> Option<Vec<&str>> {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(Value::as_str).collect()
 }

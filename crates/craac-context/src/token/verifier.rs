@@ -1,60 +1,67 @@
-//! Verifies tokens for one policy, and remembers those that were good.
+//! Verifies tokens and their proofs for one policy.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
-use foldhash::quality::RandomState;
-use jsonwebtoken::AlgorithmFamily;
-use quick_cache::Weighter;
-use quick_cache::sync::{Cache, DefaultLifecycle};
-use serde_json::Value;
-
-use super::TokenError::{Invalid, KeysNotLoaded};
+use super::TokenError::{Invalid, Unavailable};
+use super::cache::Verified;
+use super::jwt::{Jwt, JwtError};
 use super::key_set::UNKNOWN_KEY;
-use super::{Issuer, KeyRing, Token, TokenError};
-use crate::field::bytes_held;
+use super::{CallId, Credentials, Issuer, KeyRing, KeyStatus, Token, TokenCache, TokenError, UsedProofs};
+use crate::unpoisoned;
 
-const CACHE_BYTES: u64 = 32 << 20;
-const MAX_TOKEN_BYTES: usize = 64 << 10;
+const KEYS_NOT_LOADED: TokenError = Unavailable("the keys of its issuer have not loaded");
 
 pub(crate) struct Verifier {
     /// One for each issuer.
     rings: Vec<Arc<KeyRing>>,
-    /// By the token's whole text.
-    seen: Cache<Box<str>, Seen, SeenSize, RandomState>,
+    history: Arc<TokenHistory>,
 }
 
-#[derive(Clone)]
-struct Seen {
-    token: Arc<Token>,
-    /// Of its issuer's keys. Any change to them has the token verified afresh.
-    generation: u64,
+/// What a server remembers of tokens from one policy to the next.
+#[derive(Default)]
+pub(crate) struct TokenHistory {
+    cache: TokenCache,
+    used_proofs: Mutex<UsedProofs>,
 }
 
 impl Verifier {
-    pub(crate) fn new(rings: Vec<Arc<KeyRing>>) -> Self {
-        let seen =
-            Cache::with(10_000, CACHE_BYTES, SeenSize, RandomState::default(), DefaultLifecycle::default());
-        Self { rings, seen }
+    pub(crate) fn new(rings: Vec<Arc<KeyRing>>, history: Arc<TokenHistory>) -> Self {
+        Self { rings, history }
     }
 
     pub(crate) fn has_all_keys(&self) -> bool {
         self.rings.iter().all(|ring| ring.is_loaded())
     }
 
+    /// One for each issuer.
+    pub(crate) fn key_status(&self) -> impl Iterator<Item = KeyStatus> {
+        self.rings.iter().map(|ring| ring.status())
+    }
+
+    /// With no `call`, as in a what-if, a proof is not used up.
     pub(crate) async fn verify(
         &self,
         issuers: &[Issuer],
-        text: &str,
+        credentials: &Credentials<'_>,
         now: SystemTime,
+        call: Option<CallId>,
     ) -> Result<Arc<Token>, TokenError> {
-        let is_current = |seen: &Seen| {
-            self.rings.get(seen.token.issuer).is_some_and(|ring| ring.generation() == seen.generation)
+        let is_current = |verified: &Verified| {
+            issuers.iter().zip(&self.rings).any(|(issuer, ring)| {
+                ring.generation() == verified.key_generation && issuer.digest == verified.issuer_digest
+            })
         };
-        match self.seen.get(text).filter(is_current) {
-            Some(Seen { token, .. }) => token.check_time(now).map(|()| token),
-            None => Box::pin(self.verify_afresh(issuers, text, now)).await,
+        let token = match self.history.cache.get(credentials.token).filter(is_current) {
+            Some(Verified { token, .. }) => token.check_time(now).map(|()| token)?,
+            None => Box::pin(self.verify_afresh(issuers, credentials.token, now)).await?,
+        };
+        let key = token.binding.key_to_prove(credentials.proof.is_some())?;
+        if let Some((thumbprint, proof)) = key.zip(credentials.proof.as_ref()) {
+            let proof = proof.check(credentials.token, thumbprint, now)?;
+            call.map_or(Ok(()), |call| unpoisoned(self.history.used_proofs.lock()).record(proof, call, now))?;
         }
+        Ok(token)
     }
 
     async fn verify_afresh(
@@ -63,49 +70,55 @@ impl Verifier {
         text: &str,
         now: SystemTime,
     ) -> Result<Arc<Token>, TokenError> {
-        const MALFORMED: TokenError = Invalid("it is not a signed JWT");
-        if text.len() > MAX_TOKEN_BYTES {
-            return Err(Invalid("it is over the limit of 64 KiB"));
-        }
-        // Nothing here is believed yet: it only says which keys to try.
-        let unverified = jsonwebtoken::dangerous::insecure_decode::<Value>(text).map_err(|_| MALFORMED)?;
-        let header = &unverified.header;
-        if header.alg.family() == AlgorithmFamily::Hmac {
-            return Err(Invalid("its algorithm is not asymmetric"));
-        }
-        if header.crit.as_ref().is_some_and(|extensions| !extensions.is_empty()) {
-            return Err(Invalid("it has a critical header that is not understood"));
-        }
-        let (place, issuer) = Issuer::of(issuers, &unverified.claims)?;
-        let ring = self.rings.get(place).ok_or(KeysNotLoaded)?;
-        let check_signature = || {
-            let generation = ring.generation();
-            ring.keys().ok_or(KeysNotLoaded)?.check_signature(text, header).map(|()| generation)
-        };
-        let mut signed = check_signature();
-        if signed == Err(UNKNOWN_KEY) || signed == Err(KeysNotLoaded) {
-            ring.refetch().await;
-            signed = check_signature();
-        }
-        let generation = signed?;
-        issuer.check_type(header.typ.as_deref())?;
-        let token = Arc::new(issuer.admit(Arc::new(unverified.claims))?);
+        let jwt = Jwt::parse(text).map_err(|error| {
+            Invalid(match error {
+                JwtError::TooLarge => "it is over the limit of 64 KiB",
+                JwtError::Malformed => "it is not a signed JWT",
+                JwtError::Symmetric => "its algorithm is not asymmetric",
+                JwtError::UnsupportedAlgorithm => "its algorithm is not supported",
+                JwtError::CriticalHeader => "it has a critical header that is not understood",
+            })
+        })?;
+        // Nothing in the token is believed yet: it only says which keys to try.
+        let (index, issuer) = Issuer::of(issuers, &jwt.claims)?;
+        issuer.check_type(&jwt)?;
+        let key_generation = check_signature(self.rings.get(index).ok_or(KEYS_NOT_LOADED)?, &jwt).await?;
+        let token = Arc::new(issuer.admit(Arc::new(jwt.claims))?);
         token.check_time(now)?;
-        self.seen.insert(text.into(), Seen { token: token.clone(), generation });
+        let verified = Verified { token: token.clone(), issuer_digest: issuer.digest, key_generation };
+        self.history.cache.insert(text, verified);
         Ok(token)
     }
 
-    /// Reads a token that another policy has verified as these issuers would, taking its signature on trust.
-    pub(crate) fn adopt(issuers: &[Issuer], token: &Token) -> Result<Arc<Token>, TokenError> {
-        Issuer::of(issuers, &token.claims)?.1.admit(token.claims.clone()).map(Arc::new)
+    /// Reads a token that another policy has verified as these issuers would.
+    /// Its signature and its proof are taken on trust.
+    pub(crate) fn adopt(
+        issuers: &[Issuer],
+        token: &Token,
+        uses_dpop: bool,
+    ) -> Result<Arc<Token>, TokenError> {
+        let token = Issuer::of(issuers, &token.claims)?.1.admit(token.claims.clone())?;
+        token.binding.key_to_prove(uses_dpop)?;
+        Ok(Arc::new(token))
     }
 }
 
-#[derive(Clone)]
-struct SeenSize;
-
-impl Weighter<Box<str>, Seen> for SeenSize {
-    fn weight(&self, text: &Box<str>, seen: &Seen) -> u64 {
-        (size_of::<Token>() + 2 * text.len() + bytes_held(&seen.token.claims)) as u64
+/// Gives the generation of the keys that verified the token.
+async fn check_signature(ring: &KeyRing, jwt: &Jwt<'_>) -> Result<u64, TokenError> {
+    let check = || {
+        let generation = ring.generation();
+        ring.keys().ok_or(KEYS_NOT_LOADED)?.check_signature(jwt).map(|()| generation)
+    };
+    let first = check();
+    if first != Err(UNKNOWN_KEY) && first != Err(KEYS_NOT_LOADED) {
+        return first;
+    }
+    let has_current_keys = ring.refetch().await;
+    match check() {
+        // The issuer may have rotated its keys, and a 401 would log the user out for that.
+        Err(UNKNOWN_KEY) if !has_current_keys => {
+            Err(Unavailable("its key is not known, and the keys of its issuer cannot be fetched"))
+        }
+        second => second,
     }
 }

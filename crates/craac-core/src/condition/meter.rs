@@ -8,9 +8,13 @@ use cel::common::types::{CelBytes, CelInt, CelList, CelMap, CelString};
 use cel::common::value::{CowVal, Val};
 use cel::{Context, ExecutionError, FunctionContext, IdedExpr, Value};
 
+use crate::long_work;
+
 /// A step is one operation in a loop, or one item or a few bytes that are read there.
 const MAX_STEPS: usize = 2_000_000;
-const BYTES_PER_STEP: usize = 16;
+pub(super) const BYTES_PER_STEP: usize = 16;
+
+const NANOS_PER_STEP: usize = 50;
 
 const COUNT: &str = "@count";
 /// The functions whose work or result can be far larger than their operands.
@@ -29,11 +33,16 @@ pub(super) fn within_limit<T>(evaluate: impl FnOnce() -> T) -> Result<T, String>
 
 pub(super) fn spend(steps: usize) -> Result<(), ExecutionError> {
     STEPS.set(STEPS.get().saturating_add(steps));
-    if STEPS.get() > MAX_STEPS {
+    if STEPS.get() > MAX_STEPS || !may_spend(steps) {
         Err(ExecutionError::function_error(COUNT, "over the limit"))
     } else {
         Ok(())
     }
+}
+
+/// Counts steps towards being long work, and not against the limit. See [`long_work::may_spend`].
+pub(super) fn may_spend(steps: usize) -> bool {
+    long_work::may_spend(steps.saturating_mul(NANOS_PER_STEP))
 }
 
 /// Weaves in the counting calls, and gives the expression's own size in steps. Reads are counted only

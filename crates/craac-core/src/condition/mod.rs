@@ -25,6 +25,9 @@ const MAX_NESTING: u16 = 32;
 /// The parser recurses for each link of a chain such as `1+1+1`, and 4 KiB holds two thousand links.
 const PARSER_STACK: usize = 64 << 20;
 
+/// About what it costs to set up an evaluation.
+const STEPS_TO_START: usize = 50;
+
 /// A condition, or what is wrong with it: each a message and its help.
 pub(crate) type Compiled = Result<Arc<Condition>, Vec<(String, String)>>;
 
@@ -86,6 +89,9 @@ impl Condition {
 
     /// True or false, or why it is neither.
     pub(crate) fn evaluate(&self, facts: &Facts<'_>) -> Result<bool, String> {
+        if !meter::may_spend(STEPS_TO_START + self.text.len()) {
+            return Err(String::new());
+        }
         let run = || {
             let mut scope = functions::ROOT.new_inner_scope();
             self.needs.bind(facts, &mut scope);

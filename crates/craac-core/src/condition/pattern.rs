@@ -51,7 +51,7 @@ pub(super) fn matches(text: Value, pattern: Value) -> Result<bool, ExecutionErro
         (Value::String(text), Value::Opaque(pattern))
             if let Some(Pattern(regex)) = pattern.downcast_ref() =>
         {
-            Ok(regex.is_match(text))
+            Ok(meter::may_spend(text.len()) && regex.is_match(text))
         }
         (Value::String(_), Value::String(pattern)) if pattern.len() > MAX_COMPUTED_BYTES => {
             Err(fail(format!("a computed pattern is over the limit of {MAX_COMPUTED_BYTES} bytes")))

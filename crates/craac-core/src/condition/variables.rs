@@ -8,6 +8,7 @@ use cel::objects::{Key, Map};
 use cel::{Context, Value};
 use serde_json::Value as Json;
 
+use super::meter;
 use crate::policy::Directory;
 use crate::request::{Object, Query};
 use crate::{Entity, Policy};
@@ -98,6 +99,7 @@ fn convert_entry<'k>((key, value): (&'k String, &Json)) -> (&'k str, Value) {
 
 fn convert(json: &Json) -> Value {
     match json {
+        _ if !meter::may_spend(1 + json.as_str().map_or(0, str::len) / meter::BYTES_PER_STEP) => Value::Null,
         Json::Null => Value::Null,
         Json::Bool(flag) => Value::Bool(*flag),
         Json::Number(number) => {

@@ -7,9 +7,9 @@ use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
 
 use super::{Decision, Grant, Reason};
-use crate::Levels;
 use crate::levels::Step;
 use crate::policy::{Attribute, Demand};
+use crate::{Levels, long_work};
 
 const MOST_WAYS: usize = 5;
 /// Up to this many combinations of levels the search is complete.
@@ -57,11 +57,9 @@ impl<'p> Grant<'p> {
             };
             Advice { raise: raised.filter_map(level).collect(), rloa: demand.rloa(&way.levels) }
         };
-        Search { demand, dials: &dials, best: SmallVec::new(), work_left: usize::MAX }
-            .run(present)
-            .iter()
-            .map(describe)
-            .collect()
+        let search =
+            || Search { demand, dials: &dials, best: SmallVec::new(), work_left: usize::MAX }.run(present);
+        long_work::try_quickly_first(search).iter().map(describe).collect()
     }
 }
 
@@ -135,6 +133,10 @@ impl<'a> Search<'a> {
     }
 
     fn permits(&mut self, levels: &Levels) -> bool {
+        if !long_work::may_spend(self.demand.nanos_without_fractions()) {
+            self.work_left = 0;
+            return false;
+        }
         let (is_met, work) = self.demand.is_met_with_work(levels);
         self.work_left = self.work_left.saturating_sub(work);
         is_met

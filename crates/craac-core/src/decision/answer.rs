@@ -202,7 +202,7 @@ impl<'p> Grant<'p> {
             advice: self.advice(decision),
             trace: Trace {
                 group: self.group_name(),
-                roles: if decision.reason == Reason::InvalidToken {
+                roles: if matches!(decision.reason, Reason::InvalidToken | Reason::Unavailable) {
                     Vec::new()
                 } else {
                     self.policy.roles_of(query.subject, query.token_roles)

@@ -38,6 +38,7 @@ impl<'a> Writer<'a> {
         let action = excerpt(&self.query.action.name);
         match self.answer.reason {
             Reason::InvalidToken => self.text.write_str("The token is not valid.")?,
+            Reason::Unavailable => self.text.write_str("The token cannot be verified.")?,
             Reason::UnknownResource => self.unknown_resource()?,
             Reason::DeniedByRule => {
                 let rule = self.rule(Effect::Deny, RuleOutcome::Applies).map_or("", |rule| rule.name);

@@ -9,7 +9,7 @@ use super::{Decision, Reason, RuleOutcome, RuleTrace};
 use crate::condition::Facts;
 use crate::policy::{Demand, Group, Id, RoleSet, Rule, Strategy};
 use crate::request::Query;
-use crate::{Effect, Entity, Levels, Policy};
+use crate::{Effect, Entity, Levels, Policy, long_work};
 
 /// How much of an evaluation to keep.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,8 +53,12 @@ impl Policy {
         if !deferred.is_empty() {
             deferred.sort_unstable();
             deferred.dedup();
-            let deferred = deferred.iter().filter_map(|id| self.rules.all.get(*id as usize));
-            rules = tally.evaluate(deferred, &Facts { policy: self, query, now }, detail);
+            (tally, rules) = long_work::try_quickly_first(|| {
+                let deferred = deferred.iter().filter_map(|id| self.rules.all.get(*id as usize));
+                let mut tally = tally;
+                let rules = tally.evaluate(deferred, &Facts { policy: self, query, now }, detail);
+                (tally, rules)
+            });
         }
         let demand = Some(group.requirement_for(&query.action.name).demand());
         Grant { policy: self, reason: tally.reason(), group: Some(group), demand, rules }

@@ -48,6 +48,9 @@ pub enum Reason {
     InsufficientAssurance,
     /// The only permit.
     Granted,
+    /// The request came with a token that cannot be verified now, as when its issuer's keys have not loaded.
+    /// It takes the place of [`Reason::InvalidToken`], and only a server gives it.
+    Unavailable,
 }
 
 impl Policy {
@@ -112,6 +115,7 @@ impl Reason {
             Self::NoGrant => "no_grant",
             Self::InsufficientAssurance => "insufficient_assurance",
             Self::Granted => "granted",
+            Self::Unavailable => "unavailable",
         }
     }
 }

@@ -89,7 +89,7 @@ impl Node {
     }
 
     /// A map's keys.
-    pub(crate) fn keys(&self) -> impl Iterator<Item = &Node> {
+    pub fn keys(&self) -> impl Iterator<Item = &Node> {
         let entries: &[(Node, Node)] = if let Content::Map(entries) = &self.content { entries } else { &[] };
         entries.iter().map(|(key, _)| key)
     }

@@ -62,11 +62,9 @@ impl Tree {
         let is_text = event.tag().map(|tag| check_tag(tag, span, report)) == Some(true);
         let (done, anchor) = match event {
             Event::DocumentStart { .. } if self.root.is_some() => {
-                report.error(
-                    span,
-                    "a second document starts here",
-                    "a file holds one document: remove this `---`",
-                );
+                let help =
+                    "a file holds one document: remove this `---`, or move the `...` above to the last line";
+                report.error(span, "a second document starts here", help);
                 return None;
             }
             Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {

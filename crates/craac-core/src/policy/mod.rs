@@ -200,6 +200,14 @@ impl Policy {
         self.strategies.iter().map(|strategy| strategy.name.as_str())
     }
 
+    pub fn role_names(&self) -> impl Iterator<Item = &str> {
+        self.roles.iter().map(|(name, _)| name)
+    }
+
+    pub fn declares_role(&self, name: &str) -> bool {
+        self.roles.find(name).is_some()
+    }
+
     /// In the order of [`Grant::group_index`](crate::decision::Grant::group_index).
     pub fn group_names(&self) -> impl Iterator<Item = &str> {
         self.groups.iter().map(|group| group.name.as_str())

@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{Attribute, Input, Method, Strategy};
-use crate::Levels;
 use crate::document::Span;
 use crate::levels::{MAX_ATTRIBUTES, Step};
 use crate::number::{Exact, Rating, Risk};
+use crate::{Levels, long_work};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Requirement {
@@ -90,8 +90,13 @@ impl Oloa {
     #[cold]
     fn is_reached_in_fractions(&self, strategy: &Strategy, levels: &Levels, work: &mut usize) -> bool {
         const STEPS_PER_WORD: usize = 16;
+        const NANOS_PER_FRACTION: usize = 200;
         *work += strategy.size * STEPS_PER_WORD * self.rating.words();
-        strategy.risk::<Exact>(levels) <= Exact::of(&self.rating)
+        let words = strategy.words + self.rating.words();
+        let nanos = NANOS_PER_FRACTION * strategy.size + words * words;
+        let compare = || strategy.risk::<Exact>(levels) <= Exact::of(&self.rating);
+        long_work::may_spend(nanos)
+            && if nanos > long_work::QUICK_NANOS { long_work::run(compare) } else { compare() }
     }
 }
 
@@ -151,6 +156,13 @@ impl<'p> Demand<'p> {
 
     pub(crate) fn oloa(&self) -> Option<f64> {
         self.measure().map(|(_, oloa)| oloa.rating.value)
+    }
+
+    /// About how long [`Self::is_met`] takes. Where it needs fractions, those count themselves.
+    pub(crate) fn nanos_without_fractions(&self) -> usize {
+        const NANOS_PER_INPUT: usize = 10;
+        NANOS_PER_INPUT
+            * (1 + self.requirement.floors.len() + self.strategy.map_or(0, |strategy| strategy.size))
     }
 
     /// [`Self::is_met`], and about how many steps it took to find out.

@@ -24,6 +24,8 @@ pub struct Strategy {
     /// Bit `n` is set if attribute `n` is among the inputs, at any depth.
     pub(crate) attributes: u32,
     pub(crate) size: usize,
+    /// The size of its inputs' longest ratings together, in machine words.
+    pub(crate) words: usize,
     depth: usize,
     pub(crate) span: Span,
 }
@@ -83,6 +85,16 @@ impl Input {
         match self {
             Self::Attribute(attribute) => R::of(attribute.scale.rating(levels.step(attribute.index))),
             Self::Strategy(strategy) => strategy.risk(levels),
+        }
+    }
+
+    fn words(&self) -> usize {
+        match self {
+            Self::Attribute(attribute) => (0..=attribute.top())
+                .map(|step| attribute.scale.rating(step).words())
+                .max()
+                .unwrap_or_default(),
+            Self::Strategy(strategy) => strategy.words,
         }
     }
 
@@ -197,6 +209,7 @@ impl<'d> Draft<'d> {
             inputs: Vec::new(),
             attributes: 0,
             size: 0,
+            words: 0,
             depth: 1,
             span: self.span,
         };
@@ -210,6 +223,7 @@ impl<'d> Draft<'d> {
             }
             strategy.attributes |= input.attributes();
             strategy.size += 1;
+            strategy.words += input.words();
             if let Input::Strategy(inner) = &input {
                 strategy.size += inner.size;
                 strategy.depth = strategy.depth.max(inner.depth + 1);

@@ -12,6 +12,7 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
+use super::request_line::RequestLine;
 use crate::unpoisoned;
 
 pub(super) const HEAD_TIME: Duration = Duration::from_secs(10);
@@ -38,18 +39,18 @@ pub(super) enum Phase {
     Idle,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum RequestLine {
-    Awaited,
-    Begun,
-    Plain,
-    WithFragment,
-}
-
 /// A stream that reports what it reads.
 pub(super) struct Watched<S> {
     pub(super) stream: S,
-    pub(super) activity: Activity,
+    activity: Activity,
+    /// What has been read and encoded, and not yet passed on.
+    pending: Vec<u8>,
+}
+
+impl<S> Watched<S> {
+    pub(super) fn new(stream: S, activity: Activity) -> Self {
+        Self { stream, activity, pending: Vec::new() }
+    }
 }
 
 impl Activity {
@@ -76,7 +77,7 @@ impl Activity {
     pub(super) fn begin_request(&self) -> bool {
         let mut state = unpoisoned(self.0.lock());
         state.phase = Phase::Busy;
-        state.line != RequestLine::Plain
+        state.line != RequestLine::Complete
     }
 
     pub(super) fn end_request(&self) {
@@ -84,24 +85,16 @@ impl Activity {
             State { phase: Phase::Idle, since: Instant::now(), line: RequestLine::Awaited };
     }
 
-    fn saw(&self, mut bytes: &[u8]) {
+    /// Gives what to read in place of these bytes, if they must change.
+    fn saw(&self, bytes: &[u8]) -> Option<Vec<u8>> {
         let mut state = unpoisoned(self.0.lock());
         match state.phase {
-            Phase::Busy => return,
+            Phase::Busy => return None,
             Phase::Idle => state.since = Instant::now(),
             Phase::New | Phase::Head => {}
         }
         state.phase = Phase::Head;
-        if state.line == RequestLine::Awaited {
-            bytes = bytes.trim_ascii_start();
-        }
-        if matches!(state.line, RequestLine::Awaited | RequestLine::Begun) && !bytes.is_empty() {
-            state.line = match bytes.iter().find(|byte| matches!(byte, b'\n' | b'#')) {
-                None => RequestLine::Begun,
-                Some(b'#') => RequestLine::WithFragment,
-                Some(_) => RequestLine::Plain,
-            };
-        }
+        state.line.read(bytes)
     }
 }
 
@@ -111,11 +104,18 @@ impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
-        if let Some(bytes @ [_, ..]) = buffer.filled().get(before..) {
-            self.activity.saw(bytes);
+        if self.pending.is_empty() {
+            let before = buffer.filled().len();
+            ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
+            let read = buffer.filled().get(before..).filter(|bytes| !bytes.is_empty());
+            let Some(encoded) = read.and_then(|bytes| self.activity.saw(bytes)) else {
+                return Poll::Ready(Ok(()));
+            };
+            buffer.set_filled(before);
+            self.pending = encoded;
         }
+        let count = self.pending.len().min(buffer.remaining());
+        buffer.put_slice(self.pending.drain(..count).as_slice());
         Poll::Ready(Ok(()))
     }
 }

@@ -38,7 +38,7 @@ pub(super) struct Session {
 
 impl Session {
     pub(super) async fn serve(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
-        let io = TokioIo::new(Watched { stream, activity: self.activity.clone() });
+        let io = TokioIo::new(Watched::new(stream, self.activity.clone()));
         let answer = |request| {
             self.answer(request, Peer { sent_fragment: self.activity.begin_request(), ..self.peer })
         };

@@ -2,6 +2,7 @@
 
 mod activity;
 mod http;
+mod request_line;
 
 use std::io;
 use std::net::SocketAddr;

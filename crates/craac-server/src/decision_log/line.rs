@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::net::IpAddr;
 
-use craac_context::{Evidence, Judgement, Provenance, Target, Token};
+use craac_context::{Evidence, Judgement, Provenance, SourcedPolicy, Target, Token};
 use craac_core::internal::Object;
 use craac_core::{Action, Entity};
 use serde::{Serialize, Serializer};
@@ -29,6 +29,9 @@ pub(crate) struct Line<'l> {
     pub(crate) roles: Vec<&'l str>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     pub(crate) token_roles: &'l [String],
+    /// Of the `role_map`s that gave `token_roles`, if the policy has any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) role_map_digest: Option<&'l str>,
     pub(crate) action: Option<&'l Action>,
     pub(crate) resource: Option<&'l Entity>,
     pub(crate) group: Option<&'l str>,
@@ -82,6 +85,7 @@ impl<'l> Line<'l> {
             subject: Some(case.subject),
             roles: judgement.roles(),
             token_roles: judgement.query().token_roles,
+            role_map_digest: case.evidence.verified_token().and(judgement.policy().role_map_digest()),
             action: Some(case.action),
             resource: Some(case.resource),
             group: judgement.grant().group_name(),
@@ -100,12 +104,20 @@ impl<'l> Line<'l> {
     }
 
     /// For an answer that no rule had a part in. Another policy's rules might.
-    pub(crate) fn with_evidence(self, evidence: &'l Evidence) -> Self {
+    pub(crate) fn with_evidence(self, evidence: &'l Evidence, policy: &'l SourcedPolicy) -> Self {
         let token = evidence.verified_token();
         let (subject, token_roles) = (token.map(Token::subject), token.map_or(&[][..], Token::roles));
         let token_error = evidence.token.as_ref().and_then(|token| Some(token.as_ref().err()?.why()));
         let token_error = token_error.filter(|why| self.detail != Some(why));
-        Self { subject, token_roles, token_error, evidence: ShownEvidence::of(evidence), ..self }
+        let role_map_digest = token.and(policy.role_map_digest());
+        Self {
+            subject,
+            token_roles,
+            role_map_digest,
+            token_error,
+            evidence: ShownEvidence::of(evidence),
+            ..self
+        }
     }
 }
 

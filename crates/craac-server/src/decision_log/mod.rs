@@ -2,12 +2,13 @@
 
 mod line;
 mod mask;
+mod rate;
 mod replay;
 mod sink;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{Notify, SetOnce};
 
@@ -18,6 +19,7 @@ use crate::metrics::Metrics;
 use crate::settings::{LogSettings, OnFailure};
 use crate::{unpoisoned, write_json};
 use mask::Masks;
+use rate::Rate;
 use sink::Sink;
 
 /// The most that waits to be written. As much again can be in the writing.
@@ -31,6 +33,7 @@ pub(crate) struct DecisionLog {
     waiting: Mutex<Batch>,
     has_work: Notify,
     must_reopen: AtomicBool,
+    unknown_callers: Mutex<Rate>,
     metrics: Arc<Metrics>,
 }
 
@@ -71,6 +74,7 @@ impl DecisionLog {
             waiting: Mutex::default(),
             has_work: Notify::new(),
             must_reopen: AtomicBool::new(false),
+            unknown_callers: Mutex::new(Rate::new(Instant::now())),
             metrics: metrics.clone(),
         });
         tokio::spawn(log.clone().pump(sink));
@@ -99,6 +103,13 @@ impl DecisionLog {
             None => false,
         };
         if is_written || self.on_failure == OnFailure::Drop { Ok(()) } else { Err(Unlogged) }
+    }
+
+    /// Whether the refusal of an unknown caller gets a line. If all did, anyone could fill the disk.
+    pub(crate) fn takes_unknown_caller(&self) -> bool {
+        let is_taken = unpoisoned(self.unknown_callers.lock()).allows(Instant::now());
+        self.metrics.log_suppressed.inc_by((!is_taken).into());
+        is_taken
     }
 
     pub(crate) fn reopen(&self) {

@@ -1,5 +1,7 @@
 //! `POST /v1/decide`.
 
+use std::pin::pin;
+
 use axum::response::Response;
 use craac_core::Answer;
 use craac_core::internal::{Detail, Dialect};
@@ -7,7 +9,7 @@ use hyper::body::Incoming;
 use hyper::http::request::Parts;
 use serde::Serialize;
 
-use super::wire::{begin_call, end_call, json};
+use super::wire::{begin_call, finish_call, json};
 use crate::call::Call;
 use crate::connection::Peer;
 use crate::decision_log::Lines;
@@ -30,12 +32,12 @@ pub(super) async fn decide(
     body: Incoming,
 ) -> Result<Response, Problem> {
     let (call, body) = begin_call(shared, head, peer, body, Api::Decide).await?;
-    Ok(end_call(&call, answer(&call, &body).await))
+    Ok(finish_call(&call, &body, pin!(answer(&call, &body))).await)
 }
 
 async fn answer(call: &Call<'_>, body: &[u8]) -> Result<Response, Problem> {
     let (decider, request) = (call.decider(), craac_core::Request::from_json(body)?);
-    let evidence = decider.evidence(&request.context, Dialect::Craac, call.now).await?;
+    let evidence = call.evidence(&request.context, Dialect::Craac).await?;
     let judgement = decider.judge(call.case(&request, &evidence), Detail::Trace).await;
     let mut lines = Lines::default();
     call.record(&mut lines, &judgement, None);

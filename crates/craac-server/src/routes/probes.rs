@@ -5,6 +5,7 @@ use hyper::header::CONTENT_TYPE;
 
 use super::State;
 use super::wire::json_text;
+use crate::long_work;
 use crate::problem::Problem;
 
 pub(super) async fn liveness() -> Response {
@@ -22,5 +23,10 @@ pub(super) async fn readiness(shared: State) -> Result<Response, Problem> {
 }
 
 pub(super) async fn metrics(shared: State) -> impl IntoResponse {
-    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], shared.metrics.encode(&shared.providers))
+    // It grows with the policy's groups.
+    let text = long_work::run(|| {
+        let policies: Vec<_> = shared.policies().collect();
+        shared.metrics.encode(&shared.providers, policies.iter().map(|loaded| (loaded.role, &loaded.decider)))
+    });
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }

@@ -1,5 +1,7 @@
 //! `PUT` and `DELETE /v1/signals/{name}`.
 
+use std::pin::pin;
+
 use axum::extract::Request;
 use craac_context::{SignalError, SignalSubject};
 use craac_core::internal::{excerpt, parse_object};
@@ -12,6 +14,7 @@ use super::State;
 use super::wire::{parameter, read_body};
 use crate::callers::Need;
 use crate::connection::Peer;
+use crate::long_work;
 use crate::problem::Problem;
 use crate::server::Shared;
 
@@ -22,14 +25,19 @@ pub(super) async fn write(shared: State, request: Request) -> Result<StatusCode,
     if parameter(&head.uri, "subject")?.is_some() {
         return Err(Problem::bad_field("subject", "belongs in the body of a PUT"));
     }
-    let mut body = parse_object(&read_body(body).await?)?;
+    let body = read_body(body).await?;
+    long_work::poll_if(long_work::is_large(&body), pin!(store_body(&shared, &name, &body))).await
+}
+
+async fn store_body(shared: &Shared, name: &str, body: &[u8]) -> Result<StatusCode, Problem> {
+    let mut body = parse_object(body)?;
     let subject = read_subject(body.remove("subject").unwrap_or_default())?;
     let value = body.remove("value").filter(|value| !value.is_null());
     if let Some(key) = body.keys().next() {
         return Err(Problem::bad_field(&excerpt(key), "unknown field; use `value` and `subject`"));
     }
     let value = value.ok_or_else(|| Problem::bad_field("value", "is missing; DELETE withdraws a signal"))?;
-    store(&shared, &name, subject, Some(value)).await
+    store(shared, name, subject, Some(value)).await
 }
 
 pub(super) async fn withdraw(shared: State, head: Parts) -> Result<StatusCode, Problem> {

@@ -1,5 +1,6 @@
 //! `POST /v1/simulate`: a what-if, at any levels and under any strategy. It is not a decision.
 
+use std::pin::pin;
 use std::time::SystemTime;
 
 use axum::extract::Request;
@@ -15,8 +16,10 @@ use super::policy::unknown_strategy;
 use super::wire::{json, read_body};
 use crate::callers::Need;
 use crate::connection::Peer;
+use crate::long_work;
 use crate::metrics::verdict;
 use crate::problem::Problem;
+use crate::server::Shared;
 
 #[derive(Serialize)]
 struct Simulated<'s> {
@@ -30,7 +33,13 @@ struct Simulated<'s> {
 pub(super) async fn simulate(shared: State, request: Request) -> Result<Response, Problem> {
     let (head, body) = request.into_parts();
     shared.callers.admit(&head, Peer::of(&head), Need::Admin)?;
-    let mut body = parse_object(&read_body(body).await?)?;
+    let body = read_body(body).await?;
+    // A sweep is up to 256 decisions, and a what-if is in no hurry.
+    long_work::poll_if(true, pin!(answer(&shared, &body))).await
+}
+
+async fn answer(shared: &Shared, body: &[u8]) -> Result<Response, Problem> {
+    let mut body = parse_object(body)?;
     let (live, now) = (shared.live_policy()?, SystemTime::now());
     let (decider, policy) = (&live.decider, live.decider.core());
     let strategy = match body.remove("strategy").unwrap_or_default() {
@@ -41,7 +50,7 @@ pub(super) async fn simulate(shared: State, request: Request) -> Result<Response
     let axes = read_axes(policy, &body.remove("sweep").unwrap_or_default())?;
     let craac_core::Request { subject, action, resource, context, .. } =
         &RequestParts::read(body, Dialect::Craac)?.complete()?;
-    let evidence = &decider.evidence(context, Dialect::Craac, now).await?;
+    let evidence = &decider.evidence(context, Dialect::Craac, now, None).await?;
     let supposition = Supposition { levels: every_level(policy, context)?, strategy };
     let judgement = decider.suppose(Case { subject, action, resource, context, evidence, now }, supposition);
     let sweep = axes.map(|[rows, columns]| sweep(&judgement, rows, columns));

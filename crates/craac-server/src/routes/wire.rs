@@ -1,7 +1,7 @@
 //! Requests and responses as bytes, and the limits on them.
 
 use std::future::poll_fn;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::task::Poll;
 use std::time::Duration;
 
@@ -17,6 +17,7 @@ use serde::Serialize;
 use crate::call::Call;
 use crate::callers::Need;
 use crate::connection::Peer;
+use crate::long_work;
 use crate::metrics::Api;
 use crate::problem::Problem;
 use crate::server::Shared;
@@ -54,7 +55,13 @@ pub(super) async fn begin_call<'s>(
     Ok((call, bytes))
 }
 
-pub(super) fn end_call(call: &Call<'_>, outcome: Result<Response, Problem>) -> Response {
+/// Works out the answer to a call with this body, and adds the call's headers.
+pub(super) async fn finish_call(
+    call: &Call<'_>,
+    body: &[u8],
+    answer: Pin<&mut impl Future<Output = Result<Response, Problem>>>,
+) -> Response {
+    let outcome = long_work::poll_if(long_work::is_large(body), answer).await;
     call.end(outcome.unwrap_or_else(IntoResponse::into_response))
 }
 

@@ -6,7 +6,7 @@ use config::builder::DefaultState;
 use config::{Config, ConfigBuilder, ConfigError, File, FileFormat, Value};
 use craac_core::internal::decode;
 
-use super::Settings;
+use super::{Settings, messages};
 
 type Layers = ConfigBuilder<DefaultState>;
 
@@ -29,7 +29,7 @@ enum Kind {
 }
 
 /// `[]` stands for a caller's number.
-const KEYS: [(&str, Kind); 24] = [
+const KEYS: [(&str, Kind); 27] = [
     ("listen", Kind::Plain),
     ("policy", Kind::Path),
     ("shadow_policy", Kind::Path),
@@ -54,6 +54,9 @@ const KEYS: [(&str, Kind); 24] = [
     ("gateway.trust_tls_headers", Kind::Plain),
     ("gateway.show_advice", Kind::Plain),
     ("signals.redis_url", Kind::Plain),
+    ("signals.redis_ca", Kind::Path),
+    ("signals.redis_cert", Kind::Path),
+    ("signals.redis_key", Kind::Path),
 ];
 
 impl Settings {
@@ -70,7 +73,7 @@ impl Settings {
             }
             add_flags(add_variables(layers)?, flags)?.build()?.try_deserialize()
         };
-        load().map_err(|error| format!("{origin}: {}", without_values(&error.to_string())))
+        load().map_err(|error| format!("{origin}: {}", messages::describe(error)))
     }
 
     /// The `CRAAC_*` variables that may be misspelt settings. Those of Kubernetes' services are left out.
@@ -93,7 +96,9 @@ fn read_file(path: &Path) -> Result<Config, ConfigError> {
         let line = error.errors().first().map_or(1, |error| error.line);
         ConfigError::Message(format!("line {line} is not UTF-8 text"))
     })?;
-    let file = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build()?;
+    let file = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build();
+    let file =
+        file.map_err(|error| messages::invisible_character(&text).map_or(error, ConfigError::Message))?;
     let callers = file.get_array("callers").map_or(0, |callers| callers.len());
     let mut layers = Config::builder().add_source(file.clone());
     for (pattern, _) in KEYS.iter().filter(|(_, kind)| *kind == Kind::Path) {
@@ -137,16 +142,4 @@ fn add_flags(layers: Layers, flags: &Flags) -> Result<Layers, ConfigError> {
         .set_override_option("listen", flags.listen.as_deref())?
         .set_override_option("decision_log.path", flags.decision_log.as_deref())?
         .set_override_option("shadow_policy", flags.shadow_policy.as_deref())
-}
-
-/// A syntax error quotes its line, and a type error its string. Either can hold a password.
-fn without_values(message: &str) -> String {
-    if let Some((before, rest)) = message.split_once("invalid type: string \"")
-        && let Some((_, after)) = rest.rsplit_once("\", expected ")
-    {
-        return format!("{before}invalid type: a string, expected {after}");
-    }
-    let is_quotation =
-        |line: &&str| line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|');
-    message.lines().filter(|line| !line.is_empty() && !is_quotation(line)).collect::<Vec<_>>().join(": ")
 }

@@ -1,10 +1,12 @@
 //! What an operator can set.
 
 mod layers;
+mod messages;
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
+use craac_context::RedisSettings;
 use ipnet::IpNet;
 use serde::de::{DeserializeOwned, Error, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
@@ -103,7 +105,28 @@ pub(crate) struct GatewaySettings {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct SignalSettings {
-    pub(crate) redis_url: Option<String>,
+    redis_url: Option<String>,
+    redis_ca: Option<PathBuf>,
+    redis_cert: Option<PathBuf>,
+    redis_key: Option<PathBuf>,
+}
+
+impl SignalSettings {
+    /// `None` if signals stay in memory.
+    pub(crate) fn redis(&self) -> Result<Option<RedisSettings>, String> {
+        if self.redis_cert.is_some() != self.redis_key.is_some() {
+            return Err(
+                "a certificate for Redis needs both `signals.redis_cert` and `signals.redis_key`".into()
+            );
+        }
+        let (ca, identity) = (self.redis_ca.clone(), self.redis_cert.clone().zip(self.redis_key.clone()));
+        match self.redis_url.clone() {
+            None if ca.is_some() || identity.is_some() => {
+                Err("`signals.redis_ca` and `signals.redis_cert` need `signals.redis_url`".into())
+            }
+            url => Ok(url.map(|url| RedisSettings { url, ca, identity })),
+        }
+    }
 }
 
 impl Default for Settings {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use craac_core::internal::decode;
+use craac_context::read_pem;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
@@ -52,9 +52,10 @@ impl Tls {
 }
 
 fn configure(contents: Contents) -> Result<ServerConfig, String> {
-    // Behind a byte-order mark, the parser would skip the first certificate in silence.
-    let as_utf8 = |bytes: Vec<u8>| decode(&bytes).map(|text| text.as_bytes().to_vec()).unwrap_or(bytes);
-    let mut files = contents?.into_iter().map(as_utf8);
+    let read =
+        |(bytes, setting): (Vec<u8>, _)| read_pem(&bytes).map_err(|error| format!("{setting}: {error}"));
+    let files = contents?.into_iter().zip(["tls.cert", "tls.key", "tls.client_ca"]).map(read);
+    let mut files = files.collect::<Result<Vec<_>, _>>()?.into_iter();
     let chain = certificates("tls.cert", &files.next().unwrap_or_default())?;
     // The parser's own error can quote a line of the key.
     let key = PrivateKeyDer::from_pem_slice(&files.next().unwrap_or_default())
@@ -82,6 +83,11 @@ fn configure(contents: Contents) -> Result<ServerConfig, String> {
 
 fn certificates(setting: &str, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
     let found = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>().unwrap_or_default();
+    let begun = String::from_utf8_lossy(pem).matches("CERTIFICATE-----").count() / 2;
+    if (1..begun).contains(&found.len()) {
+        let help = "each must start with a line of only `-----BEGIN CERTIFICATE-----`";
+        tracing::warn!(setting, "only {} of the file's {begun} certificates were read; {help}", found.len());
+    }
     if found.is_empty() {
         Err(format!("{setting}: the file holds no certificates in PEM form"))
     } else {

@@ -47,3 +47,6 @@ rules:
     roles: [accountant]
     actions: [read, write]
     groups: [payroll]
+
+# The end marker. While the running policy has it, a file without it counts as unfinished and is not loaded.
+...

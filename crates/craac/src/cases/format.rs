@@ -38,6 +38,7 @@ const REASONS: &[&str] = &[
     "denied_by_rule",
     "unknown_resource",
     "invalid_token",
+    "unavailable",
 ];
 
 const REQUEST: &[Field<'static>] = &[

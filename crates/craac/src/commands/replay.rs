@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anstyle::Style;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 use craac_context::Decider;
 use craac_server::{Doubt, Replayed, replay_line};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -39,9 +39,15 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let names: Vec<_> = args.logs.iter().map(|path| path.display().to_string()).collect();
     let progress = progress_bar(&args.logs)?;
     let mut summary = Summary::default();
+    let mut unreadable = Vec::new();
     for (path, name) in args.logs.iter().zip(&names) {
+        let (lines, readable) = (summary.lines, summary.readable());
         replay(path, name, &decider, &progress, &mut summary)
             .with_context(|| format!("cannot read {name}"))?;
+        // An empty file is no mistake beside others: a log that has just been rotated is one.
+        if summary.lines > lines && summary.readable() == readable {
+            unreadable.push(name.as_str());
+        }
     }
     progress.finish_and_clear();
     if args.json {
@@ -49,9 +55,8 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     } else if summary.lines > 0 {
         write_report(&mut anstream::stdout(), &summary)?;
     }
-    if summary.torn + summary.unknown_version == summary.lines {
-        bail!("found no decision to replay");
-    }
+    ensure!(unreadable.is_empty(), "found no decision to replay in {}", unreadable.join(", "));
+    ensure!(summary.lines > 0, "found no decision to replay");
     Ok(ExitCode::from(u8::from(summary.gained + summary.lost > 0)))
 }
 

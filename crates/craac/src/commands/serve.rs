@@ -56,10 +56,8 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     for variable in Settings::unknown_variables() {
         tracing::warn!(variable, "this is no setting, and is ignored");
     }
-    // With one core, handing work between threads is all cost.
-    let is_alone = std::thread::available_parallelism().is_ok_and(|cores| cores.get() == 1);
-    let mut builder = if is_alone { Builder::new_current_thread() } else { Builder::new_multi_thread() };
-    let runtime = builder.enable_all().build()?;
+    // Even on one core, since only this kind of runtime can hand its tasks on while a call takes long.
+    let runtime = Builder::new_multi_thread().enable_all().build()?;
     let log_format = settings.log_format;
     let served = runtime.block_on(async {
         let server = Server::start(settings, source).await?;

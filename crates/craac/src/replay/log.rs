@@ -1,7 +1,8 @@
-//! The lines of one log, gzipped or not, in bounded memory.
+//! The lines of one log, gzipped or not, in UTF-8 or UTF-16, in bounded memory.
 
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 /// A request has at most 1 MiB, and no line that the server writes is several times its request.
@@ -30,6 +31,8 @@ impl<'r> Log<'r> {
         let input = Cursor::new(head).chain(input);
         let text: Box<dyn Read> =
             if is_gzipped { Box::new(MultiGzDecoder::new(input)) } else { Box::new(input) };
+        // PowerShell's `>` writes UTF-16 with a byte-order mark. Anything else passes as it is.
+        let text: Box<dyn Read> = Box::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).build(text));
         Ok(Self { text: Some(BufReader::with_capacity(64 << 10, text)), is_gzipped, line: Vec::new() })
     }
 

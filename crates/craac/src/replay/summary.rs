@@ -132,6 +132,11 @@ impl<'s> Summary<'s> {
         ranked("loss", &self.flips.losses)
     }
 
+    /// The lines that are decisions in a form that this build knows.
+    pub(crate) fn readable(&self) -> u64 {
+        self.lines - self.torn - self.unknown_version
+    }
+
     /// The lines that cannot be said to flip or to stay.
     pub(crate) fn unknown(&self) -> u64 {
         self.torn + self.unknown_version + self.masked + self.unlogged

@@ -14,12 +14,13 @@ use levels::LevelBounds;
 use record::Record;
 
 /// The faults of a token that no choice of issuers would mend, as a line's `detail` words them.
-const INCURABLE: [&str; 5] = [
+const INCURABLE: [&str; 6] = [
     "it has expired",
     "it is not valid yet",
     "it is not a signed JWT",
     "its algorithm is not asymmetric",
     "it is over the limit of 64 KiB",
+    "it is a logout token, an event or a proof",
 ];
 
 /// What a policy makes of a logged decision.
@@ -92,18 +93,25 @@ pub fn replay_line(line: &[u8], decider: &Decider) -> Replayed {
     compare().unwrap_or_else(Replayed::Unknown)
 }
 
-/// Nothing if the logged refusal stands under any policy.
+/// Nothing if the logged answer is known to stand.
 fn decide<'p>(record: &Record, decider: &'p Decider) -> Result<Option<Verdict<'p>>, Doubt> {
+    let stands_if_same_policy = || if record.is_by(decider) { Ok(None) } else { Err(Doubt::Unlogged) };
     if record.route.is_some() || record.masks(&["route"]) {
+        // The log cuts a path at its `;`, and only a route with `literal_path` reads what follows.
+        let is_cut = record.route.as_ref().is_some_and(|[.., path]| path.ends_with(';'));
+        if is_cut && decider.policy().has_literal_paths() {
+            return stands_if_same_policy();
+        }
         return route(record, decider).map(Some);
     }
     match (&record.subject, &record.action, &record.resource) {
         (Some(_), Some(_), Some(_)) if record.reason == "invalid_token" => {
             bad_token(record, decider).map(Some)
         }
+        (Some(_), Some(_), Some(_)) if record.reason == "unavailable" => stands_if_same_policy(),
         (Some(subject), Some(action), Some(resource)) => {
             let hidden = record.hidden(&["subject", "action", "resource", "context"]);
-            judge(record, decider, (subject, action, resource), &hidden).map(Some)
+            judge(record, decider, (subject, action, resource), hidden).map(Some)
         }
         _ if record.is_permit => Err(Doubt::Torn),
         _ => match record.reason.as_str() {
@@ -130,7 +138,7 @@ fn route<'p>(record: &Record, decider: &'p Decider) -> Result<Verdict<'p>, Doubt
     };
     let verdict = match (&record.subject, record.reason.as_str()) {
         (Some(subject), _) => {
-            judge(record, decider, (subject, &action, &resource), &record.hidden(&["subject"]))?
+            judge(record, decider, (subject, &action, &resource), record.hidden(&["subject"]))?
         }
         (None, "invalid_token") => bad_token(record, decider)?,
         (None, "unavailable") if !record.is_by(decider) => return Err(Doubt::Unlogged),
@@ -152,31 +160,33 @@ fn judge<'p>(
     record: &Record,
     decider: &'p Decider,
     (subject, action, resource): (&Entity, &Action, &Entity),
-    hidden: &Hidden,
+    mut hidden: Hidden,
 ) -> Result<Verdict<'p>, Doubt> {
     let policy = decider.core();
     if record.had_token() && !decider.policy().has_issuers() {
         return Ok(Verdict::refusal(Reason::InvalidToken.as_str()));
     }
     let Ok(levels) = LevelBounds::recall(record, decider) else { return Ok(Verdict::refusal("bad_request")) };
-    let Record { context, token_roles, .. } = record;
-    let query = Query { subject, action, resource, context, token_roles };
+    let maps_roles_differently = record.maps_roles_differently(decider);
+    let token_roles = if maps_roles_differently { &[][..] } else { &record.token_roles };
+    hidden.token_roles |= maps_roles_differently;
+    let query = Query { subject, action, resource, context: &record.context, token_roles };
     let grants = if hidden.paths.is_empty() && !hidden.token_roles {
         (policy.grant(&query, record.now, Detail::Verdict), None)
     } else {
-        let [least, most] = policy.grant_bounds(&query, record.now, hidden).ok_or(Doubt::Masked)?;
+        let [least, most] = policy.grant_bounds(&query, record.now, &hidden).ok_or(Doubt::Masked)?;
         (most, Some(least))
     };
     let (most, least) = (&grants.0, grants.1.as_ref().unwrap_or(&grants.0));
     let (worst, best) = (least.decide(&levels.lowest), most.decide(&levels.highest));
     if worst.is_permit() != best.is_permit() {
         let is_masked = least.open_demand().is_none_or(|demand| levels.masks_any_read_by(demand));
-        return Err(if is_masked { Doubt::Masked } else { Doubt::Unlogged });
+        return Err(if is_masked && !maps_roles_differently { Doubt::Masked } else { Doubt::Unlogged });
     }
     Ok(Verdict {
         is_permit: best.is_permit(),
         reason: best.reason().as_str(),
-        roles: policy.roles_of(subject, &record.token_roles),
+        roles: policy.roles_of(subject, token_roles),
         action: None,
         group: most.group_name(),
     })

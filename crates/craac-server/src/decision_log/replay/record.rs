@@ -20,6 +20,7 @@ pub(super) struct Record {
     pub(super) route: Option<[String; 3]>,
     pub(super) subject: Option<Entity>,
     pub(super) token_roles: Vec<String>,
+    role_map_digest: Option<String>,
     pub(super) action: Option<Action>,
     pub(super) resource: Option<Entity>,
     pub(super) group: Option<String>,
@@ -63,6 +64,7 @@ impl Record {
             })?,
             subject: line.part("subject", Fields::entity)?,
             token_roles: line.texts("token_roles")?,
+            role_map_digest: line.text("role_map_digest"),
             action: line.part("action", Fields::action)?,
             resource: line.part("resource", Fields::entity)?,
             group: line.text("group"),
@@ -104,9 +106,16 @@ impl Record {
     /// Whether the line shows that a good token came.
     pub(super) fn had_token(&self) -> bool {
         (self.route.is_some() && self.subject.is_some())
+            || self.role_map_digest.is_some()
             || !self.token_roles.is_empty()
             || self.masks(&["token_roles"])
             || self.sources.values().any(|source| source == "token")
+    }
+
+    /// Whether the policy would map the token's claims to roles in another way. The claims are not logged.
+    pub(super) fn maps_roles_differently(&self, decider: &Decider) -> bool {
+        let may_have_roles = self.role_map_digest.is_some() || !self.token_roles.is_empty();
+        may_have_roles && self.role_map_digest.as_deref() != decider.policy().role_map_digest()
     }
 
     /// Whether the field that made the request bad is an attribute's level.

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::evaluation::{self, write_answer};
 use super::pace::Pace;
+use super::repetition::{self, context_bytes, json_bytes};
 use crate::call::Call;
 use crate::decision_log::{Line, Lines};
 use crate::metrics::verdict;
@@ -41,12 +42,18 @@ pub(super) async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) 
     }
     let mut defaults = Item::read(call, body.into()).await?;
     defaults.context.get_or_insert_with(|| Ok(Default::default()));
+    repetition::check(
+        defaults.bytes_taken_by(&items),
+        "evaluations",
+        "send fewer items, or smaller defaults",
+    )?;
     let mut answer = b"{\"evaluations\":[".to_vec();
     let (mut pace, mut items, mut places) = (Pace::new(call), items.into_iter(), 0..);
     'batch: while items.len() > 0 {
         let mut stride = Vec::with_capacity(pace.stride());
         for item in items.by_ref().take(pace.stride()) {
             stride.push(Item::read(call, item).await);
+            pace.share_thread().await;
         }
         let cases: Vec<_> =
             stride.iter().map(|item| item.as_ref().map_err(Clone::clone)?.case(&defaults, call)).collect();
@@ -115,13 +122,28 @@ impl Item {
         let RequestParts { subject, action, resource, context } = RequestParts::read(item, Dialect::AuthZen)?;
         let context = match context {
             Some(Ok(context)) => {
-                let evidence = call.decider().evidence(&context, Dialect::AuthZen, call.now).await;
+                let evidence = call.evidence(&context, Dialect::AuthZen).await;
                 Some(evidence.map(|evidence| (context, evidence)))
             }
             Some(Err(error)) => Some(Err(error)),
             None => None,
         };
         Ok(Self { subject, action, resource, context })
+    }
+
+    /// Of the defaults: the size of each, once for every item that takes it.
+    fn bytes_taken_by(&self, items: &[Value]) -> usize {
+        fn size<T>(part: &Part<T>, measure: impl FnOnce(&T) -> usize) -> usize {
+            part.as_ref().and_then(|part| part.as_ref().ok()).map_or(0, measure)
+        }
+        let sizes = [
+            ("subject", size(&self.subject, json_bytes)),
+            ("action", size(&self.action, json_bytes)),
+            ("resource", size(&self.resource, json_bytes)),
+            ("context", size(&self.context, |(context, evidence)| context_bytes(context, evidence))),
+        ];
+        let takers = |name| items.iter().filter(|item| item.get(name).is_none_or(Value::is_null)).count();
+        sizes.into_iter().map(|(name, bytes)| bytes * takers(name)).sum()
     }
 
     fn case<'c>(&'c self, defaults: &'c Self, call: &Call<'_>) -> Result<Case<'c>, RequestError> {

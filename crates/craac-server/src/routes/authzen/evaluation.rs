@@ -18,7 +18,7 @@ pub(super) async fn evaluate(
     detail: Detail,
 ) -> Result<Response, Problem> {
     let decider = call.decider();
-    let evidence = decider.evidence(&request.context, Dialect::AuthZen, call.now).await?;
+    let evidence = call.evidence(&request.context, Dialect::AuthZen).await?;
     let judgement = decider.judge(call.case(request, &evidence), detail).await;
     let mut lines = Lines::default();
     call.record(&mut lines, &judgement, None);

@@ -5,8 +5,10 @@ mod evaluation;
 mod metadata;
 mod pace;
 mod page;
+mod repetition;
 mod search;
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use axum::Router;
@@ -19,7 +21,7 @@ use hyper::header::CONTENT_TYPE;
 use hyper::http::request::Parts;
 
 use super::State;
-use super::wire::{begin_call, end_call, parameter};
+use super::wire::{begin_call, finish_call, parameter};
 use crate::connection::Peer;
 use crate::metrics::Api;
 use crate::problem::Problem;
@@ -50,26 +52,26 @@ pub(super) async fn evaluation(
     body: Incoming,
 ) -> Result<Response, Problem> {
     let (call, body) = begin_call(shared, head, peer, body, Api::Evaluation).await?;
-    let outcome = async {
+    let outcome = pin!(async {
         expect_json(head)?;
         let request = RequestParts::parse(&body, Dialect::AuthZen)?.complete()?;
         evaluation::evaluate(&call, &request, detail(head)?).await
-    };
-    Ok(end_call(&call, outcome.await))
+    });
+    Ok(finish_call(&call, &body, outcome).await)
 }
 
 async fn evaluations(shared: State, request: Request) -> Result<Response, Problem> {
     let (head, body) = request.into_parts();
     let (call, body) = begin_call(&shared, &head, Peer::of(&head), body, Api::Evaluations).await?;
-    let outcome = async { batch::evaluate(&call, read_json(&head, &body)?, detail(&head)?).await };
-    Ok(end_call(&call, outcome.await))
+    let outcome = pin!(async { batch::evaluate(&call, read_json(&head, &body)?, detail(&head)?).await });
+    Ok(finish_call(&call, &body, outcome).await)
 }
 
 async fn search(shared: State, request: Request, sought: Sought) -> Result<Response, Problem> {
     let (head, body) = request.into_parts();
     let (call, body) = begin_call(&shared, &head, Peer::of(&head), body, Api::Search).await?;
-    let outcome = async { search::search(&call, read_json(&head, &body)?, sought).await };
-    Ok(end_call(&call, outcome.await))
+    let outcome = pin!(async { search::search(&call, read_json(&head, &body)?, sought).await });
+    Ok(finish_call(&call, &body, outcome).await)
 }
 
 fn read_json(head: &Parts, body: &[u8]) -> Result<Object, Problem> {

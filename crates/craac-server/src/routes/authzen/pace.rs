@@ -1,5 +1,6 @@
 //! Lets a long call share its thread, and keeps its lines from piling up.
 
+use std::pin::pin;
 use std::time::{Duration, Instant};
 
 use craac_context::{Case, Judgement};
@@ -8,6 +9,7 @@ use futures_util::future::join_all;
 
 use crate::call::Call;
 use crate::decision_log::{Lines, Unlogged};
+use crate::long_work;
 
 const LONGEST_TURN: Duration = Duration::from_micros(500);
 const MOST_UNWRITTEN_BYTES: usize = 256 << 10;
@@ -34,12 +36,15 @@ impl<'p> Pace<'p> {
         'p: 'c,
     {
         let decider = self.call.decider();
-        self.share_thread().await;
         if decider.has_lookups() {
-            return join_all(cases.into_iter().map(|case| decider.judge(case, detail))).await;
+            self.share_thread().await;
+            // The rules of all these cases are applied in one step.
+            let all = pin!(join_all(cases.into_iter().map(|case| decider.judge(case, detail))));
+            return long_work::poll_if(true, all).await;
         }
         let mut judgements = Vec::with_capacity(cases.len());
         for case in cases {
+            self.share_thread().await;
             judgements.push(decider.judge(case, detail).await);
         }
         judgements
@@ -55,7 +60,7 @@ impl<'p> Pace<'p> {
         self.call.flush(std::mem::take(&mut self.lines)).await
     }
 
-    async fn share_thread(&mut self) {
+    pub(super) async fn share_thread(&mut self) {
         if self.turn_began.elapsed() > LONGEST_TURN {
             tokio::task::yield_now().await;
             self.turn_began = Instant::now();

@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::problem::Problem;
 
 const USUAL_SIZE: u64 = 100;
-const LARGEST_SIZE: u64 = 1000;
+pub(super) const LARGEST_SIZE: u64 = 1000;
 const SEAL_BYTES: usize = 16;
 
 pub(super) struct Page {

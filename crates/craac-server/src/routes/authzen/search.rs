@@ -8,7 +8,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::pace::Pace;
-use super::page::Page;
+use super::page::{LARGEST_SIZE, Page};
+use super::repetition::{self, context_bytes, json_bytes};
 use crate::call::Call;
 use crate::problem::Problem;
 use crate::routes::wire::json_text;
@@ -39,11 +40,16 @@ pub(super) async fn search(call: &Call<'_>, mut body: Object, sought: Sought) ->
     let page = body.remove("page").unwrap_or_default();
     sought.blank_out(&mut body);
     let request = RequestParts::read(body, Dialect::AuthZen)?.complete()?;
-    let page = Page::read(
-        &page,
-        json!([sought, request.subject, request.action, request.resource, request.context]),
+    let page = Page::read(&page, query_to_seal(sought, &request))?;
+    let evidence = call.evidence(&request.context, Dialect::AuthZen).await?;
+    // However small its page, a search can try every candidate, so it counts as the largest page.
+    let bytes = json_bytes(&(&request.subject, &request.action, &request.resource))
+        + context_bytes(&request.context, &evidence);
+    repetition::check(
+        bytes * LARGEST_SIZE as usize,
+        "body",
+        "a search counts as 1,000 decisions, so send at most 16 KiB",
     )?;
-    let evidence = call.decider().evidence(&request.context, Dialect::AuthZen, call.now).await?;
     let case = call.case(&request, &evidence);
 
     let mut candidates = sought.candidates(call.decider().core(), &request, page.after.as_deref());
@@ -76,6 +82,15 @@ pub(super) async fn search(call: &Call<'_>, mut body: Object, sought: Sought) ->
         &Found { page: json!({ "next_token": next_token, "count": results.len() }), results },
     );
     Ok(json_text(answer))
+}
+
+/// A DPoP proof is left out, since each page needs a new one.
+fn query_to_seal(sought: Sought, request: &Request) -> Value {
+    let mut context = request.context.clone();
+    if let Some(Value::Object(evidence)) = context.get_mut("evidence") {
+        evidence.remove("dpop");
+    }
+    json!([sought, request.subject, request.action, request.resource, context])
 }
 
 impl Sought {

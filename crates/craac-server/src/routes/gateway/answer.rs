@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use axum::body::Body;
 use axum::response::Response;
-use craac_context::{Judgement, StepUp, TokenError};
+use craac_context::{ALGORITHM_NAMES, Judgement, StepUp, TokenError};
 use craac_core::{Advice, Entity};
 use hyper::StatusCode;
 use hyper::header::{HeaderMap, HeaderName, HeaderValue, WWW_AUTHENTICATE};
@@ -13,6 +13,7 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use super::Ruling;
 
 const REASON: HeaderName = HeaderName::from_static("x-craac-reason");
+const DETAIL: HeaderName = HeaderName::from_static("x-craac-detail");
 const SUBJECT: HeaderName = HeaderName::from_static("x-craac-subject");
 const SUBJECT_TYPE: HeaderName = HeaderName::from_static("x-craac-subject-type");
 const ROLES: HeaderName = HeaderName::from_static("x-craac-roles");
@@ -29,7 +30,9 @@ pub(super) fn judged(judgement: &Judgement<'_>, show_advice: bool) -> Response {
         return permit(reason, Some(judgement.case().subject), &judgement.roles(), decision.rloa());
     }
     let mut response = match judgement.step_up() {
-        Some(step_up) => challenge(reason, step_up_challenge(&step_up)),
+        Some(step_up) => {
+            challenge(reason, judgement.case().evidence.uses_dpop, &step_up_parameters(&step_up))
+        }
         None => bare(StatusCode::FORBIDDEN, reason),
     };
     if show_advice {
@@ -41,14 +44,23 @@ pub(super) fn judged(judgement: &Judgement<'_>, show_advice: bool) -> Response {
     response
 }
 
-pub(super) fn ruled(ruling: Ruling, subject: Option<&Entity>, roles: &[&str]) -> Response {
+pub(super) fn ruled(ruling: Ruling, uses_dpop: bool, subject: Option<&Entity>, roles: &[&str]) -> Response {
+    let reason = ruling.reason();
+    let error =
+        |code, why| challenge(reason, uses_dpop, &format!("error=\"{code}\", error_description=\"{why}\""));
     match ruling {
-        Ruling::Public => permit(ruling.reason(), subject, roles, None),
-        Ruling::NoToken => challenge(ruling.reason(), "Bearer realm=\"craac\"".into()),
-        Ruling::BadToken(TokenError::Invalid(why)) => {
-            challenge(ruling.reason(), format!("Bearer error=\"invalid_token\", error_description=\"{why}\""))
+        Ruling::Public => permit(reason, subject, roles, None),
+        Ruling::NoToken => challenge(reason, false, "realm=\"craac\""),
+        Ruling::BadToken(TokenError::Invalid(why)) => error("invalid_token", why),
+        Ruling::BadToken(TokenError::InvalidProof(why)) => error("invalid_dpop_proof", why),
+        Ruling::Unrouted(error) => {
+            let mut response = bare(StatusCode::FORBIDDEN, reason);
+            set(response.headers_mut(), DETAIL, error.why().into());
+            response
         }
-        _ => bare(StatusCode::FORBIDDEN, ruling.reason()),
+        Ruling::BadToken(TokenError::Unavailable(_)) | Ruling::UnknownCaller => {
+            bare(StatusCode::FORBIDDEN, reason)
+        }
     }
 }
 
@@ -67,18 +79,23 @@ fn permit(reason: &'static str, subject: Option<&Entity>, roles: &[&str], rloa: 
     response
 }
 
-fn challenge(reason: &'static str, challenge: String) -> Response {
+/// It is in the scheme that the client used, as section 7.1 of RFC 9449 asks.
+fn challenge(reason: &'static str, uses_dpop: bool, parameters: &str) -> Response {
     let mut response = bare(StatusCode::UNAUTHORIZED, reason);
+    let challenge = if uses_dpop {
+        format!("DPoP {parameters}, algs=\"{ALGORITHM_NAMES}\"")
+    } else {
+        ["Bearer ", parameters].concat()
+    };
     set(response.headers_mut(), WWW_AUTHENTICATE, challenge);
     response
 }
 
 /// RFC 9470.
-fn step_up_challenge(step_up: &StepUp<'_>) -> String {
+fn step_up_parameters(step_up: &StepUp<'_>) -> String {
     let need = if step_up.acr_values.is_empty() { "more recent" } else { "stronger or more recent" };
-    let mut challenge = format!(
-        "Bearer error=\"insufficient_user_authentication\", error_description=\"A {need} login is needed\""
-    );
+    let mut challenge =
+        format!("error=\"insufficient_user_authentication\", error_description=\"A {need} login is needed\"");
     if !step_up.acr_values.is_empty() {
         write!(challenge, ", acr_values=\"{}\"", step_up.acr_values.join(" ")).ok();
     }

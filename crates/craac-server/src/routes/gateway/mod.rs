@@ -58,18 +58,21 @@ pub(super) async fn check(shared: &Shared, head: &Parts, peer: Peer) -> Response
         },
     );
     let response = match asked {
-        Ok((target, token)) => {
+        Ok((target, credentials)) => {
             let mut evidence = question::evidence(head, &shared.settings.gateway);
-            if let Some(token) = token {
-                evidence.token =
-                    Some(call.decider().verify(str::from_utf8(token).unwrap_or_default(), call.now).await);
+            if let Some(credentials) = &credentials {
+                evidence.uses_dpop = credentials.proof.is_some();
+                evidence.token = Some(call.verify(credentials).await);
             }
             decide(&call, &target, &evidence, &mut lines).await
         }
         Err(ruling) => {
             shared.metrics.count_ruling(false, ruling.reason());
-            call.log(&mut lines, || ruling.line());
-            answer::ruled(ruling, None, &[])
+            let is_unknown = matches!(ruling, Ruling::UnknownCaller);
+            if !is_unknown || shared.log.as_ref().is_some_and(|log| log.takes_unknown_caller()) {
+                call.log(&mut lines, || ruling.line());
+            }
+            answer::ruled(ruling, false, None, &[])
         }
     };
     call.end(call.flush(lines).await.map_or_else(|_| answer::unavailable(), |()| response))
@@ -97,9 +100,9 @@ async fn decide(call: &Call<'_>, target: &Target<'_>, evidence: &Evidence, lines
             let route = route.filter(|_| !matches!(ruling, Ruling::Unrouted(RouteError::BadRequest(_))));
             call.log(lines, || {
                 Line { route: route.as_ref(), roles: roles.clone(), shadow, ..ruling.line() }
-                    .with_evidence(evidence)
+                    .with_evidence(evidence, decider.policy())
             });
-            answer::ruled(ruling, subject, &roles)
+            answer::ruled(ruling, evidence.uses_dpop, subject, &roles)
         }
     }
 }
@@ -147,8 +150,7 @@ impl Ruling {
         match self {
             Self::Public => "public",
             Self::NoToken => "no_token",
-            Self::BadToken(TokenError::Invalid(_)) => "invalid_token",
-            Self::BadToken(TokenError::KeysNotLoaded) => "unavailable",
+            Self::BadToken(error) => error.reason().as_str(),
             Self::Unrouted(error) => error.reason(),
             Self::UnknownCaller => "unknown_caller",
         }

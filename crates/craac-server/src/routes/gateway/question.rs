@@ -1,11 +1,11 @@
 //! Reads the original request, and the evidence, from what a gateway sends.
 
-use craac_context::{Evidence, RouteError, Target, TlsVersion, client_address};
+use craac_context::{Credentials, Evidence, Proof, RouteError, Target, TlsVersion, client_address};
 use hyper::header::{HOST, HeaderName};
 use hyper::http::request::Parts;
 
 use super::{EXT_AUTHZ, FORWARD_AUTH};
-use crate::callers::{bearer, only_value};
+use crate::callers::{Repeated, authorization, only_value};
 use crate::connection::Peer;
 use crate::routes::check_headers;
 use crate::settings::GatewaySettings;
@@ -14,26 +14,53 @@ const METHOD: HeaderName = HeaderName::from_static("x-forwarded-method");
 const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 const URI: HeaderName = HeaderName::from_static("x-forwarded-uri");
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+const ORIGINAL_METHOD: HeaderName = HeaderName::from_static("x-original-method");
+const ORIGINAL_URL: HeaderName = HeaderName::from_static("x-original-url");
+const DPOP: HeaderName = HeaderName::from_static("dpop");
 const TLS_VERSION: HeaderName = HeaderName::from_static("x-craac-tls-version");
 const CLIENT_VERIFIED: HeaderName = HeaderName::from_static("x-craac-client-verified");
 
-/// The original request, and its bearer token.
-pub(super) fn read(head: &Parts, peer: Peer) -> Result<(Target<'_>, Option<&[u8]>), RouteError> {
+/// The original request, and its token.
+pub(super) fn read(head: &Parts, peer: Peer) -> Result<(Target<'_>, Option<Credentials<'_>>), RouteError> {
     check_headers(&head.uri, &head.headers)
         .map_err(|_| RouteError::BadRequest("the headers are over the limit of 64 KiB or 256 lines"))?;
-    let token = bearer(&head.headers).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
     let target =
-        if head.uri.path() == FORWARD_AUTH { forwarded_target(head) } else { own_target(head, peer) };
-    Ok((target?, token))
+        if head.uri.path() == FORWARD_AUTH { forwarded_target(head) } else { own_target(head, peer) }?;
+    let credentials =
+        credentials(head, &target).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
+    Ok((target, credentials))
+}
+
+fn credentials<'h>(head: &'h Parts, target: &Target<'h>) -> Result<Option<Credentials<'h>>, Repeated> {
+    let (token, proof) = match authorization(&head.headers, "Bearer")? {
+        Some(token) => (token, None),
+        None => {
+            let Some(token) = authorization(&head.headers, "DPoP")? else { return Ok(None) };
+            let scheme = if text(head, FORWARDED_PROTO) == Some("http") { "http" } else { "https" };
+            let url = format!("{scheme}://{}{}", target.host, String::from_utf8_lossy(target.path())).into();
+            (token, Some(Proof { jwt: text(head, DPOP).unwrap_or_default(), method: target.method, url }))
+        }
+    };
+    Ok(Some(Credentials { token: str::from_utf8(token).unwrap_or_default(), proof }))
 }
 
 fn forwarded_target(head: &Parts) -> Result<Target<'_>, RouteError> {
     let uri = only_value(&head.headers, URI).ok().flatten().filter(|uri| !uri.is_empty());
-    Ok(Target {
+    let target = Target {
         method: text(head, METHOD).ok_or(RouteError::BadRequest("X-Forwarded-Method must come once"))?,
         host: text(head, FORWARDED_HOST).ok_or(RouteError::BadRequest("X-Forwarded-Host must come once"))?,
         uri: uri.ok_or(RouteError::BadRequest("X-Forwarded-Uri must come once"))?,
-    })
+    };
+    // ingress-nginx sets these two, and passes on the client's own `X-Forwarded-` headers.
+    let lines = |name| head.headers.get_all(name).into_iter().map(|line| line.as_bytes());
+    if !lines(ORIGINAL_METHOD).all(|method| method == target.method.as_bytes()) {
+        Err(RouteError::BadRequest("X-Original-Method disagrees with X-Forwarded-Method"))
+    } else if !lines(ORIGINAL_URL).all(|url| target.agrees_with(url)) {
+        Err(RouteError::BadRequest("X-Original-URL disagrees with X-Forwarded-Host or X-Forwarded-Uri"))
+    } else {
+        Ok(target)
+    }
 }
 
 fn own_target(head: &Parts, peer: Peer) -> Result<Target<'_>, RouteError> {

@@ -2,6 +2,9 @@
 local values, changes, endings, state = unpack(KEYS)
 local after, page = ARGV[1], ARGV[2]
 
+-- This write changes nothing. It fails on a store that could not take a withdrawal, such as a replica.
+redis.call('HDEL', state, '')
+
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local epoch, last, forgotten = unpack(redis.call('HMGET', state, 'epoch', 'last', 'forgotten'))

@@ -1,0 +1,86 @@
+//! One entry of `routes`, and what it makes of a request that matches it.
+
+use craac_core::internal::{Node, Object, Report, excerpt};
+use craac_core::{Action, Entity, Policy};
+
+use super::Destination;
+use super::path::ENCODED_SLASH;
+use super::pattern::{Pattern, Segment};
+
+pub(super) struct Route {
+    pub(super) pattern: Pattern,
+    /// Empty for any.
+    pub(super) methods: Vec<String>,
+    /// None if public.
+    resource: Option<String>,
+    action: Option<String>,
+    /// The operator says that the application decodes the path once, and takes the rest as it stands.
+    pub(super) has_literal_path: bool,
+}
+
+impl Route {
+    pub(super) fn compile(node: &Node, policy: &Policy, report: &mut Report<'_>) -> Option<Self> {
+        let mut methods = Vec::new();
+        for (name, span) in node.names_of("methods") {
+            let method = name.trim().to_ascii_uppercase();
+            if !is_method(&method) {
+                let message = format!("`{}` is not an HTTP method", excerpt(name));
+                report.error(span, message, "list them as `[GET, POST]`, or leave `methods` out for any");
+            }
+            methods.extend((method == "GET").then(|| "HEAD".to_owned()).into_iter().chain([method]));
+        }
+        let is_public = node.get("public").and_then(Node::flag).unwrap_or(false);
+        let (resource, action) = (node.get("resource"), node.get("action"));
+        match resource.and_then(|kind| Some((kind.text()?, kind.span))) {
+            _ if is_public && resource.or(action).is_some() => {
+                let message = "a public route has no `resource` or `action`";
+                report.error(node.span, message, "remove them, or remove `public`");
+            }
+            Some((kind, span)) if !policy.holds_type(kind) => {
+                report.unknown(span, "resource type", kind, policy.resource_types());
+            }
+            None if !is_public && resource.is_none() => {
+                report.error(node.span, "this route names no resource", "add `resource`, or `public: true`");
+            }
+            _ => {}
+        }
+        Some(Self {
+            pattern: Pattern::compile(node.get("path")?, report)?,
+            methods,
+            resource: resource.and_then(Node::text).map(Into::into),
+            action: action.and_then(Node::text).map(Into::into),
+            has_literal_path: node.get("literal_path").and_then(Node::flag).unwrap_or(false),
+        })
+    }
+
+    pub(super) fn destination(&self, method: &str, path: &str, policy: &Policy) -> Destination {
+        let Some(kind) = &self.resource else { return Destination::Public };
+        let action = self.action.as_deref().unwrap_or(match method {
+            "GET" | "HEAD" | "OPTIONS" => "read",
+            "DELETE" => "delete",
+            _ => "write",
+        });
+        let mut id = if path.is_empty() { "/" } else { path };
+        let mut params = Object::new();
+        let with_slashes = |text: &str| text.replace(ENCODED_SLASH, "/");
+        for (segment, text) in self.pattern.pair_with(path) {
+            match segment {
+                Segment::Parameter(name) | Segment::Rest(name) if name == "id" => id = text,
+                Segment::Parameter(name) | Segment::Rest(name) => {
+                    drop(params.insert(name.clone(), with_slashes(text).into()))
+                }
+                Segment::Literal(_) => {}
+            }
+        }
+        let mut resource = Entity::new(kind, with_slashes(id));
+        // The client chose the parameters, so they never overlay what is stored.
+        if !params.is_empty() && !policy.stores_property(&resource, "params") {
+            resource.properties.insert("params".into(), params.into());
+        }
+        Destination::Protected(Action::new(action), resource)
+    }
+}
+
+pub(super) fn is_method(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-' || byte == b'_')
+}

@@ -1,0 +1,97 @@
+//! A signed JWT, taken apart. Nothing in it is believed until a key has verified it.
+
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use serde::Deserialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::algorithm::Algorithm;
+
+const MAX_BYTES: usize = 64 << 10;
+
+pub(super) struct Jwt<'t> {
+    pub(super) algorithm: Algorithm,
+    pub(super) key_id: Option<String>,
+    /// The `typ` header, as [`media_subtype`] gives it.
+    pub(super) media_type: Option<String>,
+    /// The key in the header, which counts only in a DPoP proof.
+    pub(super) jwk: Value,
+    pub(super) claims: Value,
+    pub(super) signed_text: &'t str,
+    pub(super) signature: Vec<u8>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum JwtError {
+    TooLarge,
+    Malformed,
+    Symmetric,
+    UnsupportedAlgorithm,
+    CriticalHeader,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    alg: String,
+    kid: Option<String>,
+    typ: Option<String>,
+    crit: Option<Vec<String>>,
+    #[serde(default)]
+    jwk: Value,
+}
+
+impl<'t> Jwt<'t> {
+    pub(super) fn parse(text: &'t str) -> Result<Self, JwtError> {
+        if text.len() > MAX_BYTES {
+            return Err(JwtError::TooLarge);
+        }
+        let split = || {
+            let (signed_text, signature) = text.rsplit_once('.')?;
+            let (header, claims) = signed_text.split_once('.')?;
+            let decode = |part| BASE64_URL_SAFE_NO_PAD.decode(part).ok();
+            let header: Header = serde_json::from_slice(&decode(header)?).ok()?;
+            Some((header, read_claims(&decode(claims)?)?, signed_text, decode(signature)?))
+        };
+        let (header, claims, signed_text, signature) = split().ok_or(JwtError::Malformed)?;
+        let algorithm = Algorithm::parse(&header.alg).ok_or(match header.alg.as_str() {
+            "HS256" | "HS384" | "HS512" => JwtError::Symmetric,
+            name if name.eq_ignore_ascii_case("none") => JwtError::Malformed,
+            _ => JwtError::UnsupportedAlgorithm,
+        })?;
+        if header.crit.is_some_and(|extensions| !extensions.is_empty()) {
+            return Err(JwtError::CriticalHeader);
+        }
+        let media_type = header.typ.as_deref().map(media_subtype);
+        Ok(Self {
+            algorithm,
+            key_id: header.kid,
+            media_type,
+            jwk: header.jwk,
+            claims,
+            signed_text,
+            signature,
+        })
+    }
+}
+
+/// A whole number that is too long for 64 bits becomes its digits. Rounded, it could name someone else.
+fn read_claims(json: &[u8]) -> Option<Value> {
+    let mut claims: serde_json::Map<String, Value> = serde_json::from_slice(json).ok()?;
+    if claims.values().any(|claim| claim.as_f64() >= Some(u64::MAX as f64)) {
+        for (name, raw) in serde_json::from_slice::<BTreeMap<String, &RawValue>>(json).ok()? {
+            let digits = raw.get();
+            if digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u64>().is_err() {
+                claims.insert(name, digits.into());
+            }
+        }
+    }
+    Some(claims.into())
+}
+
+/// RFC 7515 lets `typ` leave out `application/`, and ignores its case.
+pub(super) fn media_subtype(typ: &str) -> String {
+    typ.to_ascii_lowercase().trim_start_matches("application/").into()
+}

@@ -1,0 +1,74 @@
+//! The roles that an issuer's tokens give: `roles_claim` and `role_map`.
+
+use std::collections::HashSet;
+
+use craac_core::Policy;
+use craac_core::internal::{Node, Report, excerpt};
+use serde_json::Value;
+
+use super::TokenError::{self, Invalid};
+use super::texts;
+use crate::HashMap;
+use crate::field::JsonField;
+
+pub(super) struct RoleClaims {
+    claims: Vec<JsonField>,
+    /// From a claim's value to roles. Without it, values are roles.
+    map: Option<HashMap<Box<str>, Vec<String>>>,
+}
+
+impl RoleClaims {
+    pub(super) fn compile(issuer: &Node, policy: &Policy, report: &mut Report<'_>) -> Self {
+        let claims = issuer.items_of("roles_claim");
+        for (name, span) in issuer.names_of("roles_claim").filter(|(name, _)| name.contains(',')) {
+            let message = format!("`{}` is read as the name of one claim", excerpt(name));
+            report.warn(span, "missing_brackets", None, message, "list several claims as `[a, b]`".into());
+        }
+        if let Some(map) = issuer.get("role_map").filter(|map| map.is_map()) {
+            if claims.is_empty() {
+                report.error(map.span, "`role_map` has no claim to map", "add `roles_claim`");
+            } else if map.entries().next().is_none() {
+                report.error(map.span, "`role_map` is empty", "give it at least one entry, as `value: role`");
+            }
+        }
+        Self {
+            claims: claims.iter().filter_map(|claim| JsonField::read(claim, report)).collect(),
+            map: issuer.get("role_map").map(|map| compile_map(map, policy, report)),
+        }
+    }
+
+    /// To pass over a claim that cannot be read would be to pass over the deny rules that name its roles.
+    pub(super) fn read(&self, claims: &Value) -> Result<Vec<String>, TokenError> {
+        let mut values = Vec::new();
+        for claim in &self.claims {
+            if claims.get("_claim_names").and_then(|names| claim.find(names)).is_some() {
+                return Err(Invalid("it only refers to its roles"));
+            }
+            let Some(found) = claim.find(claims) else { continue };
+            let found = texts(found).ok_or(Invalid("its roles are not text"))?;
+            if claim.holds_scopes() {
+                values.extend(found.into_iter().flat_map(str::split_ascii_whitespace));
+            } else {
+                values.extend(found);
+            }
+        }
+        if let Some(map) = &self.map {
+            values =
+                values.into_iter().filter_map(|value| map.get(value)).flatten().map(String::as_str).collect();
+        }
+        let mut seen = HashSet::new();
+        Ok(values.into_iter().filter(|role| seen.insert(*role)).map(Into::into).collect())
+    }
+}
+
+fn compile_map(map: &Node, policy: &Policy, report: &mut Report<'_>) -> HashMap<Box<str>, Vec<String>> {
+    let mut compiled = HashMap::default();
+    for (value, _, roles) in map.entries() {
+        let roles = roles.items().iter().filter_map(|role| Some((role.text()?, role.span)));
+        for (role, span) in roles.clone().filter(|(role, _)| !policy.declares_role(role)) {
+            report.unknown(span, "role", role, policy.role_names());
+        }
+        compiled.insert(value.into(), roles.map(|(role, _)| role.into()).collect());
+    }
+    compiled
+}
