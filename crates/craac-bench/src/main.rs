@@ -1,6 +1,7 @@
 //! Measures craac beside its peers, on the same work in the same run. It needs Linux and two cores.
 
 mod allocator;
+mod delay;
 mod figures;
 mod http;
 mod in_process;
@@ -35,6 +36,8 @@ enum Command {
     Scale,
     /// Decisions over HTTP, beside bare axum and Cerbos; needs wrk, cerbos and nginx
     Http(http::Options),
+    /// A second client's wait beside one long call
+    Delay,
     /// Mixed load with reloads, checking every answer
     Soak {
         #[arg(long, default_value_t = 600, value_parser = clap::value_parser!(u64).range(20..=3600))]
@@ -49,10 +52,14 @@ enum Command {
 fn main() -> Result<()> {
     let cli = Cli::parse();
     match cli.command {
-        None => in_process::run().and_then(|()| scale::run()).and_then(|()| http::run(&cli.load)),
+        None => in_process::run()
+            .and_then(|()| scale::run())
+            .and_then(|()| http::run(&cli.load))
+            .and_then(|()| delay::run()),
         Some(Command::InProcess) => in_process::run(),
         Some(Command::Scale) => scale::run(),
         Some(Command::Http(options)) => http::run(&options),
+        Some(Command::Delay) => delay::run(),
         Some(Command::Soak { seconds }) => soak::run(Duration::from_secs(seconds)),
         Some(Command::BareAxum { port }) => http::serve_bare_axum(port),
         Some(Command::Load { policy }) => scale::load_once(&policy),

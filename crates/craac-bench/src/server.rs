@@ -44,8 +44,11 @@ pub struct Reply {
     pub body: String,
 }
 
-/// Builds craac as it is released, and gives its path.
+/// Builds craac as it is released, and gives its path. `CRAAC_PROGRAM` names another build to measure instead.
 pub fn build_craac() -> Result<PathBuf> {
+    if let Some(program) = std::env::var_os("CRAAC_PROGRAM") {
+        return Ok(fs::canonicalize(program)?);
+    }
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     let mut cargo = Command::new(env!("CARGO"));
     cargo

@@ -109,6 +109,35 @@ fn a_token_source_names_a_declared_issuer_and_a_length_of_time() {
 }
 
 #[test]
+fn roles_and_their_map() {
+    let template = "issuers: [{ issuer: 'https://a', audience: r, @ }]\nroles: { doctor: {} }";
+    assert_refused(
+        template,
+        "roles_claim: ^[] => empty list
+         roles_claim: [a, ^/b~] => not a JSON Pointer
+         role_map: ^{ a: doctor } => no claim to map
+         roles_claim: a, role_map: ^{} => is empty
+         roles_claim: a, role_map: { a: ^[] } => empty list
+         roles_claim: a, role_map: { a: [doctor, ^docter] } => unknown role",
+    );
+    let policy = load("issuers:\n  - issuer: https://a\n    audience: r\n    roles_claim: scope, groups");
+    assert!(policy.core().warnings().iter().any(|warning| warning.code == "missing_brackets"));
+}
+
+#[test]
+fn the_logins_to_ask_for() {
+    assert_refused(
+        "sources: { trust: { from: token, claim: amr, map: { mfa: 3, hwk: 4 }, ask: @ } }
+issuers: [{ issuer: 'https://a', audience: r }]",
+        "^{} => is empty
+         { ^9: a } => 9
+         { ^2: a } => no value of this claim gives
+         { 3: ^'a b' } => cannot stand in
+         { 3: a, 4: ^a } => twice",
+    );
+}
+
+#[test]
 fn routes() {
     assert_refused(
         "routes: [@]",

@@ -4,6 +4,7 @@
 
 mod addresses;
 mod harness;
+mod literal_paths;
 mod load_errors;
 mod paths;
 mod routes;

@@ -10,6 +10,10 @@ use proptest::sample::select;
 
 use crate::harness::{for_all, load, route};
 
+/// What the paths of the property tests are made of.
+pub(crate) const PIECES: &str = "/ / / /a /keys keys keys KEYS %6beys %256beys keyſ a . .. /.. %2e %252e %2f %252f \
+                                 \\ %5c ; %3b # %23 ? %3f %00 % %25";
+
 fn site() -> SourcedPolicy {
     load(
         "routes:
@@ -75,7 +79,7 @@ fn any_ordinary_name_comes_through_however_it_is_encoded() {
 }
 
 /// The first segment, to an application that has the habits whose bits are set.
-fn first_segment(uri: &str, habits: u8) -> String {
+pub(crate) fn first_segment(uri: &str, habits: u8) -> String {
     let has = |habit: u8| habits >> habit & 1 == 1;
     let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let up_to = |text: &str, ends: &[char]| text.split(ends).next().unwrap().to_owned();
@@ -106,9 +110,7 @@ fn first_segment(uri: &str, habits: u8) -> String {
 #[test]
 fn no_application_finds_a_protected_page_behind_a_public_path() {
     let (policy, public) = (site(), Cell::new(0));
-    let pieces = "/ / / /a /keys keys keys KEYS %6beys %256beys keyſ a . .. /.. %2e %252e %2f %252f \\ %5c ; %3b \
-                  # %23 ? %3f %00 % %25";
-    for_all(20_000, vec(select(pieces.split(' ').collect::<Vec<_>>()), 1..6), |pieces| {
+    for_all(20_000, vec(select(PIECES.split(' ').collect::<Vec<_>>()), 1..6), |pieces| {
         let uri = format!("/{}", pieces.concat());
         if get(&policy, &uri) == "public" {
             public.set(public.get() + 1);

@@ -23,6 +23,7 @@ fn the_trace_is_a_tree_with_the_weakest_link_marked() {
   Group      statistics
   Roles      doctor, staff
   Rules      ✓ staff-read-statistics permits
+  Floors     ✓ etoken needs level 1, and is level 2  request
   Assurance  ✗ RLoA 0.0900 < OLoA 0.1458
 
   OLoA                   needed        0.1458 ━╸········

@@ -57,7 +57,7 @@ fn a_token_verifies_against_the_key_file() {
     let [key, stranger] = [(); 2].map(|()| Ed25519KeyPair::generate().unwrap());
     let flags =
         |key, time| format!("{EVIDENCE} --context evidence.token={} --now 2030-01-01T{time}:00Z", token(key));
-    eval(&hospital(), &flags(&key, "00:30")).exits(1).prints("(invalid_token)").prints("is a key file");
+    eval(&hospital(), &flags(&key, "00:30")).exits(1).prints("(unavailable)").prints("is a key file");
 
     let jwk = json!({ "kty": "OKP", "crv": "Ed25519", "kid": "k", "x": BASE64.encode(key.public_key()) });
     let folder = hospital().with("etc/keys.json", json!({ "keys": [jwk] }).to_string());

@@ -7,7 +7,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::harness::lifetime::complaint_of;
-use crate::harness::{Ask, Craac, Reply, Site, alice, shipped};
+use crate::harness::{Ask, Craac, Reply, Site, alice, unmarked};
 
 const DECIDING: [&str; 6] = [
     "/v1/decide",
@@ -23,7 +23,7 @@ const ADMIN: [(Method, &str); 3] =
 fn site() -> Site {
     let sources = "sources:\n  location:\n    - { from: request }\n    - { from: signal, name: badge, ttl: 60s }\n    \
                    - { from: signal, name: door, ttl: 60s }\nroutes:\n  - { path: /open, public: true }\n";
-    Site::new(&(shipped("policy.yaml") + sources))
+    Site::new(&(unmarked("policy.yaml") + sources))
 }
 
 fn guarded() -> Site {
@@ -176,4 +176,32 @@ fn craac_key_makes_a_key_that_a_server_takes() {
     let craac = site.settings(&format!("[[callers]]\nname = 'new'\nscopes = ['decide']\n{setting}")).start();
     ask(&craac, Method::POST, "/v1/decide", &[("x-craac-key", key)]).is(200);
     ask(&craac, Method::POST, "/v1/decide", &[("x-craac-key", json["key"].as_str().unwrap())]).is(401);
+}
+
+#[test]
+fn a_key_file_is_read_for_the_key_that_it_means() {
+    let with_file = |text: &str| {
+        site().with("key", text).settings("[[callers]]\nname = 'a'\nkey_file = 'key'\nscopes = ['admin']")
+    };
+    let printed = |flags: &[&str]| String::from_utf8(site().command(flags).output().unwrap().stdout).unwrap();
+    let (plain, as_json) = (printed(&["key"]), printed(&["key", "--json"]));
+    let key_in = |text: &str| text.split('"').find(|word| word.starts_with("craac_")).unwrap().to_owned();
+    for (file, key) in [
+        ("\"abc\"\n", "abc".into()),
+        ("'abc'", "abc".into()),
+        ("“abc”", "abc".into()),
+        // A gateway that reads the same file sends the quotes.
+        ("\"abc\"", "\"abc\"".into()),
+        ("YWJj==", "YWJj==".into()),
+        (&plain, key_in(&plain)),
+        (plain.lines().next().unwrap(), key_in(&plain)),
+        (&as_json, key_in(&as_json)),
+    ] {
+        let craac = with_file(file).start();
+        ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key)]).is(200);
+        ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key_sha256(&key))]).is(401);
+    }
+    with_file(plain.lines().nth(1).unwrap()).fails_to_start("holds a hash, not a key");
+    with_file("\"\"").fails_to_start("must hold a key on one line");
+    with_file(&format!("{plain}{plain}")).fails_to_start("must hold a key on one line");
 }

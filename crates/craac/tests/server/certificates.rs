@@ -90,3 +90,31 @@ fn craac_health_speaks_tls_when_the_settings_do() {
     let mut health = craac.site.command(&["health", "--config", "craac.toml", "--listen", craac.address()]);
     assert_eq!(health.output().unwrap().stdout, b"ready\n");
 }
+
+#[test]
+fn a_bundle_keeps_every_authority_however_its_files_were_joined() {
+    let (own, others) = (Authority::new(), [(); 3].map(|()| Authority::new()));
+    let [first, second, third] = others.each_ref().map(Authority::pem);
+    let marked =
+        format!("\u{feff}{first}\u{feff}{}\u{feff}{}", second.trim_end(), third.replace('\n', "\r\n  "));
+    let as_utf16: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let with_bundle = |bundle: &[u8]| {
+        let settings =
+            "client_ca = 'clients.pem'\n[[callers]]\nname = 'a'\ncertificate_name = 'a'\nscopes = ['decide']";
+        Site::hospital().with_tls(&own).with("clients.pem", bundle).more_settings(settings)
+    };
+    for bundle in [marked.as_bytes(), &as_utf16, &[b"# Caf\xe9\n", marked.as_bytes()].concat()] {
+        let craac = with_bundle(bundle).start();
+        for authority in &others {
+            assert_eq!(
+                status(&craac, &own.client_showing(&authority.client_certificate("a", &[]))),
+                Some(200)
+            );
+        }
+    }
+    for mixed in [[first.as_bytes(), &as_utf16].concat(), [&as_utf16, first.as_bytes()].concat()] {
+        with_bundle(&mixed).fails_to_start("tls.client_ca: the file is not text, or is joined");
+    }
+    let craac = with_bundle((first + &second.replace(" CERT", " TRUSTED CERT")).as_bytes()).start();
+    assert!(craac.site.read("stderr").contains("only 1 of the file's 2 certificates were read"));
+}

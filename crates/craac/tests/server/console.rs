@@ -4,7 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use crate::harness::replaying::edited;
-use crate::harness::{Site, repository, shipped};
+use crate::harness::{Site, repository, shipped, unmarked};
 
 const KEY: &str = "the-admins-key";
 const MARKUP: &str = "<img src=x onerror=alert(1)><b>bold</b>";
@@ -47,7 +47,7 @@ fn every_file_is_built_in_and_open_under_a_strict_security_policy() {
 #[test]
 #[ignore = "needs Chromium and Node on PATH, and `npm ci` in crates/craac-server/console"]
 fn the_console_works_in_chromium() {
-    let described = edited(&shipped("policy.yaml"), "How the requester authenticated", MARKUP);
+    let described = edited(&unmarked("policy.yaml"), "How the requester authenticated", MARKUP);
     let marked_up = format!("{described}description: {MARKUP}\n");
     let marked_up =
         edited(&marked_up, "  statistics:\n", &format!("  statistics:\n    description: {MARKUP}\n"));

@@ -26,7 +26,7 @@ fn answers_with_the_trace_and_the_advice() {
             "group": "statistics",
             "roles": ["doctor", "staff"],
             "rules": [{ "name": "staff-read-statistics", "effect": "permit", "outcome": "applies" }],
-            "floors": [],
+            "floors": [{ "attribute": "etoken", "required": 1, "level": 2, "met": true, "source": "request" }],
             "assurance": { "name": "strict", "method": "weakest_link", "rating": 0.09, "inputs": [
                 { "name": "authn", "method": "elevating", "rating": 0.5359027777777777, "inputs": [
                     attribute("etoken", 2, 0.14583333333333334),
@@ -131,4 +131,15 @@ fn other_methods_and_paths_are_problems_too() {
     craac.get("/v2/decide").is_problem(404, "no such route");
     craac.get("/healthz").is(200);
     craac.get("/readyz").is(200);
+}
+
+#[test]
+fn the_hospital_opens_nothing_to_someone_who_has_not_logged_in() {
+    let craac = Site::hospital().start();
+    for resource in ["anonymous-data", "statistics", "profiles", "dna"] {
+        let context = json!({ "location": 4, "channel": 4, "intrusion_response": 4 });
+        let request =
+            json!({ "subject": "alice", "action": "read", "resource": resource, "context": context });
+        assert_eq!(craac.decide(&request)["reason"], "insufficient_assurance", "{resource}");
+    }
 }

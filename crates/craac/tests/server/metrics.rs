@@ -27,3 +27,13 @@ fn decisions_are_counted_by_reason_and_group_and_timed_by_api() {
     }
     assert!(!metrics.contains("MARKER"), "{metrics}");
 }
+
+#[test]
+fn a_label_is_escaped_once() {
+    let craac = Site::new(r#"{ version: 1, rules: [], groups: { 'a"b\c': { oloa: none } } }"#).start();
+    craac.decide(&json!({ "subject": "alice", "action": "read", "resource": r#"a"b\c"# }));
+    assert_eq!(
+        craac.metric(r#"craac_decisions_total{decision="deny",reason="no_grant",group="a\"b\\c"}"#),
+        1.0
+    );
+}

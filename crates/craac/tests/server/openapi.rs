@@ -8,7 +8,7 @@ use reqwest::Method;
 use serde_json::Value;
 
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Craac, Reply, Site, repository, shipped};
+use crate::harness::{Ask, Craac, Reply, Site, repository, shipped, unmarked};
 
 const METHODS: [&str; 5] = ["get", "post", "put", "patch", "delete"];
 
@@ -184,7 +184,7 @@ fn the_routes_documented_as_open_are_the_open_ones() {
 #[ignore = "needs schemathesis"]
 fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
     let signal = "sources:\n  fraud_screen: [{ from: request }, { from: signal, name: ids, ttl: 60s }]\n";
-    let craac = Site::new(&(shipped("examples/bank.yaml") + signal)).start();
+    let craac = Site::new(&(unmarked("examples/bank.yaml") + signal)).start();
     let checks = "not_a_server_error,status_code_conformance,content_type_conformance,\
                   response_headers_conformance,response_schema_conformance";
     let output = Command::new("schemathesis")

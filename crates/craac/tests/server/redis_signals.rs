@@ -1,80 +1,17 @@
 //! Signals that replicas share through a real Redis.
 
-use std::net::TcpListener;
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use reqwest::Method;
 use rustix::process::Signal;
 use serde_json::json;
-use tempfile::TempDir;
 
-use crate::harness::trust::policy;
-use crate::harness::{Ask, Craac, Process, Site, eventually};
+use crate::harness::redis::{PASSWORD, Redis, agree};
+use crate::harness::{Ask, Craac};
 
-/// Not 127.0.0.1, where another test could take the port while Redis is down.
-const HOST: &str = "127.0.0.2";
-const PASSWORD: &str = "hush-hush";
 const SECOND: Duration = Duration::from_secs(1);
 /// For a busy machine, on top of the times that are promised.
 const SLACK: Duration = Duration::from_secs(1);
-
-struct Redis {
-    port: String,
-    process: Process,
-    _folder: TempDir,
-}
-
-impl Redis {
-    fn start() -> Self {
-        let port = TcpListener::bind((HOST, 0)).unwrap().local_addr().unwrap().port();
-        Self::start_on(port.to_string())
-    }
-
-    fn start_on(port: String) -> Self {
-        let (folder, mut server) = (TempDir::new().unwrap(), Command::new("redis-server"));
-        server.args(["--bind", HOST, "--port", &port, "--save", "", "--requirepass", PASSWORD]);
-        let process = Process(server.current_dir(&folder).stdout(Stdio::null()).spawn().unwrap());
-        let redis = Self { port, process, _folder: folder };
-        eventually("Redis answers", || (redis.run(&["PING"]) == "PONG").then_some(()));
-        redis
-    }
-
-    /// `@` stands for the start of craac's keys.
-    fn run(&self, command: &[&str]) -> String {
-        let mut cli = Command::new("redis-cli");
-        cli.args(["-h", HOST, "-p", &self.port]).env("REDISCLI_AUTH", PASSWORD);
-        let output = cli.args(command.iter().map(|word| word.replace('@', "craac:{signals}:v1:"))).output();
-        String::from_utf8(output.unwrap().stdout).unwrap().trim().into()
-    }
-
-    fn now_millis(&self) -> u64 {
-        1000 * self.run(&["TIME"]).lines().next().unwrap().parse::<u64>().unwrap()
-    }
-
-    fn replica(&self) -> Craac {
-        let sources =
-            "{ from: signal, name: ids, ttl: 1h }, { from: signal, name: badge, per: subject, ttl: 1h }";
-        let settings = format!("[signals]\nredis_url = 'redis://:{PASSWORD}@{HOST}:{}'", self.port);
-        Site::new(&policy(sources)).settings(&settings).start()
-    }
-
-    fn replicas(&self) -> [Craac; 2] {
-        let replicas = [self.replica(), self.replica()];
-        agree(&replicas, "alice", "1 from default");
-        replicas
-    }
-}
-
-/// Gives how long it took.
-#[track_caller]
-fn agree(replicas: &[Craac], subject: &str, expected: &str) -> Duration {
-    let start = Instant::now();
-    eventually(expected, || {
-        replicas.iter().all(|craac| craac.trust(subject, json!({})) == expected).then_some(())
-    });
-    start.elapsed()
-}
 
 #[track_caller]
 fn assert_out_of_touch(replicas: &[Craac; 2]) {
@@ -104,16 +41,15 @@ fn a_change_at_one_replica_reaches_the_other_within_a_second() {
 #[test]
 #[ignore = "needs redis-server"]
 fn replicas_deny_while_redis_is_dead_and_agree_when_it_is_back() {
-    let redis = Redis::start();
-    let (replicas, port) = (redis.replicas(), redis.port.clone());
+    let mut redis = Redis::start();
+    let replicas = redis.replicas();
     replicas[0].signal("ids", 3);
     agree(&replicas, "alice", "3 from signal");
     redis.process.signal(Signal::KILL);
     assert_out_of_touch(&replicas);
     let latecomer = [redis.replica()];
     assert_eq!(latecomer[0].trust("alice", json!({})), "failed");
-    drop(redis);
-    let _redis = Redis::start_on(port);
+    redis.restart();
     agree(&replicas, "alice", "1 from default");
     replicas[1].signal("ids", 2);
     agree(&replicas, "alice", "2 from signal");

@@ -11,7 +11,7 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::harness::crowd::Crowd;
-use crate::harness::{Craac, Site, alice, eventually, shipped};
+use crate::harness::{Craac, Site, alice, eventually, repository, shipped, unmarked};
 
 const FAILURES: &str = "craac_policy_reloads_total{policy=\"live\",result=\"failure\"}";
 const SUCCESSES: &str = "craac_policy_reloads_total{policy=\"live\",result=\"success\"}";
@@ -20,7 +20,7 @@ const IS_CURRENT: &str = "craac_policy_last_load_successful{policy=\"live\"}";
 /// All are of one size. The even ones permit `alice(2)`, and the odd ones deny.
 fn edition(number: usize) -> String {
     let level = format!("oloa: {{ level: {} }}", 2 + number % 2);
-    shipped("policy.yaml").replace("oloa: { level: 2 }", &level) + &format!("# {number:03}\n")
+    unmarked("policy.yaml").replace("oloa: { level: 2 }", &level) + &format!("# {number:03}\n")
 }
 
 fn verdict(number: usize) -> &'static str {
@@ -163,4 +163,39 @@ fn fifty_reloads_under_load_fail_no_request() {
         revisions.insert(revision);
     }
     assert_eq!(revisions.len(), 41);
+}
+
+#[test]
+fn while_the_live_policy_has_an_end_marker_a_file_without_one_is_unfinished() {
+    let craac = Site::hospital().start();
+    let first = revision_of(&shipped("policy.yaml"));
+    let mut file = File::create(craac.site.path("policy.yaml")).unwrap();
+    // It is a valid policy so far, and permits more than the live one.
+    file.write_all(edition(0).replace("oloa: { level: 2 }", "oloa: { level: 1 }").as_bytes()).unwrap();
+    craac.metric_reaches(FAILURES, 1.0);
+    file.write_all(b"# ...\n").unwrap();
+    craac.process.signal(Signal::HUP);
+    craac.metric_reaches(FAILURES, 2.0);
+    let answer = craac.decide(&alice(1));
+    assert_eq!((&answer["revision"], &answer["reason"]), (&first.into(), &"insufficient_assurance".into()));
+    assert!(craac.site.read("stderr").contains("WARN the policy file looks unfinished"));
+    assert!(craac.get("/v1/policy").json()["last_error"].as_str().unwrap().contains("`...`"));
+
+    let rule = "  - { name: closed, effect: deny, roles: [staff], actions: [read], groups: [statistics] }";
+    file.write_all(format!("{rule}\r\n... # The end.\r\n\r\n# A last word.").as_bytes()).unwrap();
+    craac.metric_reaches(SUCCESSES, 1.0);
+    assert_eq!(craac.decide(&alice(1))["reason"], "denied_by_rule");
+}
+
+#[test]
+fn every_shipped_policy_ends_with_the_marker() {
+    let site = Site::hospital();
+    assert!(site.command(&["init", "new"]).output().unwrap().status.success());
+    let examples =
+        fs::read_dir(repository().join("config/examples")).unwrap().map(|entry| entry.unwrap().path());
+    let others =
+        ["config/policy.yaml", "deploy/cluster/craac/policy.yaml"].map(|path| repository().join(path));
+    for path in examples.chain(others).chain([site.path("new/policy.yaml")]) {
+        assert!(fs::read_to_string(&path).unwrap().ends_with("\n...\n"), "{}", path.display());
+    }
 }

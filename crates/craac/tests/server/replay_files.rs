@@ -15,9 +15,9 @@ use crate::harness::replaying::{counts, edited};
 const LOG: &str = include_str!("../logs/v1.jsonl");
 const POLICY: &str = include_str!("../logs/v1.yaml");
 
-fn gzip(text: &str) -> Vec<u8> {
+fn gzip(text: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    encoder.write_all(text.as_bytes()).unwrap();
+    encoder.write_all(text.as_ref()).unwrap();
     encoder.finish().unwrap()
 }
 
@@ -127,4 +127,27 @@ fn with_nothing_to_read_the_exit_code_is_2() {
         let (code, _, messages) = run(&site, logs);
         assert!(code == Some(2) && messages.contains(message), "{logs:?}: {code:?} {messages}");
     }
+}
+
+#[test]
+fn a_log_saved_as_utf_16_gives_the_same_result() {
+    let next = edited(POLICY, "floors: { login: 2 }", "floors: { login: 1, place: 1 }");
+    let text = format!("\u{feff}{}", LOG.replace("nina", "nïna🩺").replace('\n', "\r\n"));
+    let replay = |log: &[u8]| Site::new(POLICY).with("log", log).replay(&next, &["log"]);
+    let expected = replay(text.as_bytes());
+    assert_eq!((&expected["lines"], &expected["torn"]), (&json!(12), &json!(0)));
+    for to_bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+        let saved: Vec<u8> = text.encode_utf16().flat_map(to_bytes).collect();
+        assert_eq!(replay(&saved), expected);
+        assert_eq!(replay(&gzip(&saved)), expected);
+    }
+}
+
+#[test]
+fn a_log_with_no_readable_line_is_an_error_beside_good_ones_too() {
+    let no_mark: Vec<u8> = LOG.encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let site = Site::new(POLICY).with("log", LOG).with("no-mark", no_mark).with("just-rotated", "");
+    let (code, _, messages) = run(&site, &["log", "no-mark"]);
+    assert_eq!((code, messages.trim()), (Some(2), "error: found no decision to replay in no-mark"));
+    assert_eq!(run(&site, &["log", "just-rotated"]).0, Some(0));
 }

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::harness::mock::{Mock, respond};
 use crate::harness::replaying::{LOGGED, edited, resaved};
 use crate::harness::tokens::{GATEWAY_SETTINGS, SigningKey};
-use crate::harness::{Craac, Site, alice, shipped};
+use crate::harness::{Craac, Site, alice, shipped, unmarked};
 
 const WARD: &str = "version: 1
 attributes:
@@ -171,7 +171,7 @@ fn a_level_that_now_has_a_source_is_counted_only_where_it_matters() {
     craac.decide(&alice(1));
     craac.decide(&alice(2));
     let next =
-        shipped("policy.yaml") + "sources: { intrusion_response: [{ from: signal, name: ids, ttl: 1m }] }";
+        unmarked("policy.yaml") + "sources: { intrusion_response: [{ from: signal, name: ids, ttl: 1m }] }";
     assert_eq!(craac.replayed(&next), "unchanged 1, unlogged 1");
 }
 

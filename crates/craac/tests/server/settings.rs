@@ -155,3 +155,18 @@ fn there_is_no_start_without_a_good_policy() {
     Site::new("").fails_to_start("policy.yaml has 1 error");
     Site::new(&shipped("policy.yaml").replace("[staff]", "[stuff]")).fails_to_start("stuff");
 }
+
+#[test]
+fn a_message_names_the_whole_key_and_an_invisible_cause() {
+    for (settings, message) in [
+        ("[[callers]]\nname = [1]", "`callers[0].name`"),
+        ("[[callers]]\nkey_file = 'key'", "\"callers[0].name\""),
+        ("[[callers]]\nname = 'a'\nsignals = [[]]", "`callers[0].signals[0]`"),
+        ("# A\u{a0}note.\nlog_level\u{a0}= 'info'", "line 3 has a no-break space, U+00A0"),
+        ("log_level =\u{a0}'info'", "line 2 has a no-break space, U+00A0"),
+        ("\u{200b}[tls]", "line 2 has the invisible U+200B"),
+        ("# A\u{a0}note.\nlog_level = ", "TOML parse error at line 3"),
+    ] {
+        Site::hospital().settings(settings).fails_to_start(message);
+    }
+}

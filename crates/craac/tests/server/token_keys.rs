@@ -123,11 +123,17 @@ fn the_server_is_ready_once_keys_load_and_they_outlast_an_outage_and_a_reload() 
     let failures = || craac.site.read("stderr").matches("cannot load token keys").count();
     let (before, unknown) = (failures(), provider.token(&SigningKey::new("unknown")));
     provider.pages.lock().unwrap().clear();
-    eventually("a fetch fails", || (!believes(&craac, &unknown) && failures() > before).then_some(()));
+    let reason = || craac.check("/statistics/2026", &unknown).header("x-craac-reason").map(String::from);
+    eventually("a fetch fails", || (reason().is_some() && failures() > before).then_some(()));
+    // The key may be a new one, so the user is not logged out. A known key's bad signature is still bad.
+    craac.check("/statistics/2026", &unknown).rules(403, "unavailable");
+    assert!(!believes(&craac, &provider.token(&SigningKey::new("one"))));
     assert!(believes(&craac, &provider.token(&key)));
     craac.switch_policy(&format!("{policy}\n# Changed.\n"));
     assert!(believes(&craac, &provider.token(&key)));
     craac.get("/readyz").is(200);
+    provider.publish("/keys", &[&key]);
+    eventually("the key is known to be wrong", || reason().filter(|reason| reason == "invalid_token"));
 }
 
 #[test]

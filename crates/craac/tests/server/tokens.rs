@@ -17,7 +17,7 @@ pub(crate) fn believes(craac: &Craac, token: &str) -> bool {
     }
 }
 
-fn start(keys: Value) -> Craac {
+pub(crate) fn start(keys: Value) -> Craac {
     Site::new(&shipped("examples/gateway.yaml"))
         .with("keys.json", json!({ "keys": keys }).to_string())
         .start()
@@ -25,7 +25,7 @@ fn start(keys: Value) -> Craac {
 
 #[test]
 fn each_asymmetric_family_verifies_and_notices_tampering() {
-    let keys = ["RS256", "RS512", "PS256", "PS384", "ES256", "ES384", "EdDSA"]
+    let keys = ["RS256", "RS512", "PS256", "PS384", "ES256", "ES384", "ES512", "EdDSA", "Ed25519"]
         .map(|name| SigningKey::for_algorithm(name, name));
     let craac = start(keys.iter().map(SigningKey::jwk).collect());
     for key in &keys {

@@ -15,7 +15,7 @@ use serde_json::json;
 use super::builder;
 use crate::harness::in_process::InProcess;
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Reply, Site, client};
+use crate::harness::{Ask, Reply, Site, client, shipped};
 
 struct App {
     server: InProcess,
@@ -24,10 +24,14 @@ struct App {
 
 impl App {
     fn guarded_by(settings: ClientBuilder) -> Self {
+        Self::with_layer(GuardLayer::new(settings.build().unwrap(), question))
+    }
+
+    fn with_layer(layer: GuardLayer) -> Self {
         let handled = Arc::new(AtomicUsize::new(0));
         let router = Router::new()
             .route("/patients/{id}/dna", post(handle))
-            .route_layer(GuardLayer::new(settings.build().unwrap(), question))
+            .route_layer(layer)
             .layer(axum::middleware::map_response(name_the_cause))
             .with_state(handled.clone());
         Self { server: InProcess::serve(router), handled }
@@ -114,4 +118,59 @@ fn with_no_decision_nothing_passes() {
     drop(craac);
     known.call(&token).is(503);
     assert_eq!((known.handled(), unknown.handled()), (0, 0));
+}
+
+#[test]
+fn a_token_that_cannot_be_verified_yet_logs_nobody_out() {
+    let craac = Site::new(&shipped("examples/gateway.yaml")).start();
+    let reply = App::guarded_by(builder(&craac.url)).call(&SigningKey::new("one").token(json!({}))).is(503);
+    assert_eq!((reply.header("cause"), reply.header("www-authenticate")), (Some("Unavailable"), None));
+}
+
+#[test]
+fn a_subject_may_be_a_number() {
+    let key = SigningKey::new("one");
+    let craac = Site::gateway(&key).start();
+    craac.signal("ids", 3);
+    let token = key.token(json!({ "sub": 42, "realm_access": { "roles": ["doctor"] } }));
+    assert!(App::guarded_by(builder(&craac.url)).call(&token).is(200).body.starts_with("42 "));
+}
+
+#[test]
+fn the_layer_passes_a_dpop_proof_on() {
+    let (issuer, key) = (SigningKey::new("issuer"), SigningKey::new("client"));
+    let craac = Site::gateway(&issuer).start();
+    craac.signal("ids", 3);
+    let layer = GuardLayer::new(builder(&craac.url).build().unwrap(), question);
+    let (by_host, by_setting) =
+        (App::with_layer(layer.clone()), App::with_layer(layer.with_base_url("http://a.example/api/")));
+    let token = issuer.token(json!({ "cnf": key.confirmation() }));
+    let proof = |token: &str, base: &str| {
+        key.changed_proof(token, json!({}), json!({ "htm": "POST", "htu": format!("{base}/patients/7/dna") }))
+    };
+    let call = |app: &App, token: &str, proof: &str| {
+        let request = app.request().header("Host", "records.example");
+        request.header("Authorization", format!("DPoP {token}")).header("DPoP", proof).ask()
+    };
+    let good = proof(&token, "https://records.example");
+    call(&by_setting, &token, &good).is(401);
+    call(&by_setting, &token, &proof(&token, "http://a.example/api")).is(200);
+    call(&by_host, &token, &good).is(200);
+    for reply in [call(&by_host, &token, &good), call(&by_host, &token, "")] {
+        assert_eq!(reply.is(401).header("www-authenticate"), Some(r#"DPoP error="invalid_token""#));
+    }
+    assert_eq!(
+        by_host.call(&token).is(401).header("www-authenticate"),
+        Some(r#"Bearer error="invalid_token""#)
+    );
+
+    let weak = issuer.token(json!({ "acr": "bronze", "cnf": key.confirmation() }));
+    let reply = call(&by_host, &weak, &proof(&weak, "https://records.example")).is(401);
+    assert!(
+        reply
+            .header("www-authenticate")
+            .unwrap()
+            .starts_with("DPoP error=\"insufficient_user_authentication\"")
+    );
+    assert_eq!((by_host.handled(), by_setting.handled()), (1, 1));
 }

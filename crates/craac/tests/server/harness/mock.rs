@@ -44,7 +44,7 @@ impl Mock {
 }
 
 /// Header lines may follow the status.
-pub(crate) fn respond(stream: &mut TcpStream, status: &str, body: &str) {
+pub(crate) fn respond(stream: &mut impl Write, status: &str, body: &str) {
     let response =
         format!("HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len());
     stream.write_all(response.as_bytes()).ok();

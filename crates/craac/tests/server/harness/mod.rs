@@ -1,9 +1,11 @@
 //! Starts the real server in a folder of its own, and talks to it.
 
 pub(crate) mod crowd;
+pub(crate) mod dpop;
 pub(crate) mod in_process;
 pub(crate) mod lifetime;
 pub(crate) mod mock;
+pub(crate) mod redis;
 pub(crate) mod replaying;
 mod reply;
 pub(crate) mod tls;
@@ -35,6 +37,11 @@ pub(crate) fn repository() -> PathBuf {
 /// The text of a file in the repository's `config/`.
 pub(crate) fn shipped(name: &str) -> String {
     fs::read_to_string(repository().join("config").join(name)).unwrap()
+}
+
+/// A shipped policy without its end marker, for a test that adds to it or cuts it short.
+pub(crate) fn unmarked(name: &str) -> String {
+    shipped(name).split_once("\n# The end marker").unwrap().0.into()
 }
 
 /// The README's request, which is denied for its channel. Level 2 would do.

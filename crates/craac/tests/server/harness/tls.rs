@@ -28,9 +28,17 @@ impl Authority {
         self.0.pem()
     }
 
-    /// For `localhost` and `127.0.0.1`.
+    pub(crate) fn issuer(&self) -> &rcgen::Issuer<'static, KeyPair> {
+        &self.0
+    }
+
+    /// For `localhost`, `127.0.0.1` and `127.0.0.2`.
     pub(crate) fn server_certificate(&self) -> Issued {
-        self.issue("test server", &["localhost", "127.0.0.1"], ExtendedKeyUsagePurpose::ServerAuth)
+        self.issue(
+            "test server",
+            &["localhost", "127.0.0.1", "127.0.0.2"],
+            ExtendedKeyUsagePurpose::ServerAuth,
+        )
     }
 
     /// An alternative name is a URI, an IP address or a DNS name, by its form.

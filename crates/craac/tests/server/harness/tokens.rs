@@ -11,6 +11,7 @@ use reqwest::Method;
 use reqwest::blocking::RequestBuilder;
 use serde_json::{Value, json};
 
+use super::replaying::edited;
 use super::{Ask, Craac, Reply, Site, shipped};
 
 pub(crate) const ISSUER: &str = "https://idp.example/realms/hospital";
@@ -22,7 +23,7 @@ pub(crate) const GATEWAY_SETTINGS: &str =
 /// An issuer's private key. It signs without the JWT library that the server verifies with.
 pub(crate) struct SigningKey {
     id: String,
-    algorithm: &'static str,
+    pub(crate) algorithm: &'static str,
     pair: Pair,
 }
 
@@ -48,7 +49,8 @@ impl SigningKey {
             "PS384" => rsa(&signature::RSA_PSS_SHA384),
             "ES256" => ecdsa(&signature::ECDSA_P256_SHA256_FIXED_SIGNING, "P-256"),
             "ES384" => ecdsa(&signature::ECDSA_P384_SHA384_FIXED_SIGNING, "P-384"),
-            "EdDSA" => Pair::Ed25519(Ed25519KeyPair::generate().unwrap()),
+            "ES512" => ecdsa(&signature::ECDSA_P521_SHA512_FIXED_SIGNING, "P-521"),
+            "EdDSA" | "Ed25519" => Pair::Ed25519(Ed25519KeyPair::generate().unwrap()),
             _ => panic!("no key for {algorithm}"),
         };
         Self { id: id.into(), algorithm, pair }
@@ -84,7 +86,11 @@ impl SigningKey {
     }
 
     pub(crate) fn sign(&self, header: &Value, claims: &Value) -> String {
-        let message = format!("{}.{}", base64url(header.to_string()), base64url(claims.to_string()));
+        self.sign_text(format!("{}.{}", base64url(header.to_string()), base64url(claims.to_string())))
+    }
+
+    /// Adds the signature to a header and claims that are encoded already.
+    pub(crate) fn sign_text(&self, message: String) -> String {
         let (bytes, random) = (message.as_bytes(), SystemRandom::new());
         let signature = match &self.pair {
             Pair::Rsa(pair, padding) => {
@@ -108,14 +114,19 @@ pub(crate) fn jwks(keys: &[&SigningKey]) -> String {
 }
 
 /// Alice's claims after a recent `gold` login, with changes. A null removes a claim.
-/// `exp`, `nbf` and `auth_time` are given in seconds from now.
+/// Times are given in seconds from now.
 pub(crate) fn claims(changes: Value) -> Value {
-    let mut claims = json!({ "iss": ISSUER, "aud": "records", "sub": "alice", "acr": "gold", "exp": 600, "auth_time": -60 });
+    let claims = json!({ "iss": ISSUER, "aud": "records", "sub": "alice", "acr": "gold", "exp": 600, "auth_time": -60 });
+    changed(claims, changes)
+}
+
+/// A null removes a member. Times are given in seconds from now.
+pub(crate) fn changed(mut claims: Value, changes: Value) -> Value {
     let all = claims.as_object_mut().unwrap();
     all.extend(changes.as_object().unwrap().clone());
     all.retain(|_, value| !value.is_null());
     let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs().cast_signed();
-    for name in ["exp", "nbf", "auth_time"] {
+    for name in ["exp", "nbf", "iat", "auth_time"] {
         if let Some(offset) = all.get(name).and_then(Value::as_i64) {
             all[name] = (now + offset).into();
         }
@@ -124,6 +135,13 @@ pub(crate) fn claims(changes: Value) -> Value {
 }
 
 impl Site {
+    /// [`Site::gateway`] with these lines in place of its issuer's `roles_claim`.
+    pub(crate) fn gateway_with_issuer(key: &SigningKey, lines: &[&str]) -> Self {
+        let policy = shipped("examples/gateway.yaml");
+        let policy = edited(&policy, "roles_claim: /realm_access/roles", &lines.join("\n    "));
+        Self::gateway(key).with("policy.yaml", policy)
+    }
+
     /// The hospital behind a gateway, trusting this key. DNA also needs the signal `ids` at 3.
     pub(crate) fn gateway(key: &SigningKey) -> Self {
         Self::new(&shipped("examples/gateway.yaml"))

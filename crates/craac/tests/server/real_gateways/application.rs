@@ -1,12 +1,12 @@
 //! An application that answers everything, and remembers what reached it.
+//!
+//! It reads HTTP by hand, since hyper would refuse some targets that other servers take.
 
 use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::sync::mpsc::{Receiver, channel};
-
-use axum::Router;
-use axum::http::{HeaderMap, Method, Uri};
-use tokio::net::TcpListener;
-use tokio::runtime::{Builder, Runtime};
+use std::thread;
 
 /// Headers that differ between equal requests.
 const VARYING: [&str; 2] = ["x-request-id", "x-craac-decision-id"];
@@ -14,13 +14,12 @@ const VARYING: [&str; 2] = ["x-request-id", "x-craac-decision-id"];
 pub(super) struct Application {
     pub(super) port: u16,
     arrivals: Receiver<Arrival>,
-    _runtime: Runtime,
 }
 
 /// A request as the application got it.
 #[derive(Debug, PartialEq)]
 pub(super) struct Arrival {
-    pub(super) method: Method,
+    pub(super) method: String,
     pub(super) target: String,
     pub(super) body: String,
     pub(super) headers: BTreeMap<String, Vec<String>>,
@@ -28,19 +27,19 @@ pub(super) struct Arrival {
 
 impl Application {
     pub(super) fn start() -> Self {
-        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
-        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
-        let port = listener.local_addr().unwrap().port();
-        let (sender, arrivals) = channel();
-        let remember = move |method: Method, uri: Uri, lines: HeaderMap, body: String| async move {
-            let mut headers = BTreeMap::<_, Vec<_>>::new();
-            for (name, value) in lines.iter().filter(|(name, _)| !VARYING.contains(&name.as_str())) {
-                headers.entry(name.to_string()).or_default().push(value.to_str().unwrap().to_owned());
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let (port, (sender, arrivals)) = (listener.local_addr().unwrap().port(), channel());
+        thread::spawn(move || {
+            for mut stream in listener.incoming().flatten().map(BufReader::new) {
+                let sender = sender.clone();
+                thread::spawn(move || {
+                    while Arrival::read(&mut stream).is_some_and(|arrival| sender.send(arrival).is_ok()) {
+                        stream.get_mut().write_all(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n").ok();
+                    }
+                });
             }
-            sender.send(Arrival { method, target: uri.to_string(), body, headers }).unwrap();
-        };
-        runtime.spawn(axum::serve(listener, Router::new().fallback(remember)).into_future());
-        Self { port, arrivals, _runtime: runtime }
+        });
+        Self { port, arrivals }
     }
 
     /// What has arrived since the last call.
@@ -50,6 +49,22 @@ impl Application {
 }
 
 impl Arrival {
+    /// `None` once the connection has closed.
+    fn read(stream: &mut BufReader<TcpStream>) -> Option<Self> {
+        let mut lines = stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+        let first = lines.next()?;
+        let mut headers = BTreeMap::<_, Vec<_>>::new();
+        for line in lines {
+            let (name, value) = line.split_once(':').unwrap();
+            headers.entry(name.to_lowercase()).or_default().push(value.trim().to_owned());
+        }
+        headers.retain(|name, _| !VARYING.contains(&name.as_str()));
+        let (mut words, mut body) = (first.split(' ').map(String::from), String::new());
+        let length = headers.get("content-length").map_or(0, |length| length[0].parse().unwrap());
+        stream.take(length).read_to_string(&mut body).unwrap();
+        Some(Self { method: words.next()?, target: words.next()?, body, headers })
+    }
+
     /// The value of a header that must have come once.
     #[track_caller]
     pub(super) fn header(&self, name: &str) -> &str {

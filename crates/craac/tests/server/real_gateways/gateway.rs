@@ -12,6 +12,8 @@ pub(super) enum Gateway {
     Envoy,
     Traefik,
     Caddy,
+    /// The oldest Caddy that the docs name.
+    DebianCaddy,
 }
 
 pub(super) struct Ports {
@@ -31,7 +33,7 @@ impl Gateway {
             }
             Self::Envoy => ("envoy", &["--disable-hot-restart", "--concurrency", "1", "-c"], "envoy.yaml"),
             Self::Traefik => ("traefik", &["--configFile"], "traefik.yaml"),
-            Self::Caddy => ("caddy", &["run", "--config"], "Caddyfile"),
+            Self::Caddy | Self::DebianCaddy => ("caddy", &["run", "--config"], "Caddyfile"),
         };
         for shipped in fs::read_dir(repository().join("deploy/gateways").join(program)).unwrap() {
             let shipped = shipped.unwrap();
@@ -42,6 +44,7 @@ impl Gateway {
         site.write("craac-key.conf", format!("proxy_set_header X-Craac-Key \"{CALLER_KEY}\";\n"));
 
         let log = File::create(site.path("gateway.log")).unwrap();
+        let program = if self == Self::DebianCaddy { "caddy-debian" } else { program };
         let mut command = Command::new(program);
         command.args(options).arg(site.path(file)).env("CRAAC_KEY", CALLER_KEY);
         command.env("XDG_CONFIG_HOME", &folder).env("XDG_DATA_HOME", &folder).current_dir(&folder);

@@ -2,14 +2,16 @@
 
 mod application;
 mod gateway;
+mod provider;
 mod stack;
 
 use rustix::process::Signal;
 use rustls::version::TLS12;
 use serde_json::json;
 
+use crate::harness::tokens::SigningKey;
 use gateway::Gateway;
-use stack::{CALLER_KEY, HOST, Stack};
+use stack::{CALLER_KEY, HOST, Stack, guid_roles};
 
 const DNA: &str = "/patients/7/dna";
 const PUBLIC: &str = "/public/hours";
@@ -23,6 +25,8 @@ const FORGERIES: &[&str] = &[
     "X-Forwarded-Uri: /public/forged",
     "X-Forwarded-Prefix: /public/forged",
     "X-Original-URL: /public/forged",
+    "X-Original-URI: /public/forged",
+    "X-Original-Method: DELETE",
     "X-Rewrite-URL: /public/forged",
     "X-Forwarded-Host: forged.example",
     "X-Forwarded-Port: forged",
@@ -37,12 +41,14 @@ const FORGERIES: &[&str] = &[
     "X-Craac-Subject: forged",
     "x-craac-subject: forged-again",
     "X_Craac_Subject: forged",
+    "X.Craac.Subject: forged",
     "X-Craac-Subject-Type: forged",
     "X-Craac-Roles: forged",
     "X-Craac-Rloa: 1",
     "X-Craac-Reason: forged",
     "X-Craac-Revision: forged",
     "X-Craac-Advice: forged",
+    "X-Craac-Detail: forged",
 ];
 
 /// A proxy drops the headers that `Connection` names.
@@ -74,16 +80,25 @@ fn caddy_guards_the_application() {
     guards_the_application(Gateway::Caddy);
 }
 
+#[test]
+#[ignore = "needs Debian's caddy, as caddy-debian"]
+fn an_old_caddy_guards_the_application() {
+    guards_the_application(Gateway::DebianCaddy);
+}
+
 /// One start serves every behaviour, since a gateway can take seconds to start.
 fn guards_the_application(gateway: Gateway) {
     let mut stack = Stack::start(gateway);
     a_permit_arrives_with_the_identity_and_without_the_key(&stack);
     the_method_is_judged_and_the_body_arrives(&stack);
     challenges_reach_the_client(&stack);
+    a_proof_reaches_craac(&stack);
+    a_token_with_many_groups_passes(&stack);
     forged_headers_change_nothing(&stack);
     tls_12_is_never_taken_for_13(&stack, gateway);
     the_application_gets_the_target_that_was_judged(&stack);
     ambiguous_paths_are_refused(&stack);
+    literal_paths_arrive_as_they_were_sent(&stack);
     no_tunnel_is_offered(&stack);
     the_routes_of_craac_are_out_of_reach(&stack);
     connections_to_craac_are_kept(&stack);
@@ -122,6 +137,42 @@ fn challenges_reach_the_client(stack: &Stack) {
     assert_eq!(reply.header("www-authenticate"), Some(r#"Bearer realm="craac""#));
 }
 
+fn a_proof_reaches_craac(stack: &Stack) {
+    let key = SigningKey::new("client");
+    let token = stack.issuer.token(json!({ "cnf": key.confirmation() }));
+    let proof = format!("DPoP: {}", key.proof(&token, &format!("https://{HOST}{DNA}")));
+    // The proof is for https, and the client cannot say otherwise.
+    let request =
+        stack.get(DNA).headers(&[&format!("Authorization: DPoP {token}"), &proof, "X-Forwarded-Proto: http"]);
+    request.passes();
+    let reply = request.is_stopped().is(401);
+    assert!(reply.header("www-authenticate").unwrap().contains("used before"), "{reply:#?}");
+}
+
+fn a_token_with_many_groups_passes(stack: &Stack) {
+    let token = stack.issuer.token(json!({ "realm_access": { "roles": Vec::from_iter(guid_roles()) } }));
+    assert!(token.len() > 10_000);
+    let arrival = stack.get(DNA).headers(&[&format!("Authorization: Bearer {token}")]).passes();
+    assert_eq!(arrival.header("x-craac-roles").split(',').count(), 202);
+}
+
+fn literal_paths_arrive_as_they_were_sent(stack: &Stack) {
+    for (name, id) in [
+        ("team%2Frepo", "team/repo"),
+        ("Invoice%20%2312.pdf", "Invoice #12.pdf"),
+        ("a%3Bb.txt", "a;b.txt"),
+        ("100%25fee.txt", "100%fee.txt"),
+        ("2//search", "2//search"),
+        ("a;jsessionid=1", "a;jsessionid=1"),
+    ] {
+        let target = format!("/files/{name}");
+        assert_eq!(stack.get(&target).login("gold").passes().target, target);
+        assert_eq!(stack.last_decision()["resource"]["id"], id);
+    }
+    let reply = stack.get("/public/team%2Frepo").is_stopped().is(403);
+    assert!(reply.header("x-craac-detail").unwrap().contains("literal_path"), "{reply:#?}");
+}
+
 fn forged_headers_change_nothing(stack: &Stack) {
     for forgeries in [FORGERIES, ERASURE] {
         // A password would do from 10.1.4.0/24, and a public route needs no login.
@@ -158,6 +209,7 @@ fn the_application_gets_the_target_that_was_judged(stack: &Stack) {
         "/patients/Ren%C3%A9e%20B./dna",
         "/patients/a..b/dna/",
         "/patients/7/dna?next=/public/../x;y&z=%2F",
+        r#"/patients/7/dna?f={"a":1}&g=<b>"#,
         "/patients/7%26%2B/dna",
         "/patients/7/%64na",
         "https://other.example/patients/7/dna",

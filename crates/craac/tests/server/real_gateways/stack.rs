@@ -16,21 +16,22 @@ use serde_json::{Value, json};
 
 use super::application::{Application, Arrival};
 use super::gateway::{Gateway, Ports};
+use crate::harness::replaying::edited;
 use crate::harness::tls::Authority;
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Craac, Process, Reply, Site, eventually, repository};
+use crate::harness::{Ask, Craac, Process, Reply, Site, eventually, repository, shipped};
 
 pub(super) const CALLER_KEY: &str = "the-key-of-the-gateway";
-pub(super) const HOST: &str = "records.hospital.example";
+pub(super) const HOST: &str = "records.hospital.example:8443";
 const IDS_KEY: &str = "the-key-of-intrusion-detection";
 
 pub(super) struct Stack {
     gateway: Process,
     pub(super) craac: Craac,
     pub(super) application: Application,
-    port: u16,
+    pub(super) port: u16,
     roots: RootCertStore,
-    issuer: SigningKey,
+    pub(super) issuer: SigningKey,
 }
 
 /// A client's request to the gateway, still to be sent.
@@ -41,12 +42,28 @@ pub(super) struct Request<'s> {
     version: &'static SupportedProtocolVersion,
 }
 
+/// As many groups as Entra ID puts in a token.
+pub(super) fn guid_roles() -> impl Iterator<Item = String> {
+    (0..200).map(|number| format!("0d6f2a1c-7b0e-4c55-9f43-{number:012}"))
+}
+
 impl Stack {
+    /// The example's policy, with a route for literal paths and the [`guid_roles`].
     pub(super) fn start(gateway: Gateway) -> Self {
+        let roles: String = guid_roles().map(|role| format!("\n  {role}: {{}}")).collect();
+        let policy =
+            edited(&shipped("examples/gateway.yaml"), "  staff: {}", &format!("  staff: {{}}{roles}"));
+        let route = "routes:\n  - { path: '/files/{*id}', resource: statistics, literal_path: true }";
+        Self::start_with_policy(gateway, &edited(&policy, "routes:", route))
+    }
+
+    pub(super) fn start_with_policy(gateway: Gateway, policy: &str) -> Self {
         let (issuer, authority) = (SigningKey::new("k1"), Authority::new());
         let certificate = authority.server_certificate();
         let craac = Site::gateway(&issuer)
             .with("craac.toml", fs::read(repository().join("deploy/gateways/craac.toml")).unwrap())
+            .with("policy.yaml", policy)
+            .with("ca.pem", authority.pem())
             .with("gateway.key", CALLER_KEY)
             .with("ids.key", IDS_KEY)
             .with("cert.pem", certificate.cert)

@@ -1,0 +1,116 @@
+//! A real Redis, or with `REDIS_PROGRAM=valkey` a real Valkey, and replicas of craac that share it.
+
+use std::net::TcpListener;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+use tempfile::TempDir;
+
+use super::trust::policy;
+use super::{Craac, Process, Site, eventually};
+
+/// Not 127.0.0.1, where another test could take the port while Redis is down.
+pub(crate) const HOST: &str = "127.0.0.2";
+pub(crate) const PASSWORD: &str = "hush-hush";
+
+pub(crate) struct Redis {
+    pub(crate) port: String,
+    pub(crate) process: Process,
+    options: Vec<String>,
+    folder: TempDir,
+}
+
+pub(crate) fn free_port() -> String {
+    TcpListener::bind((HOST, 0)).unwrap().local_addr().unwrap().port().to_string()
+}
+
+/// A replica's files. `trust` comes from the global signal `ids`, and from `badge` for each subject.
+pub(crate) fn site(redis_url: &str) -> Site {
+    let sources =
+        "{ from: signal, name: ids, ttl: 1h }, { from: signal, name: badge, per: subject, ttl: 1h }";
+    Site::new(&policy(sources)).settings(&format!("[signals]\nredis_url = '{redis_url}'"))
+}
+
+fn program(part: &str) -> Command {
+    Command::new(format!("{}-{part}", std::env::var("REDIS_PROGRAM").unwrap_or("redis".into())))
+}
+
+impl Redis {
+    pub(crate) fn start() -> Self {
+        Self::start_with(&[])
+    }
+
+    pub(crate) fn start_with(options: &[&str]) -> Self {
+        let (port, folder) = (free_port(), TempDir::new().unwrap());
+        let own = [
+            "--bind",
+            HOST,
+            "--port",
+            &port,
+            "--save",
+            "",
+            "--requirepass",
+            PASSWORD,
+            "--masterauth",
+            PASSWORD,
+        ];
+        let options: Vec<String> = own.iter().chain(options).map(ToString::to_string).collect();
+        let redis = Self { process: Self::spawn(&options, &folder), port, options, folder };
+        redis.wait_for_answer();
+        redis
+    }
+
+    /// Kills it, and starts it with what it last saved.
+    pub(crate) fn restart(&mut self) {
+        self.process.0.kill().unwrap();
+        self.process.0.wait().unwrap();
+        self.process = Self::spawn(&self.options, &self.folder);
+        self.wait_for_answer();
+    }
+
+    fn spawn(options: &[String], folder: &TempDir) -> Process {
+        Process(program("server").args(options).current_dir(folder).stdout(Stdio::null()).spawn().unwrap())
+    }
+
+    fn wait_for_answer(&self) {
+        eventually("Redis answers", || (self.run(&["PING"]) == "PONG").then_some(()));
+    }
+
+    /// `@` stands for the start of craac's keys.
+    pub(crate) fn run(&self, command: &[&str]) -> String {
+        let mut cli = program("cli");
+        cli.args(["-h", HOST, "-p", &self.port]).env("REDISCLI_AUTH", PASSWORD);
+        let output = cli.args(command.iter().map(|word| word.replace('@', "craac:{signals}:v1:"))).output();
+        String::from_utf8(output.unwrap().stdout).unwrap().trim().into()
+    }
+
+    #[track_caller]
+    pub(crate) fn order(&self, command: &[&str]) {
+        assert_eq!(self.run(command), "OK", "{command:?}");
+    }
+
+    pub(crate) fn now_millis(&self) -> u64 {
+        1000 * self.run(&["TIME"]).lines().next().unwrap().parse::<u64>().unwrap()
+    }
+
+    pub(crate) fn replica(&self) -> Craac {
+        site(&format!("redis://:{PASSWORD}@{HOST}:{}", self.port)).start()
+    }
+
+    pub(crate) fn replicas(&self) -> [Craac; 2] {
+        let replicas = [self.replica(), self.replica()];
+        agree(&replicas, "alice", "1 from default");
+        replicas
+    }
+}
+
+/// Waits until every replica gives the subject this `trust`. Gives how long it took.
+#[track_caller]
+pub(crate) fn agree(replicas: &[Craac], subject: &str, expected: &str) -> Duration {
+    let start = Instant::now();
+    eventually(expected, || {
+        replicas.iter().all(|craac| craac.trust(subject, json!({})) == expected).then_some(())
+    });
+    start.elapsed()
+}
