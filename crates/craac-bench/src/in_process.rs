@@ -8,7 +8,7 @@ use craac_core::{Effect, Policy, Request};
 
 use crate::allocator::allocations_during;
 use crate::figures::{Samples, heading, row};
-use crate::workload::{self, POLICY, contexts};
+use crate::workload::{self, POLICY, contexts, policy_with};
 
 const ROUNDS: usize = 9;
 const ROUND_TIME: Duration = Duration::from_millis(200);
@@ -67,7 +67,7 @@ pub fn run() -> Result<()> {
     let parse = |request: serde_json::Value| Request::from_json(request.to_string().as_bytes());
     let requests = contexts().map(|context| parse(context.request())).collect::<Result<Vec<_>, _>>()?;
     let (plain, now) = (|| Policy::parse(POLICY.as_bytes()), SystemTime::now());
-    let conditional = format!("{POLICY}    when: resource.id != subject.id && action.name == \"read\"\n");
+    let conditional = policy_with("    when: resource.id != subject.id && action.name == \"read\"\n");
     let policy = plain()?;
     let mut engines = vec![
         Engine::craac("craac, permit or deny", plain()?, requests.clone()),

@@ -44,9 +44,9 @@ pub struct Reply {
     pub body: String,
 }
 
-/// Builds craac as it is released, and gives its path. `CRAAC_PROGRAM` names another build to measure instead.
+/// Builds craac as it is released, and gives its path. `BENCH_CRAAC` names another build to measure instead.
 pub fn build_craac() -> Result<PathBuf> {
-    if let Some(program) = std::env::var_os("CRAAC_PROGRAM") {
+    if let Some(program) = std::env::var_os("BENCH_CRAAC") {
         return Ok(fs::canonicalize(program)?);
     }
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");

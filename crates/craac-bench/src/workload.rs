@@ -27,7 +27,13 @@ routes:
 "#;
 
 pub fn gateway_policy() -> String {
-    format!("{POLICY}{SOURCES}")
+    policy_with(SOURCES)
+}
+
+/// The policy with more lines after its last rule.
+pub fn policy_with(lines: &str) -> String {
+    let (rules, _) = POLICY.split_once("\n# The end marker").expect("the policy has the marker");
+    format!("{rules}{lines}...\n")
 }
 
 #[derive(Debug, Clone, Copy)]

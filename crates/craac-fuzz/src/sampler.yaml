@@ -42,3 +42,4 @@ routes:
   - { path: "/public/secret/{*rest}", resource: dna }
   - { path: "/patients/{*rest}", resource: statistics }
   - { path: "/patients/{id}/dna", resource: dna }
+  - { path: "/public/files/{*rest}", public: true, literal_path: true }
