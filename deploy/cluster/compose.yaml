@@ -45,17 +45,18 @@ services:
     networks: [secured-room, corridor, servers]
     depends_on: { login: { condition: service_healthy } }
 
-  # nginx keeps the addresses that it starts with, so those of its upstreams are fixed.
+  # nginx keeps the addresses that it starts with, so those of its upstreams are fixed. A replica that came back
+  # with a new MAC address would be out of reach until its neighbours forgot the old one.
   craac-1:
     <<: *craac
     build:
       context: ../..
       args: [RUST_IMAGE, RUNTIME_IMAGE]
-    networks: { servers: { ipv4_address: 203.0.113.201 }, signals: {} }
+    networks: { servers: { ipv4_address: 203.0.113.201, mac_address: "02:00:cb:00:71:c9" }, signals: {} }
 
   craac-2:
     <<: *craac
-    networks: { servers: { ipv4_address: 203.0.113.202 }, signals: {} }
+    networks: { servers: { ipv4_address: 203.0.113.202, mac_address: "02:00:cb:00:71:ca" }, signals: {} }
 
   application:
     <<: *nginx
