@@ -66,6 +66,8 @@ fn long_calls() -> Vec<(&'static str, Call)> {
         body["evaluations"] = vec![json!({}); items].into();
         Call::post("/access/v1/evaluations?explain=true", body)
     };
+    let text: String =
+        std::iter::repeat_with(|| if fastrand::bool() { 'a' } else { 'b' }).take(9_000).collect();
     vec![
         ("An ordinary decision", decide("plain", json!({}))),
         (
@@ -74,6 +76,7 @@ fn long_calls() -> Vec<(&'static str, Call)> {
         ),
         ("Advice over 13 attributes with ratings of 90 digits", decide("tiny", json!({}))),
         ("A condition with a nested loop over 400 items", decide("looping", list(400))),
+        ("A slow pattern on 9 KB of text", decide("matching", json!({ "text": text }))),
         (
             "A body of 1 MiB, in 130,000 objects",
             decide("plain", json!({ "list": vec![json!({ "a": 0 }); 130_000] })),
@@ -100,15 +103,17 @@ fn policy() -> String {
     let rule = |name: &str, groups: Value| json!({ "name": name, "roles": "*", "actions": "read", "groups": groups });
     let mut looping = rule("looping", json!("looping"));
     looping["when"] = "context.list.all(a, context.list.all(b, a + b >= 0))".into();
+    let mut matching = rule("matching", json!("matching"));
+    matching["when"] = "context.text.matches('a[ab]{500}c')".into();
     let open = json!({ "oloa": "none" });
     let policy = json!({
         "version": 1,
         "attributes": names.iter().map(|name| (name, attribute.clone())).collect::<Value>(),
         "strategies": { "all": { "elevating": names } },
         "default_strategy": "all",
-        "groups": { "plain": open, "looping": open, "closed": open, "tiny": { "oloa": { "value": "1.2e-20" } } },
+        "groups": { "plain": open, "looping": open, "matching": open, "closed": open, "tiny": { "oloa": { "value": "1.2e-20" } } },
         "subjects": { "user": (0..SUBJECTS).map(|number| (format!("u{number}"), json!({}))).collect::<Value>() },
-        "rules": [rule("open", json!(["plain", "tiny"])), looping],
+        "rules": [rule("open", json!(["plain", "tiny"])), looping, matching],
     });
     policy.to_string()
 }

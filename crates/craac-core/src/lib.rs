@@ -67,7 +67,7 @@ pub mod internal {
         Attribute, DESCRIPTION, Demand, MAX_POLICY_BYTES, Strategy, Supply, policy_fields,
     };
     pub use crate::request::{Dialect, Object, Query, RequestParts, parse_object};
-    pub use crate::spelling::{code_span, did_you_mean, excerpt, fold_name};
+    pub use crate::spelling::{code_span, did_you_mean, excerpt, fold_name, is_invisible};
 }
 
 /// Keys come from the policy, not from requests, so a fast hash is safe.

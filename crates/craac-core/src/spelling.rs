@@ -70,3 +70,8 @@ pub(crate) fn shorten(text: &str, longest: usize) -> Cow<'_, str> {
     }
     Cow::Owned(short)
 }
+
+/// Whether a character shows as a space, or as nothing.
+pub fn is_invisible(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}')
+}

@@ -170,7 +170,7 @@ impl Credential {
 
 /// A new caller key, of 256 random bits.
 pub fn new_key() -> Result<String, String> {
-    Ok(format!("craac_{}", BASE64_URL_SAFE_NO_PAD.encode(random::<32>()?)))
+    Ok(format!("{}{}", key_file::PREFIX, BASE64_URL_SAFE_NO_PAD.encode(random::<32>()?)))
 }
 
 /// What `key_sha256` holds for this key.

@@ -2,8 +2,11 @@
 
 use std::path::Path;
 
-use craac_core::internal::{decode, parse_object};
+use craac_core::internal::{decode, is_invisible, parse_object};
 
+/// What a key from `craac key` starts with, and its length.
+pub(crate) const PREFIX: &str = "craac_";
+const MADE_KEY_BYTES: usize = PREFIX.len() + 43;
 const QUOTES: [char; 7] = ['"', '\'', '`', '“', '”', '‘', '’'];
 
 /// The texts that count as the key. A line that wraps a key counts too, since a gateway that reads the same
@@ -15,7 +18,7 @@ pub(crate) fn read(path: &Path) -> Result<Vec<String>, String> {
 }
 
 fn keys_in(text: &str) -> Result<Vec<String>, &'static str> {
-    let key = match (field(text, "key"), field(text, "key_sha256")) {
+    let key = match (made_key(text).or_else(|| field(text, "key")), field(text, "key_sha256")) {
         (Some(key), _) => key,
         (None, Some(_)) => return Err("holds a hash, not a key; put it in the setting `key_sha256`"),
         (None, None) => unquoted(text).into(),
@@ -27,19 +30,30 @@ fn keys_in(text: &str) -> Result<Vec<String>, &'static str> {
     Ok([key].into_iter().chain(as_it_stands).collect())
 }
 
+/// A key that `craac key` made, whatever stands around it, if the text has just one.
+fn made_key(text: &str) -> Option<String> {
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '_');
+    only(words.filter(|word| word.starts_with(PREFIX) && word.len() == MADE_KEY_BYTES)).map(Into::into)
+}
+
 /// A field of what `craac key` prints, with or without `--json`.
 fn field(text: &str, name: &str) -> Option<String> {
     if let Ok(object) = parse_object(text.as_bytes()) {
         return object.get(name)?.as_str().map(Into::into);
     }
-    let mut values =
-        text.lines().filter_map(|line| line.split_once('=').filter(|(key, _)| key.trim() == name));
-    // Of two keys, neither is clearly the one that was meant.
-    values.next().filter(|_| values.next().is_none()).map(|(_, value)| unquoted(value.trim()).into())
+    let values = text.lines().filter_map(|line| line.split_once('=').filter(|(key, _)| key.trim() == name));
+    only(values).map(|(_, value)| unquoted(value).into())
+}
+
+/// Of two keys, neither is clearly the one that was meant.
+fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
+    items.next().filter(|_| items.next().is_none())
 }
 
 fn unquoted(text: &str) -> &str {
-    text.strip_prefix(QUOTES).and_then(|rest| rest.strip_suffix(QUOTES)).map_or(text, str::trim)
+    let text = text.trim_matches(is_invisible);
+    let inner = text.strip_prefix(QUOTES).and_then(|rest| rest.strip_suffix(QUOTES));
+    inner.map_or(text, |inner| inner.trim_matches(is_invisible))
 }
 
 fn is_one_line(text: &str) -> bool {

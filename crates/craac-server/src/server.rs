@@ -206,7 +206,8 @@ impl fmt::Display for StartError {
             Self::Policy(path, error) => f.write_str(&policies::describe(path, error)),
             Self::Unfinished(path) => write!(
                 f,
-                "{} is unfinished: it lacks the end marker, a last line of `...`, that the policy in force has",
+                "{} is unfinished: its last line is not the end marker `...`, as that of the policy in force is; \
+                 put the marker after all else, or restart to do without it",
                 path.display()
             ),
             Self::Other(message) => f.write_str(message),

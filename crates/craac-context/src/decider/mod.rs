@@ -272,6 +272,9 @@ impl<'c> Case<'c> {
             {
                 Ok(Some(token))
             }
+            Some(Ok(token)) if token.subject().id == self.subject.id => {
+                Err(TokenError::Invalid("it is for another subject, of the same id but another type"))
+            }
             Some(Ok(_)) => Err(TokenError::Invalid("it is for another subject")),
         }
     }

@@ -74,10 +74,12 @@ fn drop_parameters(path: &str) -> String {
     path.split('/').map(|segment| cut_at(segment, ';')).collect::<Vec<_>>().join("/")
 }
 
-/// A URL parser takes `//host/path` for `/path`.
+/// A URL parser takes `//host/path` for `/path`, with any number of further slashes before the host.
 fn drop_authority(path: &str) -> String {
-    let after_host = path.strip_prefix('/').and_then(path::split_first);
-    after_host.map_or(path, |(_, rest)| rest).into()
+    let Some(host_and_path) = path.strip_prefix("//").map(|rest| rest.trim_start_matches('/')) else {
+        return path.into();
+    };
+    host_and_path.trim_start_matches(|c| c != '/').into()
 }
 
 fn cut_at(path: &str, end: char) -> String {

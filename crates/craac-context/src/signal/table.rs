@@ -25,9 +25,8 @@ pub(super) struct Table {
 
 #[derive(Clone)]
 pub(crate) struct Entry {
-    pub(crate) value: Value,
-    /// The shared store has lost it, and so cannot say whether it was withdrawn.
-    pub(crate) is_lost: bool,
+    /// One value, or a list of [`Self::candidates`].
+    pub(super) value: Value,
     pub(super) seen: Instant,
     pub(super) age_when_seen: Duration,
     /// As it was when written. A reload can shorten a value's life, but never lengthen it.
@@ -61,8 +60,8 @@ impl Table {
         self.shards.get(self.shard_of(key))?.get(key)
     }
 
-    pub(super) fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
-        self.shards.iter().flatten().map(|(key, entry)| (&**key, entry))
+    pub(super) fn shard(&self, index: usize) -> impl Iterator<Item = (&str, &Entry)> {
+        self.shards.get(index).into_iter().flatten().map(|(key, entry)| (&**key, entry))
     }
 
     pub(super) fn set(&mut self, key: &str, entry: Option<Entry>) {
@@ -109,14 +108,13 @@ impl Table {
 
 impl Entry {
     pub(super) fn fresh(value: Value, ttl: Duration) -> Self {
-        Self {
-            value,
-            is_lost: false,
-            seen: Instant::now(),
-            age_when_seen: Duration::ZERO,
-            ttl,
-            written_millis: None,
-        }
+        Self { value, seen: Instant::now(), age_when_seen: Duration::ZERO, ttl, written_millis: None }
+    }
+
+    /// The values that may be the latest. There are several only after the shared store has gone back in
+    /// time, and then a `null` among them says that the signal may have been withdrawn.
+    pub(crate) fn candidates(&self) -> &[Value] {
+        self.value.as_array().map_or(std::slice::from_ref(&self.value), Vec::as_slice)
     }
 
     pub(super) fn is_alive(&self) -> bool {

@@ -43,17 +43,27 @@ impl SignalSource {
 
     pub(crate) fn read(&self, source: &Source, signals: &Signals, subject: &Entity) -> Reading {
         let subject = self.is_per_subject.then_some((subject.kind.as_str(), subject.id.as_str()));
-        let reading = |entry: &Entry| match self.mapping.scalar_step(&entry.value) {
-            // A lost value may have been withdrawn. It counts only where the default would raise the level.
-            Some(step) if entry.is_lost && Some(step.min(source.cap)) >= source.attribute.default => {
-                Reading::Silent("the signal store has lost its value")
-            }
-            Some(step) => Reading::Level(step),
-            None => Reading::Failed("its stored value gives no level under this policy"),
-        };
+        let reading = |entry: &Entry| self.lowest_of(entry.candidates(), source);
         match signals.read(&signal_key(&self.name, subject), self.ttl, reading) {
             Ok(reading) => reading.unwrap_or(Reading::Silent("no value has been sent within its ttl")),
             Err(why) => Reading::Failed(why),
+        }
+    }
+
+    /// No more than any one of the candidates would give.
+    fn lowest_of(&self, candidates: &[Value], source: &Source) -> Reading {
+        let steps =
+            candidates.iter().filter(|value| !value.is_null()).map(|value| self.mapping.scalar_step(value));
+        match steps.min().flatten() {
+            None => Reading::Failed("its stored value gives no level under this policy"),
+            Some(step) if !candidates.contains(&Value::Null) => Reading::Level(step),
+            // The value must not count, as it may have been withdrawn. Nor may a higher default take its place.
+            Some(step) if Some(step.min(source.cap)) < source.attribute.default => {
+                Reading::Failed("the signal store went back in time, and a low value may still hold")
+            }
+            Some(_) => {
+                Reading::Silent("the signal store went back in time, and the value may have been withdrawn")
+            }
         }
     }
 

@@ -22,7 +22,7 @@ pub(super) enum Algorithm {
 impl Algorithm {
     pub(super) const RSA: &[Self] =
         &[Self::Rs256, Self::Rs384, Self::Rs512, Self::Ps256, Self::Ps384, Self::Ps512];
-    pub(super) const ECDSA: &[Self] = &[Self::Es256, Self::Es384, Self::Es512];
+    pub(super) const ON_CURVES: &[Self] = &[Self::Es256, Self::Es384, Self::Es512, Self::Ed25519];
 
     pub(super) fn parse(name: &str) -> Option<Self> {
         Some(match name {

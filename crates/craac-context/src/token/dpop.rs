@@ -125,7 +125,8 @@ fn normalize(text: &str) -> Option<String> {
     for piece in pieces {
         let (digits, rest) = piece.split_at_checked(2).filter(|(digits, _)| !digits.starts_with('+'))?;
         match u8::from_str_radix(digits, 16).ok()? {
-            byte if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) => normal.push(byte.into()),
+            // The last four may not stand raw in a path. Browsers send them so, and some gateways encode them.
+            byte if byte.is_ascii_alphanumeric() || b"-._~|^[]".contains(&byte) => normal.push(byte.into()),
             byte => write!(normal, "%{byte:02X}").ok()?,
         }
         normal.push_str(rest);
@@ -143,6 +144,7 @@ mod tests {
         for same in ["HTTPS://Records.Example:443/a%2fb/%7Ec", "https://records.example/%61%2Fb/~c?x=%#y"] {
             assert_eq!(normalize(same), own, "{same}");
         }
+        assert_eq!(normalize("https://a/auth0|1^[2]"), normalize("https://a/auth0%7c1%5E%5B2%5D"));
         for other in [
             "http://records.example/a%2Fb/~c",
             "https://records.example:8443/a%2Fb/~c",

@@ -26,6 +26,9 @@ const ANY_PADDING: GeneralPurpose = GeneralPurpose::new(
 /// A key, parsed once for each algorithm that it may verify.
 pub(super) struct PublicKey(Vec<(Algorithm, ParsedPublicKey)>);
 
+/// A key as aws-lc reads it, and the algorithms that such a key can have.
+type EncodedKey = (Vec<u8>, &'static [Algorithm]);
+
 /// Why a JWK cannot verify signatures.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum KeyError {
@@ -72,29 +75,28 @@ impl PublicKey {
     }
 }
 
-/// Serializers write `null` or `""` for a member that is not set.
+/// Serializers write `null`, `""` or `[]` for a member that is not set.
 pub(super) fn member<'j>(jwk: &'j Value, name: &str) -> Option<&'j Value> {
-    jwk.get(name).filter(|value| !value.is_null() && *value != "")
+    jwk.get(name)
+        .filter(|value| !value.is_null() && *value != "" && !value.as_array().is_some_and(Vec::is_empty))
 }
 
-/// The key as aws-lc reads it, and the algorithms that such a key can have.
-fn encoded_key(jwk: &Value) -> Result<(Vec<u8>, &'static [Algorithm]), KeyError> {
-    let in_certificate = |own_member| member(jwk, own_member).is_none() && member(jwk, "x5c").is_some();
+fn encoded_key(jwk: &Value) -> Result<EncodedKey, KeyError> {
+    if member(jwk, "x5c").is_some() && member(jwk, "n").or(member(jwk, "x")).is_none() {
+        let der = certified_key(jwk)?;
+        // The encoding names its own type of key, and only that type's algorithms will parse it.
+        let is_rsa = rsa::PublicKey::from_der(&der).is_ok();
+        return if is_rsa { with_rsa_size_checked(der) } else { Ok((der, Algorithm::ON_CURVES)) };
+    }
     let text = |name| member(jwk, name).and_then(Value::as_str).ok_or(KeyError::Malformed(name));
     Ok(match text("kty")? {
-        "RSA" => {
-            let der = if in_certificate("n") { certified_key(jwk)? } else { rsa_key(jwk)? };
-            check_rsa_size(&der)?;
-            (der, Algorithm::RSA)
-        }
-        "EC" if in_certificate("x") => (certified_key(jwk)?, Algorithm::ECDSA),
+        "RSA" => with_rsa_size_checked(rsa_key(jwk)?)?,
         "EC" => match text("crv")? {
             "P-256" => (point(jwk, 32)?, &[Algorithm::Es256]),
             "P-384" => (point(jwk, 48)?, &[Algorithm::Es384]),
             "P-521" => (point(jwk, 66)?, &[Algorithm::Es512]),
             _ => return Err(unsupported(jwk, "crv")),
         },
-        "OKP" if in_certificate("x") => (certified_key(jwk)?, &[Algorithm::Ed25519]),
         "OKP" if text("crv")? == "Ed25519" => (bytes(jwk, "x")?, &[Algorithm::Ed25519]),
         "OKP" => return Err(unsupported(jwk, "crv")),
         _ => return Err(unsupported(jwk, "kty")),
@@ -107,10 +109,10 @@ fn rsa_key(jwk: &Value) -> Result<Vec<u8>, KeyError> {
 }
 
 /// aws-lc loads a key of any size, and then fails every signature.
-fn check_rsa_size(der: &[u8]) -> Result<(), KeyError> {
-    let key = rsa::PublicKey::from_der(der).map_err(|_| KeyError::Invalid)?;
+fn with_rsa_size_checked(der: Vec<u8>) -> Result<EncodedKey, KeyError> {
+    let key = rsa::PublicKey::from_der(&der).map_err(|_| KeyError::Invalid)?;
     let bits = 8 * key.modulus_len() - key.modulus().first_byte().leading_zeros() as usize;
-    if (2048..=8192).contains(&bits) { Ok(()) } else { Err(KeyError::RsaSize(bits)) }
+    if (2048..=8192).contains(&bits) { Ok((der, Algorithm::RSA)) } else { Err(KeyError::RsaSize(bits)) }
 }
 
 /// The uncompressed form of SEC 1, with each coordinate padded to the curve's size.

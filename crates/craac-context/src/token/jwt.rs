@@ -83,7 +83,9 @@ fn read_claims(json: &[u8]) -> Option<Value> {
     if claims.values().any(|claim| claim.as_f64() >= Some(u64::MAX as f64)) {
         for (name, raw) in serde_json::from_slice::<BTreeMap<String, &RawValue>>(json).ok()? {
             let digits = raw.get();
-            if digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u64>().is_err() {
+            let is_time = ["exp", "nbf", "iat", "auth_time"].contains(&name.as_str());
+            if !is_time && digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u64>().is_err()
+            {
                 claims.insert(name, digits.into());
             }
         }

@@ -83,6 +83,17 @@ fn what_stays_refused_says_why() {
 }
 
 #[test]
+fn what_a_url_parser_takes_for_a_host_hides_no_strict_route() {
+    let policy = load(
+        "routes: [{ path: '/{*rest}', public: true, literal_path: true }, { path: /keys, resource: records }]",
+    );
+    for uri in ["//x/keys", "///x/keys", "////x/keys", "/\\/x/keys", "/%2F/x/keys"] {
+        assert_eq!(route(&policy, "GET", "h", uri), "ambiguous_path", "{uri}");
+    }
+    assert_eq!(route(&policy, "GET", "h", "///x/other"), "public");
+}
+
+#[test]
 fn no_application_finds_a_strict_route_behind_a_literal_one() {
     let policy = load(
         "routes: [{ path: '/{*rest}', public: true, literal_path: true }, { path: '/keys/{*rest}', resource: records }]",

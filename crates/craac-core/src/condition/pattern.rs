@@ -8,17 +8,28 @@ use super::meter;
 
 /// Of a regular expression that is only known at evaluation.
 const MAX_COMPUTED_BYTES: usize = 512;
-const MAX_COMPILED_BYTES: usize = 1 << 20;
+/// The limits on the compiled size that are tried in turn. The last is the largest that is allowed.
+const SIZE_CLASSES: [usize; 4] = [4 << 10, 32 << 10, 256 << 10, 1 << 20];
 
 /// A compiled regular expression. The interpreter would compile its own at every call.
 #[derive(Debug)]
-pub(super) struct Pattern(Regex);
+pub(super) struct Pattern {
+    regex: Regex,
+    /// At worst, the work for each byte of a text grows with the compiled size.
+    steps_per_byte: usize,
+}
 
 impl Pattern {
     /// The error is one line.
     pub(super) fn compile(text: &str) -> Result<Self, String> {
-        let regex = RegexBuilder::new(&with_ascii_classes(text)).size_limit(MAX_COMPILED_BYTES).build();
-        regex.map(Self).map_err(|error| error.to_string().lines().last().unwrap_or_default().into())
+        let (text, mut problem) = (with_ascii_classes(text), String::new());
+        for size in SIZE_CLASSES {
+            match RegexBuilder::new(&text).size_limit(size).build() {
+                Ok(regex) => return Ok(Self { regex, steps_per_byte: size >> 10 }),
+                Err(error) => problem = error.to_string(),
+            }
+        }
+        Err(problem.lines().last().unwrap_or_default().into())
     }
 }
 
@@ -49,9 +60,9 @@ pub(super) fn matches(text: Value, pattern: Value) -> Result<bool, ExecutionErro
     let fail = |problem: String| ExecutionError::function_error("matches", problem);
     match (&text, &pattern) {
         (Value::String(text), Value::Opaque(pattern))
-            if let Some(Pattern(regex)) = pattern.downcast_ref() =>
+            if let Some(Pattern { regex, steps_per_byte }) = pattern.downcast_ref() =>
         {
-            Ok(meter::may_spend(text.len()) && regex.is_match(text))
+            Ok(meter::may_spend(text.len().saturating_mul(*steps_per_byte)) && regex.is_match(text))
         }
         (Value::String(_), Value::String(pattern)) if pattern.len() > MAX_COMPUTED_BYTES => {
             Err(fail(format!("a computed pattern is over the limit of {MAX_COMPUTED_BYTES} bytes")))
@@ -59,7 +70,7 @@ pub(super) fn matches(text: Value, pattern: Value) -> Result<bool, ExecutionErro
         (Value::String(text), Value::String(pattern)) => {
             // A requester may have chosen the pattern, so count it as one that is slow to build and to run.
             meter::spend(text.len().saturating_mul(500).saturating_add(20_000))?;
-            Ok(Pattern::compile(pattern).map_err(fail)?.0.is_match(text))
+            Ok(Pattern::compile(pattern).map_err(fail)?.regex.is_match(text))
         }
         (Value::String(_), other) | (other, _) => {
             Err(fail(format!("it takes a string, not a value of type {}", other.type_of())))
@@ -69,7 +80,7 @@ pub(super) fn matches(text: Value, pattern: Value) -> Result<bool, ExecutionErro
 
 impl PartialEq for Pattern {
     fn eq(&self, other: &Self) -> bool {
-        self.0.as_str() == other.0.as_str()
+        self.regex.as_str() == other.regex.as_str()
     }
 }
 

@@ -1,15 +1,15 @@
 //! Slips that are valid YAML but change a name or a value unseen, so that a deny rule would never apply.
 
 use super::{Node, Report};
-use crate::spelling::excerpt;
+use crate::spelling::{excerpt, is_invisible};
 
 /// Reports what word processors and web pages leave around pasted text.
 pub(super) fn check_typography(node: &Node, report: &mut Report<'_>) {
     const QUOTES: [char; 6] = ['“', '”', '„', '‘', '’', '‚'];
     let Some(text) = node.unquoted().filter(|text| !text.is_ascii()) else { return };
-    let is_invisible =
-        |c: &char| c.is_whitespace() || matches!(c, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}');
-    if let Some(invisible) = text.chars().next().into_iter().chain(text.chars().last()).find(is_invisible) {
+    if let Some(invisible) =
+        text.chars().next().into_iter().chain(text.chars().last()).find(|c| is_invisible(*c))
+    {
         let message =
             format!("`{}` starts or ends with the invisible U+{:04X}", excerpt(text), u32::from(invisible));
         report.error(node.span, message, "retype it, or put quotes around it if that is meant");

@@ -63,7 +63,7 @@ impl Tree {
         let (done, anchor) = match event {
             Event::DocumentStart { .. } if self.root.is_some() => {
                 let help =
-                    "a file holds one document: remove this `---`, or move the `...` above to the last line";
+                    "a file holds one document: move any `...` above to the last line, or remove this `---`";
                 report.error(span, "a second document starts here", help);
                 return None;
             }

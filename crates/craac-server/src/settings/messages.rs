@@ -1,6 +1,7 @@
 //! Says what is wrong with the settings, and quotes none of their secrets.
 
 use config::ConfigError;
+use craac_core::internal::is_invisible;
 use toml::de::DeTable;
 
 pub(super) fn describe(mut error: ConfigError) -> String {
@@ -13,15 +14,13 @@ pub(super) fn describe(mut error: ConfigError) -> String {
     without_values(&error.to_string())
 }
 
-/// Names a character that looks like a space, or like nothing, on the line of a syntax error.
+/// Names a character that looks like a space, or like nothing, if it is the cause of a syntax error.
 pub(super) fn invisible_character(text: &str) -> Option<String> {
-    let before = text.get(..DeTable::parse(text).err()?.span()?.start)?;
-    let index = before.matches('\n').count();
-    let is_invisible = |c: &char| {
-        !c.is_ascii() && (c.is_whitespace() || matches!(c, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}'))
-    };
-    let code = text.lines().nth(index)?.split('#').next()?;
-    let name = match code.chars().find(is_invisible)? {
+    let error_line =
+        |text: &str| Some(text.get(..DeTable::parse(text).err()?.span()?.start)?.matches('\n').count());
+    let is_odd = |c: char| !c.is_ascii() && is_invisible(c);
+    let index = error_line(text).filter(|index| error_line(&text.replace(is_odd, " ")) != Some(*index))?;
+    let name = match text.lines().nth(index)?.chars().find(|c| is_odd(*c))? {
         '\u{A0}' => "a no-break space, U+00A0".into(),
         other => format!("the invisible U+{:04X}", u32::from(other)),
     };

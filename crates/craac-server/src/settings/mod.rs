@@ -184,7 +184,7 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D:
 }
 
 fn log_level<'de, D: Deserializer<'de>>(deserializer: D) -> Result<tracing::Level, D::Error> {
-    let level = String::deserialize(deserializer)?.parse();
+    let level = String::deserialize(deserializer)?.trim().parse();
     level.map_err(|_| D::Error::custom("expected error, warn, info, debug or trace"))
 }
 

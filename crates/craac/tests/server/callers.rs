@@ -196,6 +196,9 @@ fn a_key_file_is_read_for_the_key_that_it_means() {
         (&plain, key_in(&plain)),
         (plain.lines().next().unwrap(), key_in(&plain)),
         (&as_json, key_in(&as_json)),
+        (&plain.replace('\n', " "), key_in(&plain)),
+        (&format!("export CRAAC_KEY='{}' # gateway", key_in(&plain)), key_in(&plain)),
+        ("\u{feff}\u{feff}abc\u{200b}", "abc".into()),
     ] {
         let craac = with_file(file).start();
         ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key)]).is(200);

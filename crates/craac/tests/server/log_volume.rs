@@ -4,9 +4,9 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 
-use crate::harness::replaying::LOGGED;
+use crate::harness::replaying::{LOGGED, edited};
 use crate::harness::tokens::{SigningKey, changed};
-use crate::harness::{Ask, Site, alice};
+use crate::harness::{Ask, Site, alice, shipped};
 
 fn padded(part: &str, bytes: usize) -> Value {
     let mut request = alice(2);
@@ -52,11 +52,14 @@ fn of_a_token_only_the_roles_count() {
 }
 
 #[test]
-fn a_search_counts_as_a_thousand_decisions() {
-    let craac = Site::hospital().start();
-    let search = |bytes| craac.post("/access/v1/search/subject", &padded("context", bytes));
-    assert_eq!(search(16_000).is(200).json()["page"]["count"], 3);
-    search(17_000).is_problem(413, "at most 16 KiB");
+fn a_search_counts_once_for_each_candidate() {
+    let staff: String = (0..1500).map(|number| format!("    u{number}: {{ roles: [staff] }}\n")).collect();
+    let craac = Site::new(&edited(&shipped("policy.yaml"), "    bob:", &format!("{staff}    bob:"))).start();
+    let search =
+        |sought, bytes| craac.post(&format!("/access/v1/search/{sought}"), &padded("context", bytes));
+    assert_eq!(search("subject", 16_000).is(200).json()["page"]["count"], 100);
+    search("subject", 17_000).is_problem(413, "over the limit of 16 MiB");
+    assert_eq!(search("action", 1_000_000).is(200).json()["page"]["count"], 1);
 }
 
 #[test]

@@ -73,7 +73,7 @@ fn tls_settings_that_cannot_work_stop_the_start() {
 #[ignore = "needs redis-server"]
 fn the_documented_acl_is_enough() {
     let page = fs::read_to_string(repository().join("docs/signals.md")).unwrap();
-    let (_, rule) = page.split_once("ACL SETUSER ").unwrap();
+    let (_, rule) = page.split_once("user default off\nuser ").unwrap();
     let rule = rule.split_once("```").unwrap().0.replace("PASSWORD", "limited");
     let file = Site::new("")
         .with("users.acl", format!("user default on >{PASSWORD} ~* +@all\nuser {}\n", rule.trim()));
@@ -83,7 +83,7 @@ fn the_documented_acl_is_enough() {
     redis.order(&["SAVE"]);
     craac[0].request(Method::DELETE, "/v1/signals/ids").ask().is(204);
     redis.restart();
-    eventually("the store is repaired", || craac[0].site.read("stderr").find("repaired=1"));
+    eventually("the store is repaired", || craac[0].site.read("stderr").find("conflicts=1"));
     // An ended signal has the poll forget it, which takes the remaining commands.
     redis.run(&["EVAL", "redis.call('SELECT', 2) redis.call('ZADD', '@endings', 0, 'ids')", "0"]);
     craac[0].put_signal("badge", &json!({ "value": 4, "subject": "alice" })).is(204);

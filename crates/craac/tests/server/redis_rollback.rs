@@ -83,12 +83,18 @@ fn after_a_failover_craac_connects_to_the_new_primary() {
     eventually("the signal is replicated", || (new.run(&["HLEN", "@values"]) == "1").then_some(()));
 
     new.order(&["REPLICAOF", "NO", "ONE"]);
-    new.replica().request(Method::DELETE, "/v1/signals/ids").ask().is(204);
+    let moved = [new.replica()];
+    moved[0].request(Method::DELETE, "/v1/signals/ids").ask().is(204);
+    // For a while both are primaries. Bad news that only the new one has must not be taken for withdrawn.
+    set_badge(&moved[0], "bob", Some(0));
+    set_badge(&craac[0], "carol", Some(2));
     *port.lock().unwrap() = new.port.clone();
     // With a wrong password the old primary never catches up, and goes on holding the signal.
     old.order(&["CONFIG", "SET", "masterauth", "wrong"]);
     old.order(&["REPLICAOF", HOST, &new.port]);
     agree(&craac, "alice", "1 from default");
+    agree(&craac, "bob", "failed");
+    agree(&moved, "bob", "failed");
     craac[0].signal("ids", 2);
     assert!(new.run(&["HGET", "@values", "ids"]).ends_with(" 2"));
     assert!(old.run(&["HGET", "@values", "ids"]).ends_with(" 3"));
@@ -102,7 +108,9 @@ fn nothing_that_was_withdrawn_or_lowered_comes_back_with_a_snapshot() {
     for subject in ["kept", "withdrawn", "lowered"] {
         set_badge(&replicas[0], subject, Some(4));
     }
+    set_badge(&replicas[0], "raised", Some(2));
     redis.order(&["SAVE"]);
+    set_badge(&replicas[0], "raised", Some(4));
     for (subject, level) in
         [("withdrawn", None), ("lowered", Some(2)), ("new-high", Some(4)), ("new-low", Some(0))]
     {
@@ -117,6 +125,9 @@ fn nothing_that_was_withdrawn_or_lowered_comes_back_with_a_snapshot() {
         ("withdrawn", "1 from default"),
         ("lowered", "2 from signal"),
         ("new-high", "1 from default"),
+        ("new-low", "failed"),
+        // It may have been lowered again just before the crash, unseen.
+        ("raised", "2 from signal"),
     ];
     // The store has been corrected, so a replica that saw none of this agrees.
     let latecomer = redis.replica();
@@ -125,8 +136,12 @@ fn nothing_that_was_withdrawn_or_lowered_comes_back_with_a_snapshot() {
             assert_eq!(craac.trust(subject, json!({})), trust, "{subject}");
         }
     }
-    // The store has lost this one. It stays below the default until it is written again.
-    agree(&replicas, "new-low", "0 from signal");
+    let stored =
+        ["withdrawn", "lowered"].map(|id| redis.run(&["HGET", "@values", &format!("badge:4:user:{id}")]));
+    assert_eq!(
+        stored.each_ref().map(|row| row.split_once(' ').unwrap().1),
+        ["3600000 [4,null]", "3600000 [2,4]"]
+    );
     set_badge(&latecomer, "new-low", None);
     set_badge(&latecomer, "withdrawn", Some(3));
     agree(&replicas, "new-low", "1 from default");
@@ -161,14 +176,16 @@ fn a_rollback_is_seen_even_after_new_writes_have_reused_its_numbers() {
 
 #[test]
 #[ignore = "needs redis-server"]
-fn a_low_signal_outlasts_a_store_that_comes_back_empty() {
+fn the_default_does_not_replace_a_low_signal_when_the_store_comes_back_empty() {
     let mut redis = Redis::start();
     let craac = [redis.replica()];
     set_badge(&craac[0], "alice", Some(0));
     redis.restart();
     assert_denied_until_warned(&craac, &["alice"]);
     craac[0].put_signal("badge", &json!({ "value": 3, "subject": "bob" })).is(204);
-    assert_eq!(craac[0].trust("alice", json!({})), "0 from signal");
+    for craac in [&craac[0], &redis.replica()] {
+        assert_eq!(craac.trust("alice", json!({})), "failed");
+    }
 }
 
 #[test]

@@ -164,6 +164,8 @@ fn a_message_names_the_whole_key_and_an_invisible_cause() {
         ("[[callers]]\nname = 'a'\nsignals = [[]]", "`callers[0].signals[0]`"),
         ("# A\u{a0}note.\nlog_level\u{a0}= 'info'", "line 3 has a no-break space, U+00A0"),
         ("log_level =\u{a0}'info'", "line 2 has a no-break space, U+00A0"),
+        ("decision_log.mask = ['/a#b',\u{a0}'/c']", "line 2 has a no-break space, U+00A0"),
+        ("log_level = # A\u{a0}note.", "TOML parse error at line 2"),
         ("\u{200b}[tls]", "line 2 has the invisible U+200B"),
         ("# A\u{a0}note.\nlog_level = ", "TOML parse error at line 3"),
     ] {

@@ -204,6 +204,9 @@ fn a_token_whose_keys_have_not_loaded_is_unavailable_on_the_json_routes() {
     );
     let answer = craac.post("/access/v1/evaluation?explain=true", &request).json();
     assert_eq!((&answer["decision"], &answer["context"]["reason"]), (&json!(false), &json!("unavailable")));
+    craac
+        .post("/access/v1/search/action", &request)
+        .is_problem(503, "the keys of its issuer have not loaded");
     assert_eq!(craac.replayed(&policy), "unchanged 2");
     assert_eq!(craac.replayed(&edited(&policy, "keys.json", "other.json")), "unlogged 2");
 }

@@ -41,7 +41,7 @@ fn an_rsa_key_is_taken_however_it_is_spelt() {
         json!({ "n": BASE64_STANDARD.encode(&modulus) }),
         json!({ "n": base64url([&[0], &modulus[..]].concat()), "e": "AAEAAQ" }),
         json!({ "alg": null, "use": null, "key_ops": null, "x5c": null, "x5t": null, "crv": null }),
-        json!({ "alg": "", "use": "", "kid": "" }),
+        json!({ "alg": "", "use": "", "kid": "", "key_ops": [] }),
     ] {
         let mut jwk = key.jwk();
         jwk.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
@@ -63,7 +63,7 @@ fn a_key_may_come_in_a_certificate_alone() {
     let keys = ["RS256", "ES384", "EdDSA"].map(|algorithm| SigningKey::for_algorithm(algorithm, algorithm));
     let certified = |key: &SigningKey| {
         let certificate = CertificateParams::default().signed_by(key, Authority::new().issuer()).unwrap();
-        json!({ "kty": key.jwk()["kty"], "kid": key.algorithm, "x5c": [BASE64_STANDARD.encode(certificate.der())] })
+        json!({ "kid": key.algorithm, "x5c": [BASE64_STANDARD.encode(certificate.der())] })
     };
     let craac = start(keys.iter().map(certified).collect());
     for key in &keys {

@@ -80,7 +80,7 @@ fn a_key_is_used_only_as_its_issuer_publishes_it() {
 fn claims_are_required_and_times_have_a_minute_of_leeway() {
     let key = SigningKey::new("one");
     let craac = Site::gateway(&key).start();
-    let good = json!([{ "exp": -20 }, { "nbf": 50 }, { "aud": ["billing", "records"] }]);
+    let good = json!([{ "exp": -20 }, { "nbf": 50 }, { "exp": 1e20 }, { "aud": ["billing", "records"] }]);
     let bad = json!([
         { "iss": null }, { "iss": "https://idp.example/realms/hospital/" },
         { "aud": null }, { "aud": "billing" }, { "aud": [] },

@@ -26,7 +26,9 @@ pub struct RedisSettings {
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     /// The library's own message could quote the URL, and so its password.
-    #[error("signals.redis_url: is not a URL such as redis://host:6379 or rediss://host")]
+    #[error(
+        "signals.redis_url: is not a URL such as redis://host:6379 or rediss://host; percent-encode any password"
+    )]
     Url,
     /// Certificates are set for a connection without TLS.
     #[error("signals.redis_url: must start with rediss:// if `redis_ca` or `redis_cert` is set")]

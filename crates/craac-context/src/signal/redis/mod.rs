@@ -22,7 +22,7 @@ use serde_json::Value;
 
 pub use client::{RedisSettings, StoreError};
 
-use super::table::Table;
+use super::table::{SHARDS, Table};
 use super::{FULL, MAX_SIGNALS, SignalError};
 use crate::rounds::Rounds;
 use crate::unpoisoned;
@@ -96,9 +96,8 @@ impl RedisStore {
         const OUT_OF_REACH: SignalError = SignalError::NotStored("the signal store did not take the write");
         let mut connection = MultiplexedConnection::clone(&*self.connection.load_full().ok_or(OUT_OF_REACH)?);
         let value = value.map(|value| value.to_string()).unwrap_or_default();
-        let new_epoch = RandomState::new().hash_one(key);
         let mut call = self.write_script.key(&KEYS);
-        call.arg(key).arg(value).arg(ttl.as_millis().to_string()).arg(MAX_SIGNALS).arg(new_epoch);
+        call.arg(key).arg(value).arg(ttl.as_millis().to_string()).arg(MAX_SIGNALS).arg(new_epoch());
         let given_up = millis(self.started.elapsed() + TIMEOUT);
         call.arg(self.clock_at_start.load(Ordering::Relaxed).saturating_add(given_up)).arg(GRACE_MILLIS);
         let outcome = call.invoke_async::<i8>(&mut connection).await;
@@ -128,7 +127,7 @@ impl RedisStore {
                 unpoisoned(table.write()).is_outdated = true;
             }
             if follower.failure.replace(error.to_string()) != follower.failure {
-                tracing::warn!(%error, "the signal store is out of reach");
+                tracing::warn!(%error, "the signal store is out of reach, or refuses craac; see the `signals` settings");
             }
             self.rounds.finish_and_rest(Instant::now(), POLL_INTERVAL).await;
         }
@@ -156,7 +155,11 @@ impl RedisStore {
                     None => unpoisoned(table.write()).set_all(updates.entries),
                 }
                 if is_complete {
-                    follower.confirm(table, new_copy.take(), comparison, &page.state);
+                    if let Some(copy) = &mut new_copy {
+                        self.add_lost(&mut connection, &mut comparison, &page.state, table, copy).await?;
+                    }
+                    follower.confirm(table, new_copy.take(), &page.state);
+                    comparison.report(&page.state);
                     comparison = Comparison::new(follower.known.clone());
                     self.rounds.finish_and_rest(page.state.asked, POLL_INTERVAL).await;
                 }
@@ -181,44 +184,59 @@ impl RedisStore {
         Ok(Page { state: StoreState { epoch, last, forgotten, now_millis, asked }, rows })
     }
 
-    /// Corrects the store, so that a replica which starts later does not believe what came back.
+    /// Adds to a new copy what the store has lost. It goes shard by shard, so that no decision waits long.
+    async fn add_lost(
+        &self,
+        connection: &mut MultiplexedConnection,
+        comparison: &mut Comparison,
+        state: &StoreState,
+        table: &RwLock<Table>,
+        copy: &mut Table,
+    ) -> RedisResult<()> {
+        for index in 0..SHARDS {
+            let updates = comparison.lost(state, unpoisoned(table.read()).shard(index), copy);
+            self.repair(connection, &updates.repairs).await?;
+            copy.set_all(updates.entries);
+            tokio::task::yield_now().await;
+        }
+        Ok(())
+    }
+
+    /// Tells the store, so that replicas which did not see as much, or which start later, agree.
     async fn repair(&self, connection: &mut MultiplexedConnection, repairs: &[Repair]) -> RedisResult<()> {
-        if repairs.is_empty() {
-            return Ok(());
+        for page in repairs.chunks(PAGE) {
+            let mut call = self.repair_script.key(&KEYS);
+            call.arg(MAX_SIGNALS).arg(new_epoch()).arg(GRACE_MILLIS);
+            for Repair { key, read, merged, ends_millis } in page {
+                call.arg(key).arg(read).arg(merged).arg(ends_millis);
+            }
+            call.invoke_async::<()>(connection).await?;
         }
-        let mut call = self.repair_script.key(&KEYS);
-        call.arg(GRACE_MILLIS);
-        for Repair { key, outdated, latest, ends_millis } in repairs {
-            call.arg(key).arg(outdated).arg(latest).arg(ends_millis);
-        }
-        call.invoke_async(connection).await
+        Ok(())
     }
 }
 
 impl Follower {
     /// Ends a complete poll: puts any new copy in place, and counts the table as up to date.
-    fn confirm(
-        &mut self,
-        table: &RwLock<Table>,
-        mut copy: Option<Table>,
-        mut comparison: Comparison,
-        state: &StoreState,
-    ) {
-        if let Some(copy) = &mut copy {
-            comparison.keep_lost(state, unpoisoned(table.read()).deref(), copy);
-        }
+    fn confirm(&mut self, table: &RwLock<Table>, copy: Option<Table>, state: &StoreState) {
         let mut table = unpoisoned(table.write());
-        if let Some(copy) = &mut copy {
-            std::mem::swap(&mut *table, copy);
-        }
+        let old = copy.map(|copy| std::mem::replace(&mut *table, copy));
         (table.confirmed, table.is_outdated) = (Some(state.asked), false);
         drop(table);
+        if let Some(old) = old {
+            // Freeing a large table would hold up the decisions on this thread.
+            tokio::task::spawn_blocking(|| drop(old));
+        }
         if self.failure.take().is_some() {
             tracing::info!("the signal store is back");
         }
-        comparison.report(state);
         self.known = Some(state.clone());
     }
+}
+
+/// For the first write to an empty store.
+fn new_epoch() -> u64 {
+    RandomState::new().hash_one(())
 }
 
 /// `HELLO` needs no permission, as `ROLE` and `INFO` do, and it also tells of a replica that takes writes.

@@ -9,7 +9,7 @@ local now = time[1] * 1000 + math.floor(time[2] / 1000)
 if now > deadline then return -1 end
 
 if value == '' then
-  -- It is a change even if there is no value: a replica may hold one that the store has lost.
+  -- It is a change even if there is no value: a replica may be about to bring back one that was lost.
   redis.call('HDEL', values, key)
   redis.call('ZADD', endings, now + grace, key)
 else

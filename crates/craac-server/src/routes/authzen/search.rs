@@ -1,9 +1,10 @@
 //! The three searches. Each tries the policy's candidates in order, with the whole decision.
 
 use axum::response::Response;
-use craac_context::Case;
+use craac_context::{Case, Evidence, TokenError};
 use craac_core::internal::{Detail, Dialect, Object, RequestParts};
 use craac_core::{Action, Entity, Policy, Request};
+use hyper::StatusCode;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -42,14 +43,14 @@ pub(super) async fn search(call: &Call<'_>, mut body: Object, sought: Sought) ->
     let request = RequestParts::read(body, Dialect::AuthZen)?.complete()?;
     let page = Page::read(&page, query_to_seal(sought, &request))?;
     let evidence = call.evidence(&request.context, Dialect::AuthZen).await?;
-    // However small its page, a search can try every candidate, so it counts as the largest page.
-    let bytes = json_bytes(&(&request.subject, &request.action, &request.resource))
-        + context_bytes(&request.context, &evidence);
-    repetition::check(
-        bytes * LARGEST_SIZE as usize,
-        "body",
-        "a search counts as 1,000 decisions, so send at most 16 KiB",
-    )?;
+    // An empty page would say that the subject may do nothing.
+    if let Some(Err(TokenError::Unavailable(why))) = evidence.token {
+        return Err(Problem::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            format!("the token cannot be verified: {why}"),
+        ));
+    }
+    check_size(call, sought, &request, &evidence)?;
     let case = call.case(&request, &evidence);
 
     let mut candidates = sought.candidates(call.decider().core(), &request, page.after.as_deref());
@@ -82,6 +83,23 @@ pub(super) async fn search(call: &Call<'_>, mut body: Object, sought: Sought) ->
         &Found { page: json!({ "next_token": next_token, "count": results.len() }), results },
     );
     Ok(json_text(answer))
+}
+
+/// However small its page, a search can try every candidate. So each counts, up to the largest page.
+fn check_size(
+    call: &Call<'_>,
+    sought: Sought,
+    request: &Request,
+    evidence: &Evidence,
+) -> Result<(), Problem> {
+    let Request { subject, action, resource, context, .. } = request;
+    let bytes = json_bytes(&(subject, action, resource)) + context_bytes(context, evidence);
+    let check = |decisions| {
+        repetition::check(bytes * decisions, "body", "send smaller properties or a smaller context")
+    };
+    let most = LARGEST_SIZE as usize;
+    // The candidates are counted only for a request that is large enough for it to matter.
+    check(most).or_else(|_| check(sought.candidates(call.decider().core(), request, None).take(most).count()))
 }
 
 /// A DPoP proof is left out, since each page needs a new one.

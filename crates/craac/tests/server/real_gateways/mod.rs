@@ -140,10 +140,15 @@ fn challenges_reach_the_client(stack: &Stack) {
 fn a_proof_reaches_craac(stack: &Stack) {
     let key = SigningKey::new("client");
     let token = stack.issuer.token(json!({ "cnf": key.confirmation() }));
-    let proof = format!("DPoP: {}", key.proof(&token, &format!("https://{HOST}{DNA}")));
+    // Some gateways encode the bar.
+    let path = "/patients/auth0|7/dna";
+    let proof = format!("DPoP: {}", key.proof(&token, &format!("https://{HOST}{path}")));
     // The proof is for https, and the client cannot say otherwise.
-    let request =
-        stack.get(DNA).headers(&[&format!("Authorization: DPoP {token}"), &proof, "X-Forwarded-Proto: http"]);
+    let request = stack.get(path).headers(&[
+        &format!("Authorization: DPoP {token}"),
+        &proof,
+        "X-Forwarded-Proto: http",
+    ]);
     request.passes();
     let reply = request.is_stopped().is(401);
     assert!(reply.header("www-authenticate").unwrap().contains("used before"), "{reply:#?}");
