@@ -30,9 +30,10 @@ fn keys_in(text: &str) -> Result<Vec<String>, &'static str> {
     Ok([key].into_iter().chain(as_it_stands).collect())
 }
 
-/// A key that `craac key` made, whatever stands around it, if the text has just one.
+/// A key that `craac key` made, whatever stands around it on its line. One in a comment does not count.
 fn made_key(text: &str) -> Option<String> {
-    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '_');
+    let code = text.split('#').next().filter(|_| is_one_line(text))?;
+    let words = code.split(|c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '_');
     only(words.filter(|word| word.starts_with(PREFIX) && word.len() == MADE_KEY_BYTES)).map(Into::into)
 }
 

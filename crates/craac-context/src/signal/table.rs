@@ -118,7 +118,11 @@ impl Entry {
     }
 
     pub(super) fn is_alive(&self) -> bool {
-        self.age_at(Instant::now()) < self.ttl
+        !self.time_left().is_zero()
+    }
+
+    pub(super) fn time_left(&self) -> Duration {
+        self.ttl.saturating_sub(self.age_at(Instant::now()))
     }
 
     fn age_at(&self, now: Instant) -> Duration {

@@ -205,6 +205,7 @@ fn a_key_file_is_read_for_the_key_that_it_means() {
         ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key_sha256(&key))]).is(401);
     }
     with_file(plain.lines().nth(1).unwrap()).fails_to_start("holds a hash, not a key");
+    with_file(&format!("# Was: {}\nabc", key_in(&plain))).fails_to_start("must hold a key on one line");
     with_file("\"\"").fails_to_start("must hold a key on one line");
     with_file(&format!("{plain}{plain}")).fails_to_start("must hold a key on one line");
 }

@@ -28,6 +28,7 @@ mod real_gateways;
 mod redis_access;
 mod redis_rollback;
 mod redis_signals;
+mod released;
 mod reload;
 mod replay;
 mod replay_files;

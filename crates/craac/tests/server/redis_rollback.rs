@@ -24,11 +24,14 @@ fn set_badge(craac: &Craac, subject: &str, level: Option<u8>) {
     reply.is(204);
 }
 
-/// Waits until each replica has warned. At no moment before may one permit any of these subjects.
+/// Waits until each replica is back in touch and one has warned: a later one may find the store repaired.
+/// At no moment before may one permit any of these subjects.
 #[track_caller]
 fn assert_denied_until_warned(replicas: &[Craac], subjects: &[&str]) {
-    eventually("each replica warns", || {
-        let has_warned = replicas.iter().all(|craac| craac.site.read("stderr").contains(WARNING));
+    eventually("a replica warns", || {
+        let messages: Vec<_> = replicas.iter().map(|craac| craac.site.read("stderr")).collect();
+        let has_warned = messages.iter().all(|text| text.contains("the signal store is back"))
+            && messages.iter().any(|text| text.contains(WARNING));
         for (craac, subject) in replicas.iter().flat_map(|craac| subjects.iter().map(move |it| (craac, *it)))
         {
             assert_eq!(craac.read(subject, "records", json!({}))["decision"], "deny", "{subject}");
@@ -87,14 +90,23 @@ fn after_a_failover_craac_connects_to_the_new_primary() {
     moved[0].request(Method::DELETE, "/v1/signals/ids").ask().is(204);
     // For a while both are primaries. Bad news that only the new one has must not be taken for withdrawn.
     set_badge(&moved[0], "bob", Some(0));
-    set_badge(&craac[0], "carol", Some(2));
+    // Nor may bad news that only the old one has be lost to an earlier withdrawal, or to a forgotten one.
+    for subject in ["erin", "erin", "erin", "carol"] {
+        set_badge(&moved[0], subject, None);
+    }
+    new.run(&["ZADD", "@endings", "0", "badge:4:user:erin"]);
+    eventually("a change is forgotten", || (new.run(&["HGET", "@state", "forgotten"]) == "6").then_some(()));
+    set_badge(&craac[0], "carol", Some(0));
+    set_badge(&craac[0], "dana", Some(0));
     *port.lock().unwrap() = new.port.clone();
     // With a wrong password the old primary never catches up, and goes on holding the signal.
     old.order(&["CONFIG", "SET", "masterauth", "wrong"]);
     old.order(&["REPLICAOF", HOST, &new.port]);
     agree(&craac, "alice", "1 from default");
-    agree(&craac, "bob", "failed");
-    agree(&moved, "bob", "failed");
+    for subject in ["bob", "carol", "dana"] {
+        agree(&craac, subject, "failed");
+        agree(&moved, subject, "failed");
+    }
     craac[0].signal("ids", 2);
     assert!(new.run(&["HGET", "@values", "ids"]).ends_with(" 2"));
     assert!(old.run(&["HGET", "@values", "ids"]).ends_with(" 3"));
@@ -172,6 +184,49 @@ fn a_rollback_is_seen_even_after_new_writes_have_reused_its_numbers() {
         agree(craac, "withdrawn", "1 from default");
         agree(craac, "rewritten", "3 from signal");
     }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_second_rollback_to_a_later_snapshot_does_not_undo_a_withdrawal() {
+    let mut redis = Redis::start();
+    let craac = [redis.replica()];
+    let snapshots = [(); 2].map(|()| {
+        set_badge(&craac[0], "alice", Some(4));
+        redis.order(&["SAVE"]);
+        std::fs::read(redis.snapshot_path()).unwrap()
+    });
+    set_badge(&craac[0], "alice", None);
+    for (earlier, snapshot) in snapshots.iter().enumerate() {
+        std::fs::write(redis.snapshot_path(), snapshot).unwrap();
+        redis.restart();
+        eventually("it warns", || {
+            (craac[0].site.read("stderr").matches(WARNING).count() > earlier).then_some(())
+        });
+        assert_eq!(craac[0].trust("alice", json!({})), "1 from default");
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_rollback_of_many_pages_is_merged_whole() {
+    let mut redis = Redis::start();
+    let fill = "for i = 1, 2500 do
+        local key = 'badge:4:user:u' .. i
+        redis.call('HSET', '@values', key, ARGV[1] .. ' 3600000 ' .. ARGV[2])
+        redis.call('ZADD', '@changes', redis.call('HINCRBY', '@state', 'last', 1), key)
+    end
+    redis.call('HSET', '@state', 'epoch', 7)";
+    let now = redis.now_millis();
+    redis.run(&["EVAL", fill, "0", &(now - 2000).to_string(), "4"]);
+    redis.order(&["SAVE"]);
+    redis.run(&["EVAL", fill, "0", &(now - 1000).to_string(), "2"]);
+    let craac = [redis.replica()];
+    agree(&craac, "u2500", "2 from signal");
+    redis.restart();
+    assert_denied_until_warned(&craac, &["u1", "u1500", "u2500"]);
+    assert!(craac[0].site.read("stderr").contains("conflicts=2500"));
+    assert_eq!(redis.run(&["HVALS", "@values"]).matches("[2,4]").count(), 2500);
 }
 
 #[test]

@@ -71,6 +71,9 @@ impl RedisSettings {
 
     pub(super) fn client(&self) -> Result<Client, StoreError> {
         let target = self.url.as_str().into_connection_info().map_err(|_| StoreError::Url)?;
+        // To tell the store the library's name takes a permission that not every version knows.
+        let unnamed = target.redis_settings().clone().set_skip_set_lib_name();
+        let target = target.set_redis_settings(unnamed);
         if !matches!(target.addr(), ConnectionAddr::TcpTls { .. }) {
             let has_files = self.ca.is_some() || self.identity.is_some();
             return if has_files {

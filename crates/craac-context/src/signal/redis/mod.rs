@@ -180,7 +180,13 @@ impl RedisStore {
             self.poll_script.key(&KEYS).arg(after).arg(PAGE).invoke_async(connection).await?;
         self.clock_at_start
             .store(now_millis.saturating_sub(millis(self.started.elapsed())), Ordering::Relaxed);
-        let rows = rows.into_iter().map(|(key, number, stored)| Row { key, number, stored }).collect();
+        let row = |(key, number, stored, ending): (_, _, _, u64)| Row {
+            key,
+            number,
+            stored,
+            withdrawn_millis: ending.saturating_sub(GRACE_MILLIS),
+        };
+        let rows = rows.into_iter().map(row).collect();
         Ok(Page { state: StoreState { epoch, last, forgotten, now_millis, asked }, rows })
     }
 

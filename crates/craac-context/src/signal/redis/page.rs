@@ -31,6 +31,8 @@ pub(super) struct Row {
     pub(super) number: u64,
     /// It is empty if the signal was withdrawn.
     pub(super) stored: String,
+    /// When it was withdrawn, if it was.
+    pub(super) withdrawn_millis: u64,
 }
 
 impl Row {

@@ -24,6 +24,9 @@ end
 local found = redis.call('ZRANGEBYSCORE', changes, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', 0, page)
 local rows = {}
 for i = 1, #found, 2 do
-  rows[#rows + 1] = { found[i], tonumber(found[i + 1]), redis.call('HGET', values, found[i]) or '' }
+  local value = redis.call('HGET', values, found[i])
+  -- A withdrawal has no value to hold its time, but its ending tells it.
+  local ending = not value and tonumber(redis.call('ZSCORE', endings, found[i])) or 0
+  rows[#rows + 1] = { found[i], tonumber(found[i + 1]), value or '', ending }
 end
 return { epoch or '', tonumber(last) or 0, forgotten, now, rows }

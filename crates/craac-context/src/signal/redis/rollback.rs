@@ -6,11 +6,16 @@
 //! takes the lower. That never raises a level, and replicas that merge in any order come to agree.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use serde_json::Value;
 
+use super::GRACE_MILLIS;
 use super::page::{Page, Row, StoreState, millis, stored_form};
 use crate::signal::table::{Entry, Table};
+
+/// Two polls can differ by their latency on when a signal ends. So close to its end, a conflict is not news.
+const END_MARGIN: Duration = Duration::from_secs(1);
 
 /// Compares what the store says with what it said at the last complete poll.
 pub(super) struct Comparison {
@@ -67,8 +72,10 @@ impl Comparison {
     ) -> Updates {
         let mut updates = Updates::default();
         // Otherwise a signal may have been withdrawn so long ago that the store has forgotten that.
-        if self.has_gone_back(state) || self.known.as_ref().is_some_and(|known| state.forgotten <= known.last)
-        {
+        let lists_every_withdrawal = |known: &StoreState| {
+            state.forgotten <= known.last || millis(known.asked.elapsed()) < GRACE_MILLIS
+        };
+        if self.has_gone_back(state) || self.known.as_ref().is_some_and(lists_every_withdrawal) {
             for (key, held) in held {
                 if held.is_alive() && copy.entry(key).is_none() && !self.withdrawn.contains(key) {
                     self.add_conflict(&mut updates, key, "", with_candidates(held, &[Value::Null]));
@@ -100,7 +107,11 @@ impl Comparison {
         let known = self.known.as_ref()?;
         let has_old_number = state.epoch == known.epoch && row.number <= known.last;
         let Some(stored) = stored else {
-            return held.filter(|_| has_old_number).map(|held| with_candidates(held, &[Value::Null]));
+            let is_withdrawal_older = |held: &&Entry| {
+                held.written_millis > Some(row.withdrawn_millis)
+                    || (has_old_number && row.withdrawn_millis <= known.now_millis)
+            };
+            return held.filter(is_withdrawal_older).map(|held| with_candidates(held, &[Value::Null]));
         };
         let written = stored.written_millis?;
         // A new primary's clock may be behind the old one's, so a new change is timed by both.
@@ -117,6 +128,8 @@ impl Comparison {
                 let others = if stored.is_alive() { stored.candidates() } else { &[Value::Null] };
                 return Some(with_candidates(held, others));
             }
+            // A later value from the past does not settle a conflict: it too may have been withdrawn.
+            Some(held) if held.candidates().len() > 1 => with_candidates(stored, held.candidates()),
             // It has ended, or it is later than what is held, as another replica's merge can be.
             _ => return None,
         };
@@ -127,8 +140,10 @@ impl Comparison {
         let Some((merged, ends_millis)) = stored_form(&entry) else {
             return updates.entries.push((key.into(), None));
         };
-        self.conflicts += 1;
-        updates.repairs.push(Repair { key: key.into(), read: read.into(), merged, ends_millis });
+        if entry.time_left() > END_MARGIN {
+            self.conflicts += 1;
+            updates.repairs.push(Repair { key: key.into(), read: read.into(), merged, ends_millis });
+        }
         updates.entries.push((key.into(), Some(entry)));
     }
 

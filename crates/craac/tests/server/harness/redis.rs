@@ -1,6 +1,7 @@
 //! A real Redis, or with `REDIS_PROGRAM=valkey` a real Valkey, and replicas of craac that share it.
 
 use std::net::TcpListener;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -67,6 +68,10 @@ impl Redis {
         self.process.0.wait().unwrap();
         self.process = Self::spawn(&self.options, &self.folder);
         self.wait_for_answer();
+    }
+
+    pub(crate) fn snapshot_path(&self) -> PathBuf {
+        self.folder.path().join("dump.rdb")
     }
 
     fn spawn(options: &[String], folder: &TempDir) -> Process {
