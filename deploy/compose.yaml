@@ -1,4 +1,4 @@
-# `docker compose up` serves the hospital policy on the host's loopback. See docs/containers.md.
+# `docker compose up` serves the hospital policy on the host's loopback. See docs/how-to/run-in-containers.md.
 name: craac
 
 services:

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the story of docs/gateways.md on deploy/cluster/, and stops each replica in turn.
+# Runs the story of docs/how-to/run-in-containers.md on deploy/cluster/, and stops each replica in turn.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/stack.sh"

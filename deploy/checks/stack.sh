@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # What the checks share: a compose project of their own, which is removed when they end.
-# docs/containers.md lists the variables.
+# docs/how-to/run-the-tests.md lists the variables.
 
 deploy=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 scratch=$(mktemp -d)

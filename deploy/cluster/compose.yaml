@@ -1,4 +1,4 @@
-# nginx, two craac replicas, Redis and a sample application. docs/gateways.md walks through it.
+# nginx, two craac replicas, Redis and a sample application. docs/how-to/run-in-containers.md walks through it.
 name: craac-cluster
 
 x-confined: &confined

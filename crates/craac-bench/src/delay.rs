@@ -6,21 +6,22 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 use serde_json::{Value, json};
 
-use crate::figures::{Samples, heading, row};
+use crate::figures::{Samples, print_heading, print_row};
 use crate::server::{Call, Server, agent, build_craac};
 
 const ROUNDS: usize = 15;
 const SUBJECTS: usize = 100_000;
-/// A shorter call is repeated for this long, so that the second client is sure to meet it.
+/// A call that takes less than this is repeated, so that the second client is sure to overlap with it.
 const ROUND_TIME: Duration = Duration::from_millis(100);
 
 pub fn run() -> Result<()> {
     let craac = build_craac()?;
-    // The server gets one core, where no other thread is free to take over, and the clients get the other.
+    // The server gets one core, so that it has no idle worker to serve the second client. The clients get
+    // the other core.
     let pinned = Command::new("taskset").args(["-apc", "1", &std::process::id().to_string()]).output()?;
     ensure!(pinned.status.success(), "cannot pin the clients to a core");
     let server = Server::craac(&craac, "0", &policy(), "decision_log.path = \"/dev/null\"", "")?;
-    heading(&["Beside", "Its own ms", "Longest wait of the second client, µs"]);
+    print_heading(&["Beside", "Its own ms", "Longest wait of the second client, µs"]);
     for (name, call) in long_calls() {
         let (mut durations, mut waits) = (Samples::default(), Samples::default());
         for _ in 0..ROUNDS {
@@ -28,12 +29,12 @@ pub fn run() -> Result<()> {
             durations.push(duration.as_secs_f64() * 1e3);
             waits.push(wait.as_secs_f64() * 1e6);
         }
-        row(&[name, &format!("{:.1}", durations.median()), &waits.with_spread()]);
+        print_row(&[name, &format!("{:.1}", durations.median()), &waits.with_spread()]);
     }
     Ok(())
 }
 
-/// How long the call took, and the longest that one of the other client's decisions took meanwhile.
+/// Returns the call's mean duration, and the second client's longest wait for a decision meanwhile.
 fn round(server: &Server, call: &Call) -> Result<(Duration, Duration)> {
     let (quick, second_client) = (decide("plain", json!({})), agent());
     quick.send(&second_client, server.port)?;
@@ -95,7 +96,7 @@ fn decide(group: &str, context: Value) -> Call {
     Call::post("/v1/decide", request(group, context))
 }
 
-/// Floats cannot tell the ratings of `tiny` from 0, so each step of its advice needs fractions.
+/// The ratings are too small for floats to tell from 0, so the advice for `tiny` needs slow exact fractions.
 fn policy() -> String {
     let names: Vec<_> = (0..13).map(|number| format!("a{number}")).collect();
     let rating = format!("0.{}1{}", "0".repeat(20), "7".repeat(70));

@@ -1,6 +1,6 @@
 //! Medians, spreads and tables.
 
-/// One measurement from each round.
+/// One measurement from each round, kept sorted.
 #[derive(Default, Clone)]
 pub struct Samples(Vec<f64>);
 
@@ -13,10 +13,10 @@ impl Samples {
         self.0.get(self.0.len() / 2).copied().unwrap_or(f64::NAN)
     }
 
-    /// The median, with the least and the greatest.
+    /// Formats the median, followed by the minimum and the maximum in brackets.
     pub fn with_spread(&self) -> String {
-        let [least, greatest] = [self.0.first(), self.0.last()].map(|end| end.copied().unwrap_or(f64::NAN));
-        format!("{} ({} to {})", whole(self.median()), whole(least), whole(greatest))
+        let [min, max] = [self.0.first(), self.0.last()].map(|end| end.copied().unwrap_or(f64::NAN));
+        format!("{} ({} to {})", format_integer(self.median()), format_integer(min), format_integer(max))
     }
 }
 
@@ -28,18 +28,18 @@ impl FromIterator<f64> for Samples {
     }
 }
 
-/// Rounded, with commas.
-pub fn whole(number: f64) -> String {
+/// Rounds to a whole number, and separates the thousands with commas.
+pub fn format_integer(number: f64) -> String {
     let digits = format!("{number:.0}");
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
     groups.join(",")
 }
 
 /// Starts a Markdown table.
-pub fn heading(columns: &[&str]) {
+pub fn print_heading(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
 }
 
-pub fn row(cells: &[&str]) {
+pub fn print_row(cells: &[&str]) {
     println!("| {} |", cells.join(" | "));
 }

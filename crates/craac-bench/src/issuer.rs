@@ -1,4 +1,4 @@
-//! An identity provider's part: a key, and tokens signed with it.
+//! A stand-in for an identity provider: a key, and tokens signed with it.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -25,7 +25,7 @@ impl Issuer {
         json!({ "keys": [key] }).to_string()
     }
 
-    /// A doctor's token that is unlike any other.
+    /// Signs a doctor's token. A random `jti` makes each token unique.
     pub fn token(&self, subject: &str, etoken: usize) -> Result<String> {
         let now = SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs();
         let claims = json!({

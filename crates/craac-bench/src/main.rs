@@ -1,23 +1,24 @@
 //! Measures craac beside its peers, on the same work in the same run. It needs Linux and two cores.
 
-mod allocator;
 mod delay;
 mod figures;
 mod http;
 mod in_process;
 mod issuer;
-#[cfg(feature = "peers")]
-mod peers;
 mod scale;
 mod server;
 mod soak;
-mod workload;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
+use mimalloc::MiMalloc;
+
+/// Every Rust contender runs on the allocator that craac ships with.
+#[global_allocator]
+static ALLOCATOR: MiMalloc = MiMalloc;
 
 /// With no command, prints every table.
 #[derive(Parser)]

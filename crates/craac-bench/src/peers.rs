@@ -1,11 +1,11 @@
-//! The same decision in Cedar and in Rego.
+//! The workload's decision, written in Cedar and in Rego.
 
 use anyhow::Result;
 use cedar_policy::{Authorizer, Context, Decision, Entities, PolicySet, Request};
 use serde_json::json;
 
-use crate::in_process::Engine;
-use crate::workload::{FIVE, FOUR, contexts};
+use crate::engine::Engine;
+use crate::workload::{FIVE_LEVEL_RATINGS, FOUR_LEVEL_RATINGS, contexts};
 
 pub fn cedar() -> Result<Engine> {
     let policies: PolicySet = include_str!("../peers/statistics.cedar").parse()?;
@@ -16,10 +16,10 @@ pub fn cedar() -> Result<Engine> {
     let mut requests = Vec::new();
     for context in contexts() {
         let ratings = json!({
-            "etoken": FOUR[context.etoken - 1],
-            "location": FIVE[context.location],
-            "channel": FIVE[context.channel],
-            "ir": FIVE[context.intrusion_response],
+            "etoken": FOUR_LEVEL_RATINGS[context.etoken - 1],
+            "location": FIVE_LEVEL_RATINGS[context.location],
+            "channel": FIVE_LEVEL_RATINGS[context.channel],
+            "ir": FIVE_LEVEL_RATINGS[context.intrusion_response],
         });
         let [subject, action, resource] =
             [r#"User::"alice""#, r#"Action::"read""#, r#"Record::"2026""#].map(str::parse);
@@ -32,21 +32,21 @@ pub fn cedar() -> Result<Engine> {
         )?);
     }
     let authorizer = Authorizer::new();
-    Ok(Engine::new("Cedar", requests, move |request| {
+    Ok(Engine::new(requests, move |request| {
         authorizer.is_authorized(request, &policies, &entities).decision() == Decision::Allow
     }))
 }
 
 pub fn regorus() -> Result<Engine> {
     let value = |json: serde_json::Value| regorus::Value::from_json_str(&json.to_string());
-    let rating = |twelve_hundredths: i64| twelve_hundredths as f64 / 1200.0;
+    let rating = |numerator: i64| numerator as f64 / 1200.0;
     let mut engine = regorus::Engine::new();
     engine.add_policy("statistics.rego".into(), include_str!("../peers/statistics.rego").into())?;
     engine.add_data(value(json!({
         "users": { "alice": ["doctor"] },
-        "four": FOUR.map(rating),
-        "five": FIVE.map(rating),
-        "oloa": { "statistics": rating(FOUR[1]) },
+        "four": FOUR_LEVEL_RATINGS.map(rating),
+        "five": FIVE_LEVEL_RATINGS.map(rating),
+        "oloa": { "statistics": rating(FOUR_LEVEL_RATINGS[1]) },
     }))?)?;
     let inputs = contexts().map(|context| {
         value(json!({
@@ -54,7 +54,7 @@ pub fn regorus() -> Result<Engine> {
             "location": context.location, "channel": context.channel, "ir": context.intrusion_response,
         }))
     });
-    Ok(Engine::new("regorus (Rego)", inputs.collect::<Result<_, _>>()?, move |input| {
+    Ok(Engine::new(inputs.collect::<Result<_, _>>()?, move |input| {
         engine.set_input(input.clone());
         engine.eval_rule("data.hospital.allow".into()).is_ok_and(|allow| allow == regorus::Value::Bool(true))
     }))

@@ -6,34 +6,35 @@ use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Context as _, Result, ensure};
+use craac_bench::engine::Engine;
+use craac_bench::workload::{CONTEXT_COUNT, Context, POLICY};
 use craac_core::{Policy, Request};
 
-use crate::figures::{Samples, heading, row};
-use crate::in_process::{Engine, time};
+use crate::figures::{Samples, print_heading, print_row};
+use crate::in_process::time;
 use crate::server::memory_mib;
-use crate::workload::{Context, POLICY};
 
-const GROUPS: [usize; 2] = [100, 1000];
+const GROUP_COUNTS: [usize; 2] = [100, 1000];
 const ACTIONS: [&str; 5] = ["read", "write", "delete", "export", "approve"];
-const LOADS: usize = 5;
+const LOAD_ROUNDS: usize = 5;
 
 pub fn run() -> Result<()> {
-    let texts = GROUPS.map(policy);
-    heading(&["Scale", "A tenth", "100,000 subjects, 10,000 rules, 1,000 groups", "Ratio"]);
+    let texts = GROUP_COUNTS.map(policy);
+    print_heading(&["Scale", "A tenth", "100,000 subjects, 10,000 rules, 1,000 groups", "Ratio"]);
     let compare = |name: &str, sizes: &[Samples]| {
         let ratio = format!("{:.2}", sizes[1].median() / sizes[0].median());
-        row(&[name, &sizes[0].with_spread(), &sizes[1].with_spread(), &ratio]);
+        print_row(&[name, &sizes[0].with_spread(), &sizes[1].with_spread(), &ratio]);
     };
-    // Few subjects stay in the processor's cache whatever the policy's size; many do not.
+    // 500 subjects stay in the processor's cache whatever the policy's size, and 10,000 do not.
     for (name, count) in
         [("ns a decision, 500 subjects in turn", 500), ("ns a decision, 10,000 subjects in turn", 10_000)]
     {
-        let engines = GROUPS.iter().zip(&texts).map(|(groups, text)| engine(text, *groups, count));
+        let engines = GROUP_COUNTS.iter().zip(&texts).map(|(groups, text)| engine(text, *groups, count));
         compare(name, &time(&mut engines.collect::<Result<Vec<_>>>()?));
     }
     let folder = tempfile::tempdir()?;
     let (mut times, mut peaks) = (vec![Samples::default(); 2], vec![Samples::default(); 2]);
-    for size in (0..2).cycle().take(2 * LOADS) {
+    for size in (0..2).cycle().take(2 * LOAD_ROUNDS) {
         let path = folder.path().join("policy.yaml");
         std::fs::write(&path, &texts[size])?;
         let output = Command::new(std::env::current_exe()?).arg("load").arg(&path).output()?;
@@ -47,7 +48,8 @@ pub fn run() -> Result<()> {
     Ok(())
 }
 
-/// Runs in a process of its own, so that its peak memory is the load's.
+/// Loads a policy, and prints the time and the peak memory. It runs in a process of its own, so that
+/// nothing else adds to the peak.
 pub fn load_once(path: &Path) -> Result<()> {
     let start = Instant::now();
     let _policy = Policy::parse(&std::fs::read(path)?)?;
@@ -55,7 +57,7 @@ pub fn load_once(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Each group has a role of its own and ten rules, and each role has 100 subjects.
+/// Returns a policy in which each group has a role of its own and ten rules, and each role has 100 subjects.
 fn policy(groups: usize) -> String {
     let mut text = POLICY.split("\ngroups:").next().unwrap_or_default().to_owned();
     let mut section = |name: &str, count: usize, entry: &dyn Fn(usize) -> String| {
@@ -76,20 +78,22 @@ fn policy(groups: usize) -> String {
     text
 }
 
-/// Subjects from all over the directory, each asking for a group that their role is granted.
+/// Builds an engine with requests from `count` random subjects, each for a group that their role is granted.
 fn engine(text: &str, groups: usize, count: usize) -> Result<Engine> {
     let mut subjects: Vec<usize> = (0..100 * groups).collect();
     fastrand::Rng::with_seed(1).shuffle(&mut subjects);
     let requests = subjects.iter().take(count).enumerate().map(|(n, subject)| {
-        let mut request = Context::numbered(n % 500).request();
+        let mut request = Context::from_index(n % CONTEXT_COUNT).request();
         request["subject"]["id"] = format!("user-{subject}").into();
         request["action"]["name"] = ACTIONS[subject / groups % 5].into();
         request["resource"]["type"] = format!("group-{}", subject % groups).into();
         Request::from_json(request.to_string().as_bytes())
     });
-    let mut engine =
-        Engine::craac("craac", Policy::parse(text.as_bytes())?, requests.collect::<Result<_, _>>()?);
+    let mut engine = Engine::craac(Policy::parse(text.as_bytes())?, requests.collect::<Result<_, _>>()?);
     let permits = engine.permits().filter(|is_permit| *is_permit).count();
-    ensure!(permits * 500 == count * 171, "the policy of {groups} groups permits {permits} of {count}");
+    ensure!(
+        permits * CONTEXT_COUNT == count * 171,
+        "the policy of {groups} groups permits {permits} of {count}"
+    );
     Ok(engine)
 }

@@ -12,9 +12,9 @@ use tempfile::TempDir;
 use ureq::Agent;
 use ureq::http::{HeaderMap, Request};
 
-/// The caller's key, where the settings have [`CALLER`].
-pub const KEY: &str = "a-key-that-lives-only-as-long-as-this-run";
-pub const CALLER: &str = r#"
+/// The caller's key, for a server whose settings include [`CALLER_SETTINGS`].
+pub const CALLER_KEY: &str = "a-key-that-lives-only-as-long-as-this-run";
+pub const CALLER_SETTINGS: &str = r#"
 [[callers]]
 name = "bench"
 key_file = "key"
@@ -22,14 +22,14 @@ scopes = ["decide"]
 signals = ["ids"]
 "#;
 
-/// It is killed when dropped.
+/// A server process, which is killed when dropped.
 pub struct Server {
     process: Child,
     pub port: u16,
     pub folder: TempDir,
 }
 
-/// A request.
+/// An HTTP request.
 #[derive(Clone)]
 pub struct Call {
     pub method: &'static str,
@@ -44,7 +44,7 @@ pub struct Reply {
     pub body: String,
 }
 
-/// Builds craac as it is released, and gives its path. `BENCH_CRAAC` names another build to measure instead.
+/// Builds craac in release mode, and returns its path. `BENCH_CRAAC` names another build to measure instead.
 pub fn build_craac() -> Result<PathBuf> {
     if let Some(program) = std::env::var_os("BENCH_CRAAC") {
         return Ok(fs::canonicalize(program)?);
@@ -62,7 +62,7 @@ pub fn free_port() -> Result<u16> {
     Ok(TcpListener::bind("127.0.0.1:0")?.local_addr()?.port())
 }
 
-/// A field of the kernel's status of a process, such as `VmHWM`.
+/// Reads a memory field of `/proc/PID/status`, such as `VmHWM`.
 pub fn memory_mib(process: u32, field: &str) -> Result<f64> {
     let status = fs::read_to_string(format!("/proc/{process}/status"))?;
     let line = status.lines().find(|line| line.starts_with(field)).context("the process has ended")?;
@@ -75,7 +75,8 @@ pub fn agent() -> Agent {
 }
 
 impl Server {
-    /// Runs a command, pinned to some cores, among files in which `HTTP_PORT` stands for the port.
+    /// Runs a command, pinned to `cores`, in a new folder that holds `files`. `HTTP_PORT` in the command or
+    /// in a file is replaced by a free port.
     pub fn start(cores: &str, command: &[&str], files: &[(&str, &str)]) -> Result<Self> {
         let (folder, port) = (tempfile::tempdir()?, free_port()?);
         let with_port = |text: &str| text.replace("HTTP_PORT", &port.to_string());
@@ -100,7 +101,8 @@ impl Server {
 
     pub fn craac(craac: &Path, cores: &str, policy: &str, settings: &str, jwks: &str) -> Result<Self> {
         let settings = format!("listen = \"127.0.0.1:HTTP_PORT\"\npolicy = \"policy.yaml\"\n{settings}");
-        let files = [("craac.toml", &*settings), ("policy.yaml", policy), ("keys.json", jwks), ("key", KEY)];
+        let files =
+            [("craac.toml", &*settings), ("policy.yaml", policy), ("keys.json", jwks), ("key", CALLER_KEY)];
         let server =
             Self::start(cores, &[&craac.to_string_lossy(), "serve", "--config", "craac.toml"], &files)?;
         let start = Instant::now();
@@ -115,8 +117,8 @@ impl Server {
         self.process.id()
     }
 
-    /// The processor time that all its threads have had. Linux counts it in hundredths of a second.
-    pub fn busy_seconds(&self) -> Result<f64> {
+    /// Returns the CPU time of all the server's threads. Linux counts it in hundredths of a second.
+    pub fn cpu_seconds(&self) -> Result<f64> {
         let stat = fs::read_to_string(format!("/proc/{}/stat", self.id()))?;
         let ticks =
             stat.rsplit(") ").next().unwrap_or_default().split(' ').skip(11).take(2).map(str::parse::<f64>);
@@ -153,7 +155,7 @@ impl Call {
     }
 
     pub fn with_key(mut self) -> Self {
-        self.headers.push(("X-Craac-Key", KEY.into()));
+        self.headers.push(("X-Craac-Key", CALLER_KEY.into()));
         self
     }
 
@@ -170,7 +172,7 @@ impl Call {
         Ok(Reply { status: head.status.as_u16(), headers: head.headers, body: body.read_to_string()? })
     }
 
-    /// As it goes over the wire.
+    /// Formats the request as HTTP/1.1.
     pub fn to_text(&self) -> String {
         let Self { method, path, headers, body } = self;
         let length = (*method != "GET").then(|| ("Content-Length", body.len().to_string()));
@@ -181,7 +183,7 @@ impl Call {
 }
 
 impl Reply {
-    /// Whether each request that it answers is permitted, whichever API gave it.
+    /// Returns whether each decision in the reply is a permit. It reads the replies of every decision API.
     pub fn permits(&self) -> Result<Vec<bool>> {
         if self.body.is_empty() && matches!(self.status, 200 | 401 | 403) {
             return Ok(vec![self.status == 200]);

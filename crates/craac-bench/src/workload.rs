@@ -1,15 +1,17 @@
-//! The work: a doctor reads `statistics` under the hospital's `strict` strategy, in each of 500 contexts.
+//! The workload: a doctor reads `statistics` under the hospital's `strict` strategy, in each of 500 contexts.
 
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
 pub const POLICY: &str = include_str!("../../../config/examples/paper.yaml");
+pub const CONTEXT_COUNT: usize = 500;
 
-/// The ratings of a scale of four levels, and of five, in 1200ths.
-pub const FOUR: [i64; 4] = [75, 175, 325, 625];
-pub const FIVE: [i64; 5] = [48, 108, 188, 308, 548];
+/// The ratings of a scale of four levels, in 1200ths.
+pub const FOUR_LEVEL_RATINGS: [i64; 4] = [75, 175, 325, 625];
+/// The ratings of a scale of five levels, in 1200ths.
+pub const FIVE_LEVEL_RATINGS: [i64; 5] = [48, 108, 188, 308, 548];
 
-/// With this, every level comes from evidence. [`Context::gateway_headers`] gives it.
+/// Policy sections that make every level come from evidence, as sent by [`Context::gateway_headers`].
 const SOURCES: &str = r#"
 issuers:
   - { issuer: https://idp.example, audience: records, jwks: keys.json, roles_claim: roles }
@@ -30,7 +32,7 @@ pub fn gateway_policy() -> String {
     policy_with(SOURCES)
 }
 
-/// The policy with more lines after its last rule.
+/// Returns the policy with more lines after its last rule.
 pub fn policy_with(lines: &str) -> String {
     let (rules, _) = POLICY.split_once("\n# The end marker").expect("the policy has the marker");
     format!("{rules}{lines}...\n")
@@ -38,7 +40,7 @@ pub fn policy_with(lines: &str) -> String {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Context {
-    /// From 1; the others are from 0.
+    /// This level starts at 1. The other three start at 0.
     pub etoken: usize,
     pub location: usize,
     pub channel: usize,
@@ -46,28 +48,30 @@ pub struct Context {
 }
 
 pub fn contexts() -> impl Iterator<Item = Context> {
-    (0..500).map(Context::numbered)
+    (0..CONTEXT_COUNT).map(Context::from_index)
 }
 
-/// No contender is timed unless it decides as the formula does.
+/// Fails unless a contender permits the same contexts as [`Context::meets_oloa`]. Run it before measuring.
 pub fn check(name: &str, permits: impl IntoIterator<Item = bool>) -> Result<()> {
     let permits: Vec<bool> = permits.into_iter().collect();
     let count = permits.iter().filter(|is_permit| **is_permit).count();
-    let expected: Vec<bool> = contexts().map(|context| context.reaches(2)).collect();
+    let expected: Vec<bool> = contexts().map(|context| context.meets_oloa(2)).collect();
     ensure!(count == 171 && permits == expected, "{name} permits {count} of 500, and not the same 171");
     Ok(())
 }
 
 impl Context {
-    pub fn numbered(n: usize) -> Self {
+    pub fn from_index(n: usize) -> Self {
         Self { etoken: n / 125 + 1, location: n / 25 % 5, channel: n / 5 % 5, intrusion_response: n % 5 }
     }
 
-    /// Whether the RLoA reaches this level of OLoA, in whole numbers.
-    pub fn reaches(self, level: usize) -> bool {
-        let oloa = FOUR[level - 1];
-        let authn = 1200 * 1200 - (1200 - FOUR[self.etoken - 1]) * (1200 - FIVE[self.location]);
-        authn >= oloa * 1200 && FIVE[self.channel].min(FIVE[self.intrusion_response]) >= oloa
+    /// Returns whether the RLoA reaches the OLoA of this level. It uses integers, so ties are exact.
+    pub fn meets_oloa(self, level: usize) -> bool {
+        let oloa = FOUR_LEVEL_RATINGS[level - 1];
+        let authn = 1200 * 1200
+            - (1200 - FOUR_LEVEL_RATINGS[self.etoken - 1]) * (1200 - FIVE_LEVEL_RATINGS[self.location]);
+        authn >= oloa * 1200
+            && FIVE_LEVEL_RATINGS[self.channel].min(FIVE_LEVEL_RATINGS[self.intrusion_response]) >= oloa
     }
 
     pub fn levels(self) -> Value {
@@ -84,7 +88,8 @@ impl Context {
         })
     }
 
-    /// The token gives `etoken`, and a signal about its subject gives `intrusion_response`.
+    /// Returns the headers of a forward-auth check. They carry `location` and `channel`. `etoken` comes from
+    /// the token, and `intrusion_response` from a signal about the token's subject.
     pub fn gateway_headers(self, token: &str) -> Vec<(&'static str, String)> {
         vec![
             ("Authorization", format!("Bearer {token}")),

@@ -8,7 +8,7 @@
 //! curl -i localhost:3000/patients/7/dna                               # 401
 //! ```
 //!
-//! `CRAAC_URL` names another server, and the first argument another address to listen on.
+//! Set `CRAAC_URL` to use another craac server. The first argument, if any, is the address to listen on.
 
 use std::env;
 

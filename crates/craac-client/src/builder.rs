@@ -1,4 +1,4 @@
-//! Where the server is, and how to prove who is calling.
+//! The client's settings: the server's URL, timeouts, TLS and the caller's credentials.
 
 use std::fmt;
 use std::time::Duration;
@@ -8,9 +8,9 @@ use reqwest::{Certificate, Identity, Url, redirect};
 
 use crate::{Client, Error, ErrorKind};
 
-const USUAL_TIMEOUT: Duration = Duration::from_secs(5);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The settings of a [`Client`]. [`Client::builder`] gives one.
+/// The settings of a [`Client`]. Create one with [`Client::builder`].
 #[must_use]
 pub struct ClientBuilder {
     url: String,
@@ -21,40 +21,51 @@ pub struct ClientBuilder {
     identity: Option<Vec<u8>>,
 }
 
+impl Client {
+    /// Returns a builder for the server at a URL such as `https://pdp.example`. The URL may have a path.
+    pub fn builder(url: impl Into<String>) -> ClientBuilder {
+        ClientBuilder::new(url.into())
+    }
+}
+
 impl ClientBuilder {
-    pub(crate) fn new(url: String) -> Self {
-        Self { url, key: None, timeout: USUAL_TIMEOUT, connect_timeout: None, roots: None, identity: None }
+    fn new(url: String) -> Self {
+        Self { url, key: None, timeout: DEFAULT_TIMEOUT, connect_timeout: None, roots: None, identity: None }
     }
 
-    /// The caller's key. White space around it, such as a file's last line end, is dropped.
+    /// Sets the caller's key. White space around it, such as a file's final newline, is removed.
     pub fn key(self, key: impl Into<String>) -> Self {
         Self { key: Some(key.into()), ..self }
     }
 
-    /// The longest that a call may take, from connecting to the last byte. It is 5 s unless set.
+    /// Sets the timeout for a whole call, from connecting to the last byte. The default is 5 s.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
 
-    /// A shorter limit for connecting alone.
+    /// Sets a shorter timeout for connecting alone.
     pub fn connect_timeout(self, timeout: Duration) -> Self {
         Self { connect_timeout: Some(timeout), ..self }
     }
 
-    /// The authorities to trust instead of the system's, as PEM.
+    /// Sets the CA certificates to trust instead of the system's, as PEM.
     pub fn tls_roots(self, pem: impl AsRef<[u8]>) -> Self {
-        Self { roots: Some(tidy_pem(pem.as_ref())), ..self }
+        Self { roots: Some(normalize_pem(pem.as_ref())), ..self }
     }
 
-    /// A certificate chain to show the server, and its private key, each as PEM.
+    /// Sets the client certificate chain and its private key, each as PEM.
     pub fn client_certificate(self, chain_pem: impl AsRef<[u8]>, key_pem: impl AsRef<[u8]>) -> Self {
-        Self { identity: Some(tidy_pem(&[chain_pem.as_ref(), b"\n", key_pem.as_ref()].concat())), ..self }
+        Self {
+            identity: Some(normalize_pem(&[chain_pem.as_ref(), b"\n", key_pem.as_ref()].concat())),
+            ..self
+        }
     }
 
-    /// Checks the settings. Nothing is sent until the first call.
+    /// Checks the settings and builds the client. Nothing is sent until the first call.
     pub fn build(self) -> Result<Client, Error> {
-        let url = read_url(&self.url)?;
-        // A redirect, or a proxy named by the environment, would let a third party see tokens and answer.
+        let url = parse_url(&self.url)?;
+        // A redirect, or a proxy named by the environment, would let a third party see tokens and forge
+        // decisions.
         let mut http = reqwest::Client::builder()
             .redirect(redirect::Policy::none())
             .no_proxy()
@@ -83,16 +94,17 @@ impl ClientBuilder {
     }
 }
 
-/// The parser passes over a block that does not start its line, as after a byte-order mark in a joined file.
-fn tidy_pem(pem: &[u8]) -> Vec<u8> {
+/// Moves each `BEGIN` marker to the start of a line. The parser skips any other block, such as one that
+/// follows a byte-order mark in a concatenated file.
+fn normalize_pem(pem: &[u8]) -> Vec<u8> {
     let text = String::from_utf8_lossy(pem)
         .replace('\u{FEFF}', "")
         .replace("----------BEGIN ", "-----\n-----BEGIN ");
     text.lines().flat_map(|line| [line.trim(), "\n"]).collect::<String>().into()
 }
 
-/// The error never quotes the URL, which may hold a password.
-fn read_url(text: &str) -> Result<Url, Error> {
+/// Parses the server's URL. The error never quotes the URL, which may hold a password.
+fn parse_url(text: &str) -> Result<Url, Error> {
     let is_plain = |url: &Url| {
         matches!(url.scheme(), "http" | "https")
             && url.username().is_empty()

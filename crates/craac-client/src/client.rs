@@ -8,7 +8,7 @@ use http::{Method, StatusCode};
 use reqwest::{RequestBuilder, Response, Url};
 use serde_json::{Value, json};
 
-use crate::{ClientBuilder, Decision, Entity, Error, ErrorKind, Request};
+use crate::{Decision, Entity, Error, ErrorKind, Request};
 
 /// A connection pool to one craac server. Clones share it.
 #[derive(Clone)]
@@ -18,11 +18,6 @@ pub struct Client {
 }
 
 impl Client {
-    /// Starts the settings for the server at a URL such as `https://pdp.example`. It may have a path.
-    pub fn builder(url: impl Into<String>) -> ClientBuilder {
-        ClientBuilder::new(url.into())
-    }
-
     pub(crate) fn new(http: reqwest::Client, base: Url) -> Self {
         Self { http, base: base.into() }
     }
@@ -33,12 +28,14 @@ impl Client {
         Decision::read(&answer, &headers)
     }
 
-    /// Asks for up to 1,000 decisions, which one revision of the policy makes. They come back in order.
+    /// Asks for up to 1,000 decisions, all from one revision of the policy. They are returned in order.
     ///
-    /// A request that the server cannot read is denied with [`Reason::BadRequest`](crate::Reason::BadRequest).
+    /// A request that the server cannot read is denied with
+    /// [`Reason::BadRequest`](crate::Reason::BadRequest).
     pub async fn decide_batch(&self, requests: &[Request]) -> Result<Vec<Decision>, Error> {
         let Some(first) = requests.first() else { return Ok(Vec::new()) };
-        // What the requests have in common with the first is sent, and its token verified, only once.
+        // The first request supplies the batch's defaults, and each item holds only the parts that differ. So
+        // a shared part is sent once, and a shared token is verified once.
         let mut body = first.to_json();
         let differences = |request: &Request| {
             request.to_json().into_iter().filter(|(part, own)| body.get(part) != Some(own)).collect::<Value>()
@@ -54,7 +51,8 @@ impl Client {
         }
     }
 
-    /// Sets a signal until its `ttl` ends. A per-subject signal needs a subject, and a global one `None`.
+    /// Sets a signal until its `ttl` ends. Pass a subject for a per-subject signal, and `None` for a global
+    /// one.
     pub async fn set_signal(
         &self,
         name: &str,
@@ -78,7 +76,7 @@ impl Client {
         send(self.http.delete(url), StatusCode::NO_CONTENT).await.map(drop)
     }
 
-    /// AuthZEN's routes serve, since they alone say which login would do.
+    /// Calls an AuthZEN endpoint. The client uses these because only they return step-up requirements.
     async fn evaluate(&self, route: &str, body: &Value) -> Result<(HeaderMap, Value), Error> {
         let mut url = self.url(["access", "v1", route]);
         url.set_query(Some("explain=true"));
@@ -101,7 +99,7 @@ impl Client {
 }
 
 async fn send(call: RequestBuilder, expected: StatusCode) -> Result<Response, Error> {
-    let response = call.send().await.map_err(Error::in_transit)?;
+    let response = call.send().await.map_err(Error::transport)?;
     let status = response.status();
     if status == expected {
         return Ok(response);
@@ -111,7 +109,7 @@ async fn send(call: RequestBuilder, expected: StatusCode) -> Result<Response, Er
 }
 
 async fn read_json(response: Response) -> Result<Value, Error> {
-    let bytes = response.bytes().await.map_err(Error::in_transit)?;
+    let bytes = response.bytes().await.map_err(Error::transport)?;
     serde_json::from_slice(&bytes).map_err(|_| Error::new(ErrorKind::BadAnswer, "the answer is not JSON"))
 }
 

@@ -1,4 +1,4 @@
-//! The token in an HTTP request's headers. Nothing here verifies it.
+//! Extracts the token from an HTTP request's headers, without verifying it.
 
 use std::collections::HashMap;
 
@@ -10,13 +10,13 @@ use serde_json::value::RawValue;
 pub(crate) const BEARER: &str = "Bearer";
 pub(crate) const DPOP: &str = "DPoP";
 
-/// The token in `Authorization`, if it came under this scheme.
+/// Returns the token in `Authorization`, if the header uses this scheme.
 pub(crate) fn token<'h>(headers: &'h HeaderMap, scheme: &str) -> Option<&'h str> {
-    let (named, token) = only_value(headers, AUTHORIZATION)?.split_once(' ')?;
-    named.eq_ignore_ascii_case(scheme).then_some(token.trim())
+    let (header_scheme, token) = single_value(headers, AUTHORIZATION)?.split_once(' ')?;
+    header_scheme.eq_ignore_ascii_case(scheme).then_some(token.trim())
 }
 
-/// A JWT's `sub`: text, or the digits of a whole number of any length.
+/// Returns a JWT's `sub`, which may be a string or a whole number of any length.
 pub(crate) fn subject_id(token: &str) -> Option<String> {
     let payload = BASE64_URL_SAFE_NO_PAD.decode(token.split('.').nth(1)?).ok()?;
     let claims: HashMap<String, &RawValue> = serde_json::from_slice(&payload).ok()?;
@@ -29,8 +29,8 @@ pub(crate) fn subject_id(token: &str) -> Option<String> {
     Some(id).filter(|id: &String| !id.is_empty())
 }
 
-/// A header that came twice says nothing.
-pub(crate) fn only_value(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+/// Returns a header's value, or `None` if the header is missing or repeated.
+pub(crate) fn single_value(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     let mut lines = headers.get_all(name).iter();
     lines.next().filter(|_| lines.next().is_none())?.to_str().ok()
 }

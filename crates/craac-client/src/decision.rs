@@ -1,4 +1,5 @@
-//! The answer. Only the verdict must be readable: what a later server adds or reshapes is passed over.
+//! The server's answer. Only its `decision` field is required. Fields that a later server adds or changes are
+//! ignored.
 
 use std::time::Duration;
 
@@ -23,19 +24,19 @@ pub struct Decision {
     revision: Option<String>,
 }
 
-/// Why a request was permitted or denied. Only [`Decision::is_permit`] says which.
+/// Why a request was permitted or denied. Use [`Decision::is_permit`], not the reason, to tell which.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Reason {
-    /// A rule permits it, and assurance suffices.
+    /// A rule permits the request, and the level of assurance is sufficient.
     Granted,
-    /// The token is bad, or is another subject's.
+    /// The token is invalid, or names another subject.
     InvalidToken,
     /// No group holds the resource.
     UnknownResource,
     /// A deny rule applies.
     DeniedByRule,
-    /// A condition that matters gave neither true nor false.
+    /// A condition that the decision depends on evaluated to neither true nor false.
     ConditionError,
     /// No permit rule applies.
     NoGrant,
@@ -45,18 +46,19 @@ pub enum Reason {
     BadRequest,
     /// A reason that this version of the client does not know.
     Other,
-    /// The server cannot verify the token now, as when its issuer's keys have not loaded. The token may be good.
+    /// The server cannot verify the token now, for example because its issuer's keys have not loaded. The
+    /// token may be valid.
     Unavailable,
 }
 
-/// One way to be permitted.
+/// One set of higher levels that would turn a denial into a permit.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Advice {
     raise: Vec<(String, i64)>,
     rloa: Option<f64>,
 }
 
-/// What to ask of a new login that would turn a denial into a permit, as RFC 9470 has it.
+/// The requirements for a new login that would turn a denial into a permit, as defined by RFC 9470.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct StepUp {
     acr_values: Vec<String>,
@@ -70,22 +72,23 @@ impl Decision {
         self.is_permit
     }
 
-    /// Why.
+    /// The reason for the decision.
     pub fn reason(&self) -> Reason {
         self.reason
     }
 
-    /// Why, for people. It tells of the policy, so think before you show it to the subject.
+    /// A human-readable explanation. It reveals details of the policy, so take care in showing it to the
+    /// subject.
     pub fn explanation(&self) -> &str {
         &self.explanation
     }
 
-    /// The requester's level of assurance, unless the resource asks for none.
+    /// The requester's level of assurance (RLoA), or `None` if the resource requires no assurance.
     pub fn rloa(&self) -> Option<f64> {
         self.rloa
     }
 
-    /// The level of assurance that the resource needs, if any.
+    /// The level of assurance that the resource requires (OLoA), if any.
     pub fn oloa(&self) -> Option<f64> {
         self.oloa
     }
@@ -95,7 +98,7 @@ impl Decision {
         &self.advice
     }
 
-    /// The login to ask for, where a new one alone would do.
+    /// The login to ask for, if a new login alone would turn this denial into a permit.
     pub fn step_up(&self) -> Option<&StepUp> {
         self.step_up.as_ref()
     }
@@ -105,7 +108,7 @@ impl Decision {
         &self.roles
     }
 
-    /// Its id in the decision log. The decisions of a batch share one.
+    /// The decision's id in the decision log. The decisions of a batch share one id.
     pub fn id(&self) -> Option<&str> {
         self.id.as_deref()
     }
@@ -128,7 +131,7 @@ impl Decision {
             Some(error) => (Reason::BadRequest, text(error, "message")),
             None => (Reason::read(text(context, "reason")), text(context, "explanation")),
         };
-        // An answer that contradicts itself is no permit.
+        // A `true` that comes with a reason for denial is treated as a denial.
         let is_permit = verdict && matches!(reason, Reason::Granted | Reason::Other);
         Ok(Self {
             is_permit,
@@ -167,21 +170,21 @@ impl Advice {
         self.raise.iter().map(|(attribute, level)| (attribute.as_str(), *level))
     }
 
-    /// The RLoA that this would give.
+    /// The RLoA that following this advice would give.
     pub fn rloa(&self) -> Option<f64> {
         self.rloa
     }
 
-    fn read(way: &Value) -> Option<Self> {
-        let levels = way.get("raise")?.as_object()?.iter();
+    fn read(advice: &Value) -> Option<Self> {
+        let levels = advice.get("raise")?.as_object()?.iter();
         let raise =
             levels.map(|(name, level)| Some((name.clone(), level.as_i64()?))).collect::<Option<_>>()?;
-        Some(Self { raise, rloa: way.get("rloa").and_then(Value::as_f64) })
+        Some(Self { raise, rloa: advice.get("rloa").and_then(Value::as_f64) })
     }
 }
 
 impl StepUp {
-    /// The `acr` values that suffice, weakest first. Empty if the same login, afresh, would do.
+    /// The `acr` values that suffice, weakest first. The list is empty if repeating the same login suffices.
     pub fn acr_values(&self) -> &[String] {
         &self.acr_values
     }
@@ -193,10 +196,10 @@ impl StepUp {
 
     /// The value of `WWW-Authenticate` for a 401.
     pub fn challenge(&self) -> String {
-        self.challenge_in("Bearer")
+        self.challenge_with_scheme("Bearer")
     }
 
-    pub(crate) fn challenge_in(&self, scheme: &str) -> String {
+    pub(crate) fn challenge_with_scheme(&self, scheme: &str) -> String {
         let mut challenge = format!("{scheme} error=\"insufficient_user_authentication\"");
         if !self.acr_values.is_empty() {
             challenge += &format!(", acr_values=\"{}\"", self.acr_values.join(" "));
@@ -207,7 +210,7 @@ impl StepUp {
 
     fn read(context: &Value) -> Option<Self> {
         let fits_in_quotes =
-            |acr: &&str| acr.bytes().all(|it| it.is_ascii_graphic() && !b"\"\\".contains(&it));
+            |acr: &&str| acr.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte));
         let acr_values: Vec<String> =
             text(context, "acr_values").split_whitespace().filter(fits_in_quotes).map(Into::into).collect();
         let max_age = context.get("max_age").and_then(Value::as_u64).map(Duration::from_secs);

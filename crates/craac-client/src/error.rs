@@ -1,12 +1,12 @@
-//! Why there is no answer.
+//! The client's error type.
 
 use std::fmt;
 
 use http::StatusCode;
 
-/// Why a call gave no answer, or a client was not built. Treat it as a denial.
+/// Why a call failed, or why a client could not be built. Treat a failed call as a denial.
 ///
-/// Its text gives the whole chain of causes, and never a key or a token.
+/// Its message includes the whole chain of causes, and never a key or a token.
 #[derive(Debug, Clone)]
 pub struct Error {
     kind: ErrorKind,
@@ -22,11 +22,11 @@ pub enum ErrorKind {
     Settings,
     /// The connection, or TLS, failed.
     Unreachable,
-    /// No whole answer came in time.
+    /// The complete answer did not arrive in time.
     TimedOut,
-    /// The server answered with another status, which [`Error::status`] gives. A redirect is one such.
+    /// The server answered with an unexpected status, such as a redirect. [`Error::status`] returns it.
     Refused,
-    /// The answer is not what a craac server gives.
+    /// The answer does not have the form of a craac server's answer.
     BadAnswer,
 }
 
@@ -51,7 +51,7 @@ impl Error {
         Self { kind: ErrorKind::Refused, status: Some(status.as_u16()), message }
     }
 
-    pub(crate) fn in_transit(error: reqwest::Error) -> Self {
+    pub(crate) fn transport(error: reqwest::Error) -> Self {
         if error.is_timeout() {
             Self::new(ErrorKind::TimedOut, "craac did not answer in time")
         } else {

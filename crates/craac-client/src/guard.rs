@@ -10,33 +10,33 @@ use http::request::Parts;
 use http::{Response, StatusCode};
 use tower::{Layer, Service};
 
-use crate::credentials::{self, BEARER, DPOP, only_value};
+use crate::credentials::{self, BEARER, DPOP, single_value};
 use crate::{Client, Decision, Reason, Request};
 
-type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
+type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
 /// Guards routes: asks craac about each HTTP request, and passes it on only if it is permitted.
 ///
-/// | When | The answer |
+/// | Case | Response |
 /// |---|---|
-/// | Permitted | The handler's. The [`Decision`] and the [`Request`] are in the HTTP request's extensions |
-/// | No [`Request`] was made | 401, with a Bearer challenge |
-/// | The token is bad | 401, with `error="invalid_token"` |
-/// | A new login would do | 401, with the challenge of RFC 9470 |
+/// | Permitted | The handler's response. The [`Decision`] and [`Request`] are in the request's extensions |
+/// | `question` returned `None` | 401, with a Bearer challenge |
+/// | The token is invalid | 401, with `error="invalid_token"` |
+/// | A new login would be permitted | 401, with the challenge of RFC 9470 |
 /// | The token cannot be verified now | 503 |
 /// | Any other denial | 403 |
-/// | No decision came | 503. The cause is logged through `tracing` |
+/// | The call to craac failed | 503. The cause is logged through `tracing` |
 ///
-/// If the [`Request`] holds a token that came as `Authorization: DPoP`, the layer adds its proof, and challenges
-/// in that scheme.
+/// If the [`Request`] holds a token that came as `Authorization: DPoP`, the layer adds the token's proof, and
+/// its challenges use the DPoP scheme.
 ///
 /// A refusal has an empty body. Its extensions hold the [`Decision`] or the [`Error`](crate::Error), so that
-/// an outer layer can give it one.
+/// an outer layer can add a body.
 #[derive(Clone)]
 pub struct GuardLayer {
     client: Client,
     base_url: Option<Arc<str>>,
-    question: Arc<dyn Fn(Parts) -> Pending<Option<Request>> + Send + Sync>,
+    question: Arc<dyn Fn(Parts) -> BoxFuture<Option<Request>> + Send + Sync>,
 }
 
 /// The service that a [`GuardLayer`] makes.
@@ -47,7 +47,8 @@ pub struct Guard<S> {
 }
 
 impl GuardLayer {
-    /// `question` turns a copy of an HTTP request's head into what to ask, or `None` if nobody is logged in.
+    /// Creates the layer. `question` builds the [`Request`] from a copy of the HTTP request's head. It
+    /// returns `None` if nobody is logged in.
     ///
     /// Read the resource's id with the extractor that the handler uses, so that both decode it alike.
     pub fn new<F, Q>(client: Client, question: F) -> Self
@@ -58,30 +59,31 @@ impl GuardLayer {
         Self { client, base_url: None, question: Arc::new(move |head| Box::pin(question(head))) }
     }
 
-    /// What clients write before the path that this layer sees, such as `https://records.example`. A DPoP proof
-    /// must be for that URL. Unless it is set, it is `https://` and the request's host.
+    /// Sets the part of the public URL that precedes the path which this layer sees, such as
+    /// `https://records.example`. A DPoP proof must name the resulting URL. The default is `https://` and the
+    /// request's host.
     ///
-    /// Within a nested router, add the prefix that the router takes off.
+    /// Within a nested router, include the prefix that the router strips.
     #[must_use]
     pub fn with_base_url(self, url: impl AsRef<str>) -> Self {
         Self { base_url: Some(url.as_ref().trim_end_matches('/').into()), ..self }
     }
 
-    fn url_of(&self, head: &Parts) -> String {
-        let host = || head.uri.authority().map(|host| host.as_str()).or(only_value(&head.headers, HOST));
+    fn public_url(&self, head: &Parts) -> String {
+        let host = || head.uri.authority().map(|host| host.as_str()).or(single_value(&head.headers, HOST));
         match &self.base_url {
             Some(base) => format!("{base}{}", head.uri.path()),
             None => host().map(|host| format!("https://{host}{}", head.uri.path())).unwrap_or_default(),
         }
     }
 
-    async fn admit(&self, head: &mut Parts) -> Result<(), Response<()>> {
+    async fn authorize(&self, head: &mut Parts) -> Result<(), Response<()>> {
         let Some(mut request) = (self.question)(head.clone()).await else { return Err(challenge(BEARER)) };
         let dpop_token = credentials::token(&head.headers, DPOP);
         let scheme = if dpop_token.is_some() { DPOP } else { BEARER };
         if dpop_token.is_some_and(|token| request.lacks_proof_for(token)) {
-            let proof = only_value(&head.headers, DPOP).unwrap_or_default();
-            request = request.with_dpop(proof, head.method.as_str(), self.url_of(head));
+            let proof = single_value(&head.headers, DPOP).unwrap_or_default();
+            request = request.with_dpop(proof, head.method.as_str(), self.public_url(head));
         }
         match self.client.decide(&request).await {
             Ok(decision) if decision.is_permit() => {
@@ -122,12 +124,13 @@ where
     }
 
     fn call(&mut self, request: http::Request<In>) -> Self::Future {
-        // The service that was made ready goes with this request, and its clone stays for the next.
-        let spare = self.clone();
-        let Self { layer, mut inner } = std::mem::replace(self, spare);
+        // `poll_ready` was called on `self`, so that instance must handle this request. The clone takes its
+        // place for the next one.
+        let clone = self.clone();
+        let Self { layer, mut inner } = std::mem::replace(self, clone);
         Box::pin(async move {
             let (mut head, body) = request.into_parts();
-            if let Err(refusal) = layer.admit(&mut head).await {
+            if let Err(refusal) = layer.authorize(&mut head).await {
                 return Ok(refusal.map(|()| Out::default()));
             }
             inner.call(http::Request::from_parts(head, body)).await
@@ -146,7 +149,7 @@ fn denial(decision: &Decision, scheme: &str) -> Response<()> {
             );
             refusal(StatusCode::SERVICE_UNAVAILABLE)
         }
-        (_, Some(step_up)) => challenge(&step_up.challenge_in(scheme)),
+        (_, Some(step_up)) => challenge(&step_up.challenge_with_scheme(scheme)),
         (_, None) => refusal(StatusCode::FORBIDDEN),
     }
 }

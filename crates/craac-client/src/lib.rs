@@ -1,6 +1,6 @@
 //! A client for the craac policy decision point, and a tower layer that guards routes with it.
 //!
-//! It runs on tokio, and holds neither the server nor the evaluator.
+//! It runs on tokio, and depends on neither the server nor the evaluator.
 //!
 //! ```no_run
 //! use craac_client::{Action, Client, Entity, Request};

@@ -1,4 +1,4 @@
-//! The question: may this subject do this to this resource, in this context?
+//! A request for a decision: a subject, an action, a resource and a context.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -18,7 +18,8 @@ pub struct Request {
     action: Action,
     resource: Entity,
     context: Object,
-    /// Apart from the context, so that `with_context` cannot strip a subject of the token that vouches for it.
+    /// The evidence is kept apart from the context, so that `with_context` cannot overwrite the token that
+    /// authenticates the subject.
     evidence: Object,
 }
 
@@ -31,7 +32,7 @@ pub struct Entity {
     properties: Object,
 }
 
-/// What the subject would do.
+/// The action that the subject wants to perform.
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Action {
@@ -40,18 +41,22 @@ pub struct Action {
 }
 
 impl Request {
-    /// A request with an empty context. The server takes your word for who the subject is.
+    /// Creates a request with an empty context. The server trusts the caller to have authenticated the
+    /// subject.
     pub fn new(subject: Entity, action: Action, resource: Entity) -> Self {
         Self { subject, action, resource, context: Object::new(), evidence: Object::new() }
     }
 
-    /// A request by whoever holds the JWT in `Authorization`, as `Bearer` or `DPoP`. Nothing unless exactly one came.
+    /// Creates a request for the holder of the JWT in `Authorization`, under the `Bearer` or `DPoP` scheme.
+    /// Returns `None` unless there is exactly one such header and its token has a `sub`.
     ///
-    /// The subject is the `user` that the token's `sub` names. The token is not verified here: it goes along as
-    /// evidence, and the server denies unless it is good and is that subject's. For an issuer with another
-    /// `subject_claim` or `subject_type`, use [`Request::new`] and [`Request::with_token`].
+    /// The subject is the `user` that the token's `sub` names. The token is not verified here. It is sent as
+    /// evidence, and the server denies the request unless the token is valid and names that subject. For an
+    /// issuer with another `subject_claim` or `subject_type`, use [`Request::new`] and
+    /// [`Request::with_token`].
     ///
-    /// A [`GuardLayer`](crate::GuardLayer) adds a DPoP token's proof. Without one, use [`Request::with_dpop`].
+    /// A [`GuardLayer`](crate::GuardLayer) adds a DPoP token's proof. Without that layer, call
+    /// [`Request::with_dpop`].
     pub fn from_bearer(headers: &HeaderMap, action: Action, resource: Entity) -> Option<Self> {
         let token = credentials::token(headers, BEARER).or_else(|| credentials::token(headers, DPOP))?;
         Some(
@@ -71,8 +76,9 @@ impl Request {
         self.with_evidence("token", token.into())
     }
 
-    /// Adds the proof of a token that came as `Authorization: DPoP`: the `DPoP` header, and the method and the
-    /// URL of the request that it came with. The server accepts a proof in one call only, which may be a batch.
+    /// Adds the proof of a token that came as `Authorization: DPoP`. Pass the `DPoP` header, and the method
+    /// and URL of the request that carried it. The server accepts a proof in only one call, which may be a
+    /// batch.
     pub fn with_dpop(
         self,
         proof: impl Into<String>,
@@ -100,22 +106,23 @@ impl Request {
         self.with_evidence("client_certificate", is_verified)
     }
 
-    /// Who asks. After [`Request::from_bearer`], believe it only once the request is permitted.
+    /// The subject. After [`Request::from_bearer`] it is unverified, so trust it only once the request is
+    /// permitted.
     pub fn subject(&self) -> &Entity {
         &self.subject
     }
 
-    /// What they would do.
+    /// The action.
     pub fn action(&self) -> &Action {
         &self.action
     }
 
-    /// What they would do it to.
+    /// The resource.
     pub fn resource(&self) -> &Entity {
         &self.resource
     }
 
-    /// Whether it holds this token, and no proof for it yet.
+    /// Whether the request holds this token, but no proof for it yet.
     pub(crate) fn lacks_proof_for(&self, token: &str) -> bool {
         self.evidence.get("token").is_some_and(|own| own == token) && !self.evidence.contains_key("dpop")
     }
@@ -125,7 +132,8 @@ impl Request {
         self
     }
 
-    /// It always has all four parts, so that no item of a batch takes another's context for want of its own.
+    /// Serializes the request. All four parts are always present, even an empty context, because an item of a
+    /// batch would inherit a missing part from the first request.
     pub(crate) fn to_json(&self) -> Object {
         let mut context = self.context.clone();
         if !self.evidence.is_empty() {
@@ -145,41 +153,41 @@ impl Request {
 }
 
 impl Entity {
-    /// An entity of a type such as `user`, with no properties.
+    /// Creates an entity of a type such as `user`, with no properties.
     pub fn new(kind: impl Into<String>, id: impl Into<String>) -> Self {
         Self { kind: kind.into(), id: id.into(), properties: Object::new() }
     }
 
-    /// Adds a property, which overlays the stored one. A subject's `roles` add to its stored roles.
+    /// Adds a property, which overrides the stored one. A subject's `roles` are added to its stored roles.
     pub fn with_property(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
         self.properties.insert(key.into(), value.into());
         self
     }
 
-    /// Its type.
+    /// The entity's type.
     pub fn kind(&self) -> &str {
         &self.kind
     }
 
-    /// Its id within that type.
+    /// The entity's id within its type.
     pub fn id(&self) -> &str {
         &self.id
     }
 }
 
 impl Action {
-    /// An action such as `read`, with no properties.
+    /// Creates an action such as `read`, with no properties.
     pub fn new(name: impl Into<String>) -> Self {
         Self { name: name.into(), properties: Object::new() }
     }
 
-    /// Adds a fact for conditions.
+    /// Adds a property that conditions can read.
     pub fn with_property(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
         self.properties.insert(key.into(), value.into());
         self
     }
 
-    /// Its name.
+    /// The action's name.
     pub fn name(&self) -> &str {
         &self.name
     }

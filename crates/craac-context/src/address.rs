@@ -1,22 +1,33 @@
-//! Addresses and prefixes. IPv4-mapped IPv6 is IPv4 throughout.
+//! IP addresses and prefixes. An IPv4-mapped IPv6 address is always treated as IPv4.
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 use craac_core::internal::excerpt;
 use ipnet::IpNet;
 
-/// The last `X-Forwarded-For` entry that is not a trusted proxy. Whatever stands before that entry
-/// is the client's own word, so if the entry is no address, there is none.
+/// Why a text is not a network. Each variant holds the text, shortened for a message.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum NetworkError {
+    /// The text is neither a prefix nor an address.
+    #[error("`{0}` is not an address prefix")]
+    Malformed(String),
+    /// The address has bits set beyond the prefix length, which usually means that the length is wrong.
+    #[error("`{0}` has host bits set; the network that holds it is `{1}`")]
+    HostBits(String, IpNet),
+}
+
+/// Returns the last `X-Forwarded-For` entry that is not a trusted proxy, or `None` if that entry is not an
+/// address. Earlier entries are never used, because the client can forge them.
 pub fn client_address<'h>(
     lines: impl DoubleEndedIterator<Item = &'h [u8]>,
     trusted_proxies: &[IpNet],
 ) -> Option<IpAddr> {
     let entries = lines.rev().flat_map(|line| line.rsplit(|byte| *byte == b','));
     let mut addresses = entries.map(|entry| parse_address(str::from_utf8(entry).ok()?));
-    addresses.find(|address| address.is_none_or(|at| !trusted_proxies.iter().any(|net| net.contains(&at))))?
+    addresses.find(|address| address.is_none_or(|ip| !trusted_proxies.iter().any(|net| net.contains(&ip))))?
 }
 
-/// An address, with or without a port.
+/// Parses an address, with or without a port.
 pub(crate) fn parse_address(text: &str) -> Option<IpAddr> {
     let text = text.trim_ascii();
     let with_port = || text.parse::<SocketAddr>().ok().map(|socket| socket.ip());
@@ -24,8 +35,8 @@ pub(crate) fn parse_address(text: &str) -> Option<IpAddr> {
     text.parse().ok().or_else(with_port).or_else(bracketed).map(|address| address.to_canonical())
 }
 
-/// A prefix such as `10.1.0.0/16`, or one address. Host bits are refused: they usually mean a wrong length.
-pub fn parse_network(text: &str) -> Result<IpNet, String> {
+/// Reads a prefix such as `10.1.0.0/16`, or one address.
+pub fn parse_network(text: &str) -> Result<IpNet, NetworkError> {
     let parse = || {
         let Some((address, length)) = text.trim().split_once('/') else {
             return Some(text.trim().parse::<IpAddr>().ok()?.to_canonical().into());
@@ -37,12 +48,15 @@ pub fn parse_network(text: &str) -> Result<IpNet, String> {
         }
     };
     match parse() {
-        None => Err(format!("`{}` is not an address prefix", excerpt(text))),
-        Some(net) if net != net.trunc() => Err(format!(
-            "`{}` has host bits set; the network that holds it is `{}`",
-            excerpt(text),
-            net.trunc()
-        )),
+        None => Err(NetworkError::Malformed(excerpt(text).into())),
+        Some(net) if net != net.trunc() => Err(NetworkError::HostBits(excerpt(text).into(), net.trunc())),
         Some(net) => Ok(net),
     }
+}
+
+/// Whether the host of a URL or a `Host` header, without its port, names this machine.
+pub fn is_loopback_host(host: &str) -> bool {
+    let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
+    host.eq_ignore_ascii_case("localhost")
+        || address.is_ok_and(|address| address.to_canonical().is_loopback())
 }

@@ -1,16 +1,16 @@
-//! Lengths of time in a policy: `500ms`, `30s`, `1h30m`, `7d`.
+//! Durations in a policy: `500ms`, `30s`, `1h30m`, `7d`.
 
 use std::time::Duration;
 
 use craac_core::internal::{Node, Report, excerpt};
 
-const LONGEST: Duration = Duration::from_hours(24 * 3660);
+const MAX_DURATION: Duration = Duration::from_hours(24 * 3660);
 
-/// The length of time under `key`, reporting one that is malformed or zero.
+/// Reads the duration under `key`. Reports an error if it is malformed, zero or too long.
 pub(crate) fn read(node: &Node, key: &str, report: &mut Report<'_>) -> Option<Duration> {
     let node = node.get(key)?;
     let text = node.text()?;
-    let duration = parse(text).filter(|duration| !duration.is_zero() && *duration <= LONGEST);
+    let duration = parse(text).filter(|duration| !duration.is_zero() && *duration <= MAX_DURATION);
     if duration.is_none() {
         let message = format!("`{key}` takes a length of time, not `{}`", excerpt(text));
         report.error(
@@ -26,8 +26,8 @@ fn parse(text: &str) -> Option<Duration> {
     let (mut rest, mut millis) = (text.trim(), 0u64);
     while !rest.is_empty() {
         let (count, after) = rest.split_at_checked(rest.find(|c: char| !c.is_ascii_digit())?)?;
-        let unit_ends = after.find(|c: char| c.is_ascii_digit()).unwrap_or(after.len());
-        let (unit, after) = after.split_at_checked(unit_ends)?;
+        let unit_end = after.find(|c: char| c.is_ascii_digit()).unwrap_or(after.len());
+        let (unit, after) = after.split_at_checked(unit_end)?;
         let unit = match unit.trim() {
             "ms" => 1,
             "s" => 1_000,

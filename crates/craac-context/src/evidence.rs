@@ -1,14 +1,14 @@
-//! What is known of a request before any level is worked out.
+//! The evidence in a request, from which sources derive levels.
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use craac_core::internal::{Dialect, Object, did_you_mean, excerpt};
-use craac_core::{Levels, RequestError};
+use craac_core::internal::{Dialect, FieldError, Object, excerpt};
+use craac_core::{Entity, Levels};
 use serde_json::Value;
 
 use crate::address::parse_address;
-use crate::token::{Credentials, Proof, Token, TokenError};
+use crate::token::{Credentials, InvalidToken, Proof, Token, TokenError};
 
 const FIELDS: [&str; 5] = ["token", "dpop", "ip", "tls_version", "client_certificate"];
 const DPOP_FIELDS: [&str; 3] = ["proof", "method", "url"];
@@ -16,9 +16,9 @@ const DPOP_FIELDS: [&str; 3] = ["proof", "method", "url"];
 /// The facts that came with a request. The items of a batch can share one.
 #[derive(Debug, Clone, Default)]
 pub struct Evidence {
-    /// The levels that the context states, for the attributes that take the caller's word.
+    /// The levels stated in the context, for the attributes that trust the caller to state them.
     pub stated: Levels,
-    /// The token, if one came: verified, or why not.
+    /// The result of verifying the token, or `None` if the request has no token.
     pub token: Option<Result<Arc<Token>, TokenError>>,
     /// Whether the token came under the DPoP scheme.
     pub uses_dpop: bool,
@@ -31,71 +31,77 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    /// Reads `context.evidence`. Gives back its token, which is still to be verified.
+    /// Reads `context.evidence`. Returns its token, which the caller must still verify.
     pub(crate) fn read<'c>(
         &mut self,
         context: &'c Object,
         dialect: Dialect,
-    ) -> Result<Option<Credentials<'c>>, RequestError> {
+    ) -> Result<Option<Credentials<'c>>, FieldError> {
         let fields = match context.get("evidence") {
             None | Some(Value::Null) => return Ok(None),
             Some(Value::Object(fields)) => fields,
-            Some(_) => return Err(RequestError::new("context.evidence", "must be an object")),
+            Some(_) => return Err(FieldError::new("context.evidence", "must be an object")),
         };
         let (mut token, mut proof) = (None, None);
         for (key, value) in fields.iter().filter(|(_, value)| !value.is_null()) {
-            let refuse =
-                |problem: &str| RequestError::new(format!("context.evidence.{}", excerpt(key)), problem);
+            let invalid =
+                |problem: &str| FieldError::new(format!("context.evidence.{}", excerpt(key)), problem);
             match (key.as_str(), value) {
                 ("token", Value::String(text)) => token = Some(text.as_str()),
                 ("dpop", Value::Object(fields)) => proof = Some(read_proof(fields, dialect)?),
-                ("dpop", _) => return Err(refuse("must be an object with `proof`, `method` and `url`")),
+                ("dpop", _) => return Err(invalid("must be an object with `proof`, `method` and `url`")),
                 ("ip", Value::String(text)) => {
-                    self.ip = Some(parse_address(text).ok_or_else(|| refuse("is not an IP address"))?);
+                    self.ip = Some(parse_address(text).ok_or_else(|| invalid("is not an IP address"))?);
                 }
                 ("tls_version", Value::String(text)) => self.tls_version = TlsVersion::parse(text),
                 ("tls_version", Value::Number(number)) => {
                     self.tls_version = TlsVersion::parse(&number.to_string())
                 }
                 ("client_certificate", Value::Bool(is_verified)) => self.client_certificate = *is_verified,
-                ("client_certificate", _) => return Err(refuse("must be true or false")),
-                (key, _) if FIELDS.contains(&key) => return Err(refuse("must be a string")),
+                ("client_certificate", _) => return Err(invalid("must be true or false")),
+                (key, _) if FIELDS.contains(&key) => return Err(invalid("must be a string")),
                 _ if dialect == Dialect::AuthZen => {}
-                _ => {
-                    return Err(refuse(&format!(
-                        "unknown field; {}",
-                        did_you_mean(key, FIELDS).unwrap_or_default()
-                    )));
-                }
+                _ => return Err(FieldError::unknown_field("context.evidence", key, &FIELDS)),
             }
         }
         self.uses_dpop = proof.is_some();
         match token {
             None if self.uses_dpop => {
-                Err(RequestError::new("context.evidence.dpop", "needs a `token` beside it"))
+                Err(FieldError::new("context.evidence.dpop", "needs a `token` beside it"))
             }
             token => Ok(token.map(|token| Credentials { token, proof })),
         }
     }
 
-    /// The token, if it is good.
+    /// Returns the token if there is one and it is valid.
     pub fn verified_token(&self) -> Option<&Token> {
         self.token.as_ref()?.as_deref().ok()
     }
+
+    /// Returns the token, if there is one. Fails if it is invalid or names another subject.
+    #[inline]
+    pub fn token_for_subject(&self, subject: &Entity) -> Result<Option<&Token>, TokenError> {
+        match &self.token {
+            None => Ok(None),
+            Some(Err(error)) => Err(*error),
+            Some(Ok(token)) if token.subject().id != subject.id => Err(InvalidToken::OtherSubject.into()),
+            Some(Ok(token)) if token.subject().kind != subject.kind => {
+                Err(InvalidToken::OtherSubjectType.into())
+            }
+            Some(Ok(token)) => Ok(Some(token)),
+        }
+    }
 }
 
-fn read_proof(fields: &Object, dialect: Dialect) -> Result<Proof<'_>, RequestError> {
-    let refuse = |key: &str, problem: &str| {
-        RequestError::new(format!("context.evidence.dpop.{}", excerpt(key)), problem)
+fn read_proof(fields: &Object, dialect: Dialect) -> Result<Proof<'_>, FieldError> {
+    let invalid = |key: &str, problem: &str| {
+        FieldError::new(format!("context.evidence.dpop.{}", excerpt(key)), problem)
     };
-    let stray = fields.keys().find(|key| !DPOP_FIELDS.contains(&key.as_str()));
-    if let (Some(key), Dialect::Craac) = (stray, dialect) {
-        return Err(refuse(
-            key,
-            &format!("unknown field; {}", did_you_mean(key, DPOP_FIELDS).unwrap_or_default()),
-        ));
+    let unknown_key = fields.keys().find(|key| !DPOP_FIELDS.contains(&key.as_str()));
+    if let (Some(key), Dialect::Craac) = (unknown_key, dialect) {
+        return Err(FieldError::unknown_field("context.evidence.dpop", key, &DPOP_FIELDS));
     }
-    let text = |key| fields.get(key).and_then(Value::as_str).ok_or_else(|| refuse(key, "must be a string"));
+    let text = |key| fields.get(key).and_then(Value::as_str).ok_or_else(|| invalid(key, "must be a string"));
     Ok(Proof { jwt: text("proof")?, method: text("method")?, url: text("url")?.into() })
 }
 

@@ -1,52 +1,91 @@
-//! The one way in which craac calls out: a GET with a size cap.
+//! Outbound HTTP. Every call that craac makes is a GET with a limit on the reply's size.
 
 use std::error::Error;
-use std::net::IpAddr;
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
+use craac_core::internal::{Field, Shape};
 use reqwest::{Certificate, Client, ClientBuilder, Response, StatusCode, Url, header, redirect};
 
+use crate::address::is_loopback_host;
 use crate::pem;
+
+pub(crate) const ALLOW_HTTP: Field<'static> =
+    Field::optional("allow_http", Shape::Flag, "True to allow plain HTTP to a host other than this one.");
 
 pub(crate) const JSON: &str = "application/json";
 const MAX_REDIRECTS: usize = 5;
 
-/// Made at first use, so that a policy with no URLs never loads the system's certificates.
-static CLIENT: LazyLock<reqwest::Result<Client>> = LazyLock::new(|| client(Client::builder));
-/// Plain HTTP to loopback is believed because it stays on this host, so it must not go to a proxy.
+/// The client is built at first use, so that a policy with no URLs never loads the system's certificates.
+static CLIENT: LazyLock<reqwest::Result<Client>> = LazyLock::new(|| build_client(Client::builder));
+/// Plain HTTP to loopback is trusted because it stays on this host, so it must not go through a proxy.
 static LOOPBACK_CLIENT: LazyLock<reqwest::Result<Client>> =
-    LazyLock::new(|| client(|| Client::builder().no_proxy()));
+    LazyLock::new(|| build_client(|| Client::builder().no_proxy()));
 
-fn client(begin: fn() -> ClientBuilder) -> reqwest::Result<Client> {
+fn build_client(new_builder: fn() -> ClientBuilder) -> reqwest::Result<Client> {
     let builder = || {
-        begin().redirect(redirect::Policy::none()).user_agent(concat!("craac/", env!("CARGO_PKG_VERSION")))
+        new_builder()
+            .redirect(redirect::Policy::none())
+            .user_agent(concat!("craac/", env!("CARGO_PKG_VERSION")))
     };
-    // The TLS library reads this file too, but passes over a certificate that follows a byte-order mark.
-    let named = pem::ssl_cert_file().and_then(|pem| Certificate::from_pem_bundle(&pem).ok());
-    let with_named = builder().tls_certs_merge(named.unwrap_or_default()).build();
+    // The TLS library reads `SSL_CERT_FILE` too, but skips a certificate that follows a byte-order mark.
+    let extra_roots = pem::ssl_cert_file().and_then(|pem| Certificate::from_pem_bundle(&pem).ok());
+    let with_extra_roots = builder().tls_certs_merge(extra_roots.unwrap_or_default()).build();
     // A system with no certificates can still use plain HTTP.
-    with_named.or_else(|_| builder().build()).or_else(|_| builder().tls_certs_only([]).build())
+    with_extra_roots.or_else(|_| builder().build()).or_else(|_| builder().tls_certs_only([]).build())
 }
 
-/// Why a call gave nothing.
+/// Why a fetch failed.
 #[derive(Debug)]
 pub(crate) struct FetchError {
-    /// Fit to show to a caller.
-    pub(crate) summary: &'static str,
-    /// For the operator's log. It never holds the URL, which may hold a secret.
+    pub(crate) kind: FetchErrorKind,
+    /// The full cause, for the operator's log. It never includes the URL, which may contain a secret.
     pub(crate) detail: String,
-    /// How long the service asked to be left alone.
+    /// The delay that the service asked for in `Retry-After`.
     pub(crate) retry_after: Option<Duration>,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum FetchErrorKind {
+    TimedOut,
+    Unreachable,
+    Redirect,
+    Status,
+    ReplyTooLarge,
+    NotJson,
+    FileUnreadable,
+    FileTooLarge,
+    Discovery,
+    NotJwks,
+    NoUsableKey,
+}
+
+impl FetchErrorKind {
+    /// A short cause that is safe to show to a caller.
+    pub(crate) fn message(self) -> &'static str {
+        match self {
+            Self::TimedOut => "it timed out",
+            Self::Unreachable => "it is out of reach",
+            Self::Redirect => "its redirect is not followed",
+            Self::Status => "its status is not 2xx",
+            Self::ReplyTooLarge => "its reply is too large",
+            Self::NotJson => "its reply is not JSON",
+            Self::FileUnreadable => "it cannot be read",
+            Self::FileTooLarge => "it is too large",
+            Self::Discovery => "its discovery document is not usable",
+            Self::NotJwks => "it is not a JWKS",
+            Self::NoUsableKey => "it has no usable key",
+        }
+    }
+}
+
 impl FetchError {
-    pub(crate) fn new(summary: &'static str, detail: impl ToString) -> Self {
-        Self { summary, detail: detail.to_string(), retry_after: None }
+    pub(crate) fn new(kind: FetchErrorKind, detail: impl ToString) -> Self {
+        Self { kind, detail: detail.to_string(), retry_after: None }
     }
 
     pub(crate) fn timed_out() -> Self {
-        Self::new("it timed out", "no whole reply came in time")
+        Self::new(FetchErrorKind::TimedOut, "no whole reply came in time")
     }
 }
 
@@ -54,45 +93,45 @@ impl From<reqwest::Error> for FetchError {
     fn from(error: reqwest::Error) -> Self {
         let error = error.without_url();
         let causes = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source());
-        Self::new("it is out of reach", causes.map(ToString::to_string).collect::<Vec<_>>().join(": "))
+        Self::new(FetchErrorKind::Unreachable, causes.map(ToString::to_string).collect::<Vec<_>>().join(": "))
     }
 }
 
-/// The body of a successful reply. The caller sets the time limit.
+/// Returns the body of a 2xx reply. It follows no redirect, and the caller must set the timeout.
 pub(crate) async fn get(url: &str, max_bytes: usize) -> Result<Vec<u8>, FetchError> {
     read_body(send(&parse(url)?, JSON).await?, max_bytes).await
 }
 
-/// The same, through redirects that are as safe to believe as the URL that gave them.
+/// Works like [`get`], but follows a redirect to HTTPS, or from plain HTTP to plain HTTP on the same host.
+/// Such a target is as trustworthy as the URL that redirected to it.
 pub(crate) async fn get_following_redirects(
     url: &str,
     accept: &str,
     max_bytes: usize,
 ) -> Result<Vec<u8>, FetchError> {
-    const NOT_FOLLOWED: &str = "its redirect is not followed";
     let mut url = parse(url)?;
     for _ in 0..=MAX_REDIRECTS {
         let reply = send(&url, accept).await?;
         let location = header_text(&reply, header::LOCATION).filter(|_| reply.status().is_redirection());
         let Some(location) = location else { return read_body(reply, max_bytes).await };
-        let next = url.join(location).map_err(|error| FetchError::new(NOT_FOLLOWED, error))?;
+        let next = url.join(location).map_err(|error| FetchError::new(FetchErrorKind::Redirect, error))?;
         let stays_on_plain_host =
             url.scheme() == "http" && next.scheme() == "http" && next.host() == url.host();
         if next.scheme() != "https" && !stays_on_plain_host {
-            return Err(FetchError::new(NOT_FOLLOWED, "it leads to a URL that is not HTTPS"));
+            return Err(FetchError::new(FetchErrorKind::Redirect, "it leads to a URL that is not HTTPS"));
         }
         url = next;
     }
-    Err(FetchError::new(NOT_FOLLOWED, format!("the limit is {MAX_REDIRECTS} redirects")))
+    Err(FetchError::new(FetchErrorKind::Redirect, format!("the limit is {MAX_REDIRECTS} redirects")))
 }
 
 fn parse(url: &str) -> Result<Url, FetchError> {
-    Url::parse(url).map_err(|error| FetchError::new("it is out of reach", error))
+    Url::parse(url).map_err(|error| FetchError::new(FetchErrorKind::Unreachable, error))
 }
 
 async fn send(url: &Url, accept: &str) -> Result<Response, FetchError> {
     let client = if is_loopback(url) { &LOOPBACK_CLIENT } else { &CLIENT };
-    let client = client.as_ref().map_err(|error| FetchError::new("it is out of reach", error))?;
+    let client = client.as_ref().map_err(|error| FetchError::new(FetchErrorKind::Unreachable, error))?;
     Ok(client.get(url.clone()).header(header::ACCEPT, accept).send().await?)
 }
 
@@ -110,34 +149,46 @@ fn retry_after(reply: &Response) -> Option<Duration> {
 
 async fn read_body(mut reply: Response, max_bytes: usize) -> Result<Vec<u8>, FetchError> {
     if !reply.status().is_success() {
-        let error = FetchError::new("its status is not 2xx", reply.status());
+        let error = FetchError::new(FetchErrorKind::Status, reply.status());
         return Err(FetchError { retry_after: retry_after(&reply), ..error });
     }
     let mut body = Vec::new();
     while let Some(chunk) = reply.chunk().await? {
         if body.len() + chunk.len() > max_bytes {
-            return Err(FetchError::new("its reply is too large", format!("the limit is {max_bytes} bytes")));
+            return Err(FetchError::new(
+                FetchErrorKind::ReplyTooLarge,
+                format!("the limit is {max_bytes} bytes"),
+            ));
         }
         body.extend_from_slice(&chunk);
     }
     Ok(body)
 }
 
-/// Parses a URL that is safe to believe: HTTPS, or HTTP to this host unless any is allowed.
-pub(crate) fn trusted_url(text: &str, allow_http: bool) -> Result<Url, &'static str> {
-    let url = Url::parse(text).map_err(|_| "is not a URL")?;
+/// Why a URL's replies could not be trusted. Each text follows the URL's name in a message.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum UrlError {
+    #[error("is not a URL")]
+    Malformed,
+    #[error("is plain HTTP, which anyone on the way could forge")]
+    PlainHttp,
+    #[error("is not an HTTPS URL")]
+    OtherScheme,
+}
+
+/// Parses a URL whose replies can be trusted: HTTPS, or HTTP to this host. `allow_http` allows any host.
+pub(crate) fn trusted_url(text: &str, allow_http: bool) -> Result<Url, UrlError> {
+    let url = Url::parse(text).map_err(|_| UrlError::Malformed)?;
     match url.scheme() {
         "https" => Ok(url),
         "http" if is_loopback(&url) || allow_http => Ok(url),
-        "http" => Err("is plain HTTP, which anyone on the way could forge"),
-        _ => Err("is not an HTTPS URL"),
+        "http" => Err(UrlError::PlainHttp),
+        _ => Err(UrlError::OtherScheme),
     }
 }
 
 fn is_loopback(url: &Url) -> bool {
-    let host = url.host_str().unwrap_or_default();
-    let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
-    host == "localhost" || address.is_ok_and(|address| address.to_canonical().is_loopback())
+    url.host_str().is_some_and(is_loopback_host)
 }
 
 pub(crate) const URL_HELP: &str = "use `https://`; `http://` is for loopback, or with `allow_http: true`";

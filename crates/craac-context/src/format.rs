@@ -1,26 +1,32 @@
-//! The outline of the policy's `issuers`, `sources` and `routes`.
+//! The schema of the policy's `issuers`, `sources` and `routes`.
 
-use craac_core::internal::Shape::{Flag, Keyword, List, Named, OneOrMore, Record, ScalarOr, Tagged, Text};
+use craac_core::internal::Shape::{Flag, List, Named, OneOrMore, Record, ScalarOr, Tagged, Text};
 use craac_core::internal::{DESCRIPTION, Field, json_schema, policy_fields};
 use serde_json::Value;
+use strum::VariantArray;
+
+use crate::fetch::ALLOW_HTTP;
+use crate::source::SourceKind;
 
 /// The JSON Schema of a whole policy file.
 pub fn policy_schema() -> Value {
-    json_schema("craac policy", &Record(&policy_fields(SECTIONS)))
+    with_sections(|sections| json_schema("craac policy", &Record(&policy_fields(sections))))
 }
 
-pub(crate) const SECTIONS: &[Field<'static>] = &[
-    Field::optional("issuers", List(&Record(ISSUER)), "Whose tokens are believed."),
-    Field::optional(
-        "sources",
-        Named(&OneOrMore(&Tagged("from", SOURCES))),
-        "Where each attribute's level comes from.",
-    ),
-    Field::optional("routes", List(&Record(ROUTE)), "What a gateway's requests ask for."),
-];
-
-const ALLOW_HTTP: Field<'static> =
-    Field::optional("allow_http", Flag, "True to allow plain HTTP to a host other than this one.");
+/// Passes the three sections to `read`. They borrow from local lists, so they cannot be returned.
+pub(crate) fn with_sections<T>(read: impl FnOnce(&[Field<'_>]) -> T) -> T {
+    let fields: Vec<_> = SourceKind::VARIANTS.iter().map(|kind| (kind.as_str(), kind.fields())).collect();
+    let kinds: Vec<_> = fields.iter().map(|(name, fields)| (*name, fields.as_slice())).collect();
+    read(&[
+        Field::optional("issuers", List(&Record(ISSUER)), "Whose tokens are believed."),
+        Field::optional(
+            "sources",
+            Named(&OneOrMore(&Tagged("from", &kinds))),
+            "Where each attribute's level comes from.",
+        ),
+        Field::optional("routes", List(&Record(ROUTE)), "What a gateway's requests ask for."),
+    ])
+}
 
 const ISSUER: &[Field<'static>] = &[
     DESCRIPTION,
@@ -52,64 +58,6 @@ const ISSUER: &[Field<'static>] = &[
         "True if the gateway has checked the binding of a token's `cnf`.",
     ),
     ALLOW_HTTP,
-];
-
-const MAX_LEVEL: Field<'static> =
-    Field::optional("max_level", Text, "The highest level that this source is trusted to give.");
-const MAP: Field<'static> =
-    Field::optional("map", Named(&Text), "A level for each value. Without it, values are levels.");
-
-const SOURCES: &[(&str, &[Field<'static>])] = &[
-    ("request", &[DESCRIPTION, MAX_LEVEL]),
-    (
-        "token",
-        &[
-            DESCRIPTION,
-            MAX_LEVEL,
-            Field::required("claim", Text, "A claim's name, or a JSON Pointer."),
-            MAP,
-            Field::optional("issuer", Text, "The one issuer whose tokens count."),
-            Field::optional("max_age", Text, "How recent `auth_time` must be, such as `12h`."),
-            Field::optional("ask", Named(&Text), "For each level, the `acr_values` value that brings it."),
-        ],
-    ),
-    (
-        "network",
-        &[DESCRIPTION, MAX_LEVEL, Field::required("map", Named(&Text), "A level for each address prefix.")],
-    ),
-    (
-        "tls",
-        &[
-            DESCRIPTION,
-            MAX_LEVEL,
-            Field::optional("map", Named(&Text), "A level for each TLS version."),
-            Field::optional("client_certificate", Text, "The level that a verified certificate gives."),
-        ],
-    ),
-    (
-        "signal",
-        &[
-            DESCRIPTION,
-            MAX_LEVEL,
-            Field::required("name", Text, "The name under `/v1/signals/`."),
-            Field::required("ttl", Text, "How long a value counts, such as `60s`."),
-            Field::optional("per", Keyword(&["subject", "global"]), "`subject` for a value a subject."),
-            MAP,
-        ],
-    ),
-    (
-        "http",
-        &[
-            DESCRIPTION,
-            MAX_LEVEL,
-            Field::required("url", Text, "What to GET. It may hold `{subject}` and `{subject_type}`."),
-            Field::required("pointer", Text, "The reply's field: a name, or a JSON Pointer."),
-            MAP,
-            Field::required("ttl", Text, "How long a reply counts, such as `30s`."),
-            Field::optional("timeout", Text, "How long to wait for a reply; `1s` unless set."),
-            ALLOW_HTTP,
-        ],
-    ),
 ];
 
 const ROUTE: &[Field<'static>] = &[

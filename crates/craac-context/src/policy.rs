@@ -1,19 +1,19 @@
-//! A whole policy file: the evaluator's part, and where its levels come from.
+//! A whole policy file: the part that craac-core evaluates, and the issuers, sources and routes.
 
 use std::collections::BTreeSet;
 
-use craac_core::internal::{Node, Report};
-use craac_core::{Diff, LoadError, Policy};
+use craac_core::internal::{CompiledPolicy, Node, Report};
+use craac_core::{Diff, LoadError};
 
-use crate::format::SECTIONS;
+use crate::fingerprint;
+use crate::format::with_sections;
 use crate::route::{Destination, RouteError, Routes, Target};
-use crate::source::Sources;
+use crate::source::{self, SourceKind, Sources};
 use crate::token::Issuer;
-use crate::written;
 
 /// A policy with its issuers, sources and routes. Parsing one touches no file and no network.
 pub struct SourcedPolicy {
-    core: Policy,
+    core: CompiledPolicy,
     pub(crate) sections: Sections,
 }
 
@@ -22,10 +22,10 @@ pub(crate) struct Sections {
     pub(crate) sources: Sources,
     routes: Routes,
     /// The type of a subject that is named by its id alone.
-    pub(crate) usual_subject_type: String,
-    /// Each issuer, source and route as written, under the name that a diff gives it.
-    written: BTreeSet<(String, String)>,
-    /// One for each attribute.
+    pub(crate) default_subject_type: String,
+    /// The name and the canonical JSON of each issuer, source and route, for diffs.
+    entries: BTreeSet<(String, String)>,
+    /// The digest of each attribute's sources, by the attribute's index.
     source_digests: Vec<String>,
     role_map_digest: Option<String>,
 }
@@ -33,22 +33,24 @@ pub(crate) struct Sections {
 impl SourcedPolicy {
     /// Reads a policy file's bytes.
     pub fn parse(bytes: &[u8]) -> Result<Self, LoadError> {
-        Policy::parse_with(bytes, SECTIONS, Sections::compile).map(|(core, sections)| Self { core, sections })
+        let (core, sections) =
+            with_sections(|fields| CompiledPolicy::parse_with(bytes, fields, Sections::compile))?;
+        Ok(Self { core, sections })
     }
 
-    /// The evaluator's part.
-    pub fn core(&self) -> &Policy {
+    /// The part of the policy that craac-core evaluates.
+    pub fn core(&self) -> &CompiledPolicy {
         &self.core
     }
 
-    /// What a gateway's request asks for.
+    /// Matches a gateway's request against the routes, and returns what it asks for.
     pub fn route(&self, target: &Target<'_>) -> Result<Destination, RouteError> {
         self.sections.routes.resolve(target, &self.core)
     }
 
     /// Whether some route is for certain hosts only.
-    pub fn routes_by_host(&self) -> bool {
-        self.sections.routes.names_hosts()
+    pub fn has_host_routes(&self) -> bool {
+        self.sections.routes.has_host_routes()
     }
 
     /// Whether some route has `literal_path`.
@@ -56,39 +58,41 @@ impl SourcedPolicy {
         self.sections.routes.has_literal_paths()
     }
 
-    /// Whether any token can be good.
+    /// Whether the policy trusts any issuer. If not, every token is invalid.
     pub fn has_issuers(&self) -> bool {
         !self.sections.issuers.is_empty()
     }
 
     /// Whether the attribute has a source other than the request.
-    pub fn is_sourced(&self, attribute: usize) -> bool {
-        self.sections.sources.of(attribute).any(|(_, source)| !source.is_request())
+    pub fn has_non_request_source(&self, attribute: usize) -> bool {
+        self.sections.sources.of(attribute).iter().any(|source| source.kind() != SourceKind::Request)
     }
 
-    /// Differs between two policies if the attribute's token, signal or http sources do, caps aside. A log
-    /// keeps only the level that those gave, which holds for a replay only if they are the same.
+    /// A digest of the attribute's token, signal and http sources, without `max_level` and `ask`. The log
+    /// keeps only the level that those sources gave, so replay can reuse that level only if the digest is
+    /// unchanged.
     pub fn source_digest(&self, attribute: usize) -> &str {
         self.sections.source_digests.get(attribute).map_or("", String::as_str)
     }
 
-    /// Differs between two policies if their issuers' `role_map`s do. A log keeps only the mapped roles.
+    /// A digest of the issuers' `role_map`s. The log keeps only the mapped roles, so replay can reuse them
+    /// only if the digest is unchanged.
     pub fn role_map_digest(&self) -> Option<&str> {
         self.sections.role_map_digest.as_deref()
     }
 
-    /// What would change if `new` replaced this policy, with the issuers, sources and routes that differ.
+    /// Returns what would change if `new` replaced this policy, including issuers, sources and routes.
     pub fn diff(&self, new: &Self) -> Diff {
         let mut diff = self.core.diff(&new.core);
         let (old, new) = (&self.sections, &new.sections);
         let changed: BTreeSet<_> =
-            old.written.symmetric_difference(&new.written).map(|(name, _)| name).collect();
-        diff.other.extend(changed.into_iter().map(|name| match (old.has(name), new.has(name)) {
+            old.entries.symmetric_difference(&new.entries).map(|(name, _)| name).collect();
+        diff.other.extend(changed.into_iter().map(|name| match (old.has_entry(name), new.has_entry(name)) {
             (false, _) => format!("The {name} is added."),
             (_, false) => format!("The {name} is removed."),
             _ => format!("The {name} changes."),
         }));
-        if old.usual_subject_type != new.usual_subject_type && new.sources.names_subjects() {
+        if old.default_subject_type != new.default_subject_type && new.sources.has_per_subject_source() {
             diff.other.push("The type of subject that signals and look-ups apply to changes.".into());
         }
         diff
@@ -96,30 +100,30 @@ impl SourcedPolicy {
 }
 
 impl Sections {
-    fn compile(root: &Node, policy: &mut Policy, report: &mut Report<'_>) -> Self {
+    fn compile(root: &Node, policy: &mut CompiledPolicy, report: &mut Report<'_>) -> Self {
         let issuers = Issuer::compile_all(root, policy, report);
-        let is_of_clients =
+        let is_client_type =
             |kind: &str| issuers.iter().any(|issuer| issuer.client_subject_type() == Some(kind));
         let stored_types =
-            root.entries_of("subjects").map(|(kind, ..)| kind).filter(|kind| !is_of_clients(kind));
+            root.entries_of("subjects").map(|(kind, ..)| kind).filter(|kind| !is_client_type(kind));
         let types: BTreeSet<_> = issuers.iter().map(Issuer::subject_type).chain(stored_types).collect();
         let only_type = types.first().filter(|_| types.len() == 1);
         Self {
-            usual_subject_type: only_type.copied().unwrap_or("user").into(),
+            default_subject_type: only_type.copied().unwrap_or("user").into(),
             sources: Sources::compile(root, policy, &issuers, report),
             routes: Routes::compile(root, policy, report),
-            written: written::entries(root),
-            role_map_digest: written::role_map_digest(root),
+            entries: fingerprint::entries(root),
+            role_map_digest: fingerprint::role_map_digest(root),
             source_digests: policy
                 .attributes()
                 .iter()
-                .map(|attribute| written::source_digest(root, &attribute.name))
+                .map(|attribute| source::digest(root, &attribute.name))
                 .collect(),
             issuers,
         }
     }
 
-    fn has(&self, name: &str) -> bool {
-        self.written.range((name.to_owned(), String::new())..).next().is_some_and(|(next, _)| next == name)
+    fn has_entry(&self, name: &str) -> bool {
+        self.entries.range((name.to_owned(), String::new())..).next().is_some_and(|(next, _)| next == name)
     }
 }

@@ -1,4 +1,4 @@
-//! What is wrong or doubtful in a file, and where.
+//! Errors and warnings about a file, with their positions.
 
 use std::fmt;
 
@@ -13,6 +13,7 @@ pub struct LoadError {
 /// One error or warning.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema), schema(as = Warning))]
 pub struct Diagnostic {
     /// A warning's kind, such as `unreachable`. Errors have the code `invalid`.
     pub code: &'static str,
@@ -20,13 +21,13 @@ pub struct Diagnostic {
     pub message: String,
     /// What to do about it.
     pub help: Option<String>,
-    /// The line, from 1.
+    /// The line number, counted from 1.
     pub line: usize,
-    /// The column in characters, from 1.
+    /// The column in characters, counted from 1.
     pub column: usize,
     /// The group that a warning is about.
     pub group: Option<String>,
-    /// The text of the line. Of a very long line, the part around the column.
+    /// The text of the line. A very long line is cut to the part around the column.
     pub source_line: String,
     /// The bytes of `source_line` that are at fault.
     #[serde(skip)]

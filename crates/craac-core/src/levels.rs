@@ -1,36 +1,34 @@
-//! The one thing that joins context management to access control.
+//! The levels of a request. They are all that passes from context management to access control.
 
 pub(crate) const MAX_ATTRIBUTES: usize = 32;
 
-/// A place on a scale: 0 is absent, 1 is the lowest level, 2 the next.
-pub type Step = u8;
+/// A level's position on its scale: 1 is the lowest level and 2 the next. 0 means that the attribute is
+/// absent.
+pub type Rank = u8;
 
-/// A level, or none, for each attribute of the policy that made it.
+/// A level, or none, for each attribute. It is only meaningful to the policy that created it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Levels {
-    steps: [Step; MAX_ATTRIBUTES],
+    ranks: [Rank; MAX_ATTRIBUTES],
 }
 
 impl Levels {
-    #[doc(hidden)]
     #[inline]
-    pub fn step(&self, attribute: usize) -> Step {
-        self.steps.get(attribute).copied().unwrap_or_default()
+    pub(crate) fn rank(&self, attribute: usize) -> Rank {
+        self.ranks.get(attribute).copied().unwrap_or_default()
     }
 
-    #[doc(hidden)]
     #[inline]
-    pub fn set(&mut self, attribute: usize, step: Step) {
-        if let Some(slot) = self.steps.get_mut(attribute) {
-            *slot = step;
+    pub(crate) fn set(&mut self, attribute: usize, rank: Rank) {
+        if let Some(slot) = self.ranks.get_mut(attribute) {
+            *slot = rank;
         }
     }
 
-    /// These levels, but for one.
-    #[doc(hidden)]
+    #[inline]
     #[must_use]
-    pub fn with(mut self, attribute: usize, step: Step) -> Self {
-        self.set(attribute, step);
+    pub(crate) fn with(mut self, attribute: usize, rank: Rank) -> Self {
+        self.set(attribute, rank);
         self
     }
 }

@@ -32,44 +32,33 @@
 //! ```
 
 mod analysis;
+mod api;
 mod condition;
 mod decision;
 mod diagnostic;
 mod document;
+#[doc(hidden)]
+pub mod internal;
 mod levels;
+mod load;
 mod long_work;
 mod number;
+#[cfg(feature = "internal-openapi")]
+mod openapi;
 mod policy;
 mod request;
 mod spelling;
 
 pub use analysis::{Analysis, Change, Context, ContextLevel, Diff, RequirementAnalysis};
+pub use api::{Policy, RequestError};
 pub use decision::{
     Advice, Answer, AssuranceTrace, AttributeTrace, Decision, FloorTrace, Origin, Reason, RuleOutcome,
     RuleTrace, SilentSource, StrategyTrace, Trace,
 };
 pub use diagnostic::{Diagnostic, LoadError};
 pub use levels::Levels;
-pub use policy::{Effect, Method, Policy};
-pub use request::{Action, Entity, Request, RequestError};
+pub use policy::{Effect, Method};
+pub use request::{Action, Entity, Request};
 
-/// What the other craac crates build on. It may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::decision::{Detail, Grant, Hidden};
-    pub use crate::document::{
-        Field, Node, Report, Shape, Span, decode, has_end_marker, json_schema, read_document,
-    };
-    pub use crate::levels::Step;
-    pub use crate::long_work::set_long_work_runner;
-    pub use crate::number::show_apart;
-    pub use crate::policy::{
-        Attribute, DESCRIPTION, Demand, MAX_POLICY_BYTES, Strategy, Supply, policy_fields,
-    };
-    pub use crate::request::{Dialect, Object, Query, RequestParts, parse_object};
-    pub use crate::spelling::{code_span, did_you_mean, excerpt, fold_name, is_invisible};
-}
-
-/// Keys come from the policy, not from requests, so a fast hash is safe.
-type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
+/// A fast hash is safe here, because the keys come from the policy and not from requests.
 type IndexMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;

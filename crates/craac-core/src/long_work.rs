@@ -1,24 +1,24 @@
-//! Work that can take milliseconds. A server has it run where other callers do not wait for it.
+//! Work that can take milliseconds. A server runs it where it does not block other callers.
 //!
-//! Nearly all conditions and advice are quick, and how long one takes is not known beforehand. So each is
-//! first tried in place with a small allowance, and only if that runs out is it done again as long work.
+//! Nearly all conditions and advice searches are quick, but their cost is not known in advance. So each first
+//! runs inline with a small budget. Only if that budget runs out does it run again as long work.
 
 use std::cell::Cell;
 use std::sync::OnceLock;
 
-/// Calls the work once, before it returns.
+/// A function that calls the work exactly once before it returns.
 type Runner = fn(&mut dyn FnMut());
 
-/// Work is counted in estimated nanoseconds.
-pub(crate) const QUICK_NANOS: usize = 500_000;
+/// The budget for work that runs inline, in estimated nanoseconds.
+pub(crate) const MAX_INLINE_NANOS: usize = 500_000;
 
 static RUNNER: OnceLock<Runner> = OnceLock::new();
 
 thread_local! {
-    static ALLOWANCE: Cell<Option<usize>> = const { Cell::new(None) };
+    static INLINE_BUDGET: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
-/// Sets how this process runs long work. Without a runner it is simply called.
+/// Sets how this process runs long work. Without a runner, long work runs inline.
 pub fn set_long_work_runner(runner: Runner) {
     RUNNER.get_or_init(|| runner);
 }
@@ -33,19 +33,20 @@ pub(crate) fn run<T>(work: impl Fn() -> T) -> T {
 }
 
 /// Runs work that may turn out to be long. It must have no side effect, as it may run twice.
-pub(crate) fn try_quickly_first<T>(work: impl Fn() -> T) -> T {
+pub(crate) fn try_inline_first<T>(work: impl Fn() -> T) -> T {
     if RUNNER.get().is_none() {
         return work();
     }
-    ALLOWANCE.set(Some(QUICK_NANOS));
+    INLINE_BUDGET.set(Some(MAX_INLINE_NANOS));
     let result = work();
-    if ALLOWANCE.take() == Some(0) { run(work) } else { result }
+    if INLINE_BUDGET.take() == Some(0) { run(work) } else { result }
 }
 
-/// Counts work that is about to be done. If it gives false, the result will be thrown away, so give up.
+/// Charges the inline budget for work that is about to be done. If it returns false, the result will be
+/// discarded, so the caller should stop early.
 #[must_use]
 pub(crate) fn may_spend(nanos: usize) -> bool {
-    let left = ALLOWANCE.get().map(|left| left.saturating_sub(nanos));
-    ALLOWANCE.set(left);
+    let left = INLINE_BUDGET.get().map(|left| left.saturating_sub(nanos));
+    INLINE_BUDGET.set(left);
     left != Some(0)
 }

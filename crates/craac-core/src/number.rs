@@ -15,54 +15,60 @@ pub(crate) struct Rating {
     /// The nearest `f64` to the rating.
     pub(crate) value: f64,
     fast_risk: f64,
-    wide_risk: Wide,
-    exact_risk: Exact,
+    display_risk: DoubleDouble,
+    exact_risk: ExactRisk,
 }
 
 impl Rating {
-    /// Gives nothing for a number outside [0, 1].
+    /// Returns `None` for a number outside [0, 1].
     pub(crate) fn new(exact: &BigRational) -> Option<Self> {
-        (*exact >= BigRational::zero() && *exact <= BigRational::one()).then(|| Self::within_range(exact))
+        (*exact >= BigRational::zero() && *exact <= BigRational::one()).then(|| Self::new_unchecked(exact))
     }
 
     pub(crate) fn zero() -> Self {
-        Self::within_range(&BigRational::zero())
+        Self::new_unchecked(&BigRational::zero())
     }
 
-    /// The Rank Order Centroid of the `rank`-th highest of `count` levels.
-    pub(crate) fn centroid(rank: usize, count: usize) -> Self {
-        let sum: BigRational = (rank..=count).map(|i| BigRational::new(1.into(), i.into())).sum();
-        Self::within_range(&(sum / BigInt::from(count)))
+    /// The Rank Order Centroid of the `position`-th highest of `count` levels.
+    pub(crate) fn centroid(position: usize, count: usize) -> Self {
+        let sum: BigRational = (position..=count).map(|i| BigRational::new(1.into(), i.into())).sum();
+        Self::new_unchecked(&(sum / BigInt::from(count)))
     }
 
-    fn within_range(exact: &BigRational) -> Self {
+    fn new_unchecked(exact: &BigRational) -> Self {
         let nearest = |number: &BigRational| number.to_f64().unwrap_or_default();
         let exact_risk = BigRational::one() - exact;
         let fast_risk = nearest(&exact_risk);
         let remainder = BigRational::from_float(fast_risk).map_or(0.0, |high| nearest(&(&exact_risk - high)));
         let exact_risk =
-            Exact { numerator: exact_risk.numer().clone(), denominator: exact_risk.denom().clone() };
-        Self { value: nearest(exact), fast_risk, wide_risk: Wide(fast_risk, remainder), exact_risk }
+            ExactRisk { numerator: exact_risk.numer().clone(), denominator: exact_risk.denom().clone() };
+        Self {
+            value: nearest(exact),
+            fast_risk,
+            display_risk: DoubleDouble(fast_risk, remainder),
+            exact_risk,
+        }
     }
 
     pub(crate) fn is_at_least(&self, other: &Self) -> bool {
-        // Rounding keeps order, so only equal roundings need the fractions.
+        // Rounding preserves order, so the exact fractions are needed only when the rounded values are equal.
         if self.value == other.value { self.exact_risk <= other.exact_risk } else { self.value > other.value }
     }
 
-    /// One minus the rating, in lowest terms.
-    pub(crate) fn risk_terms(&self) -> (&BigInt, &BigInt) {
+    /// The numerator and denominator of the risk, which is one minus the rating, in lowest terms.
+    pub(crate) fn risk_fraction(&self) -> (&BigInt, &BigInt) {
         (&self.exact_risk.numerator, &self.exact_risk.denominator)
     }
 
     /// The size of the fraction, in machine words.
-    pub(crate) fn words(&self) -> usize {
+    pub(crate) fn size_in_words(&self) -> usize {
         self.exact_risk.denominator.iter_u64_digits().len()
     }
 
-    /// How a computed `f64` risk compares with this rating's, or nothing if it is too close to tell.
+    /// Compares a computed `f64` risk with this rating's risk. Returns `None` if they are too close to tell.
     pub(crate) fn compare_risk(&self, risk: f64) -> Option<Ordering> {
-        // A risk is a product of at most 32 rounded factors, so it is off by under 64 * 2^-53 = 7e-15 of itself.
+        // A risk is a product of at most 32 rounded factors, so its relative error is under 64 * 2^-53 =
+        // 7e-15.
         const MARGIN: f64 = 1e-13;
         if risk < self.fast_risk * (1.0 - MARGIN) {
             Some(Ordering::Less)
@@ -80,7 +86,7 @@ pub(crate) trait Risk: PartialOrd + Sized {
     fn times(self, other: Self) -> Self;
 }
 
-/// For deciding, whenever the result is clear of the OLoA.
+/// The fast precision. It decides whenever the RLoA is clearly above or below the OLoA.
 impl Risk for f64 {
     fn of(rating: &Rating) -> Self {
         rating.fast_risk
@@ -91,23 +97,24 @@ impl Risk for f64 {
     }
 }
 
-/// For deciding at and near a tie. Unlike `BigRational` it is never reduced, which would cost more than the
-/// larger numbers do, and it compares without recursing, which long fractions would overflow the stack with.
+/// An exact fraction, which decides at and near a tie. Unlike `BigRational` it is never reduced, because
+/// reducing costs more than working with larger numbers. It also compares without recursion, which would
+/// overflow the stack on long fractions.
 #[derive(Debug, Clone)]
-pub(crate) struct Exact {
+pub(crate) struct ExactRisk {
     numerator: BigInt,
-    /// Positive.
+    /// The denominator is always positive.
     denominator: BigInt,
 }
 
-impl Exact {
-    /// The rating of this risk, rounded down to a whole number of `1 / parts`.
-    pub(crate) fn rating_in_parts(&self, parts: u32) -> u32 {
-        ((&self.denominator - &self.numerator) * parts / &self.denominator).to_u32().unwrap_or_default()
+impl ExactRisk {
+    /// Returns the rating of this risk, multiplied by `factor` and rounded down.
+    pub(crate) fn scaled_rating(&self, factor: u32) -> u32 {
+        ((&self.denominator - &self.numerator) * factor / &self.denominator).to_u32().unwrap_or_default()
     }
 }
 
-impl Risk for Exact {
+impl Risk for ExactRisk {
     fn of(rating: &Rating) -> Self {
         rating.exact_risk.clone()
     }
@@ -120,53 +127,53 @@ impl Risk for Exact {
     }
 }
 
-impl PartialOrd for Exact {
+impl PartialOrd for ExactRisk {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some((&self.numerator * &other.denominator).cmp(&(&other.numerator * &self.denominator)))
     }
 }
 
-impl PartialEq for Exact {
+impl PartialEq for ExactRisk {
     fn eq(&self, other: &Self) -> bool {
         self.partial_cmp(other) == Some(Ordering::Equal)
     }
 }
 
-/// For showing: the sum of two `f64`s has about 32 digits, so the RLoA that is shown is the nearest
-/// `f64` to the exact one, and a tie shows as two equal numbers.
+/// A double-double number, used for display. The sum of two `f64`s has about 32 digits, so the RLoA that is
+/// shown is the nearest `f64` to the exact one, and a tie shows as two equal numbers.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
-pub(crate) struct Wide(f64, f64);
+pub(crate) struct DoubleDouble(f64, f64);
 
-impl Wide {
+impl DoubleDouble {
     pub(crate) fn rating(self) -> f64 {
         let high = 1.0 - self.0;
-        let lost = (1.0 - high) - self.0;
-        high + (lost - self.1)
+        let rounding_error = (1.0 - high) - self.0;
+        high + (rounding_error - self.1)
     }
 }
 
-impl Risk for Wide {
+impl Risk for DoubleDouble {
     fn of(rating: &Rating) -> Self {
-        rating.wide_risk
+        rating.display_risk
     }
 
     fn times(self, other: Self) -> Self {
         let product = self.0 * other.0;
-        let lost = self.0.mul_add(other.0, -product) + (self.0 * other.1 + self.1 * other.0);
-        let high = product + lost;
-        Self(high, lost - (high - product))
+        let rounding_error = self.0.mul_add(other.0, -product) + (self.0 * other.1 + self.1 * other.0);
+        let high = product + rounding_error;
+        Self(high, rounding_error - (high - product))
     }
 }
 
-/// Reads a decimal as what is written: `0.1` is 1/10. Digits and exponent are bounded.
+/// Parses a decimal exactly, so that `0.1` is 1/10. The number of digits and the exponent are bounded.
 pub(crate) fn parse_decimal(text: &str) -> Option<BigRational> {
-    const MOST_DIGITS: usize = 100;
+    const MAX_DIGITS: usize = 100;
     let text = text.trim();
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let exponent: i8 = exponent.parse().ok()?;
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let unsigned = whole.strip_prefix(['+', '-']).unwrap_or(whole);
-    if mantissa.len() > MOST_DIGITS
+    if mantissa.len() > MAX_DIGITS
         || !unsigned.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit())
     {
         return None;
@@ -176,22 +183,23 @@ pub(crate) fn parse_decimal(text: &str) -> Option<BigRational> {
     Some(BigRational::from(digits) * BigRational::from(BigInt::from(10)).pow(shift))
 }
 
-/// Reads `3` or `3.0`.
+/// Parses a whole number, written as `3` or `3.0`.
 pub(crate) fn parse_whole(text: &str) -> Option<i64> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
     fraction.bytes().all(|digit| digit == b'0').then(|| whole.parse().ok())?
 }
 
-/// Two numbers from 0 to 1 to four places, or to as many more as it takes to tell them apart.
-pub fn show_apart(a: f64, b: f64) -> (String, String) {
-    // Nearly always four places do, and whole numbers print several times faster than fractions. Scaling
-    // can round a number onto a half, and only the slow way knows which side of it the number was on.
+/// Formats two numbers from 0 to 1 with four decimals, or with as many more as it takes to tell them apart.
+pub fn format_distinct(a: f64, b: f64) -> (String, String) {
+    // Four decimals are nearly always enough, and integers format several times faster than floats. But
+    // scaling can round a number to exactly half way between two integers. Only float formatting knows which
+    // way to round it then.
     let scaled = [a, b].map(|number| number * 10_000.0);
-    let near = scaled.map(|scaled| scaled.round() as u32);
-    if (a == b || near[0] != near[1]) && scaled.iter().all(|scaled| scaled.fract() != 0.5) {
-        return near.map(|near| format!("{}.{:04}", near / 10_000, near % 10_000)).into();
+    let rounded = scaled.map(|scaled| scaled.round() as u32);
+    if (a == b || rounded[0] != rounded[1]) && scaled.iter().all(|scaled| scaled.fract() != 0.5) {
+        return rounded.map(|rounded| format!("{}.{:04}", rounded / 10_000, rounded % 10_000)).into();
     }
-    let show = |places: usize| (format!("{a:.places$}"), format!("{b:.places$}"));
+    let show = |decimals: usize| (format!("{a:.decimals$}"), format!("{b:.decimals$}"));
     let candidates = if a == b { 4..=4 } else { 4..=17 };
     candidates.map(show).find(|(a, b)| a != b).unwrap_or_else(|| show(4))
 }
@@ -201,7 +209,7 @@ mod tests {
     #[test]
     fn figures_are_rounded_as_everywhere_else() {
         for number in (0..=100_000).map(|n| f64::from(n) / 100_000.0) {
-            assert_eq!(super::show_apart(number, number).0, format!("{number:.4}"));
+            assert_eq!(super::format_distinct(number, number).0, format!("{number:.4}"));
         }
     }
 }

@@ -1,54 +1,55 @@
-//! Names as people type them.
+//! Normalizes typed names, suggests corrections for typos, and makes untrusted text safe for messages.
 
 use std::borrow::Cow;
 
-const LONGEST_EXCERPT: usize = 80;
-/// Of the names that a slip is compared with.
-pub(crate) const MOST_COMPARED: usize = 2_000;
+const MAX_EXCERPT_CHARS: usize = 80;
+/// The most names that a typo is compared with.
+pub(crate) const MAX_COMPARED_NAMES: usize = 2_000;
 
-/// Folds a keyword or a value's name: letter case and outer spaces go, and `-`, `_` and a space are alike.
-pub fn fold_name(name: &str) -> String {
-    folded_chars(name).collect()
+/// Normalizes a keyword or a value's name: lowercases it, trims it, and turns each `-` and space into `_`.
+pub fn normalize_name(name: &str) -> String {
+    normalized_chars(name).collect()
 }
 
-pub(crate) fn folded_chars(name: &str) -> impl Iterator<Item = char> {
+pub(crate) fn normalized_chars(name: &str) -> impl Iterator<Item = char> {
     name.trim().chars().flat_map(char::to_lowercase).map(|c| if c == '-' || c == ' ' { '_' } else { c })
 }
 
-/// The candidate that `typed` is most likely a slip for.
+/// Returns the candidate that `typed` is most likely a typo of.
 pub(crate) fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    if typed.len() > LONGEST_EXCERPT {
+    if typed.len() > MAX_EXCERPT_CHARS {
         return None;
     }
-    let typed = fold_name(typed);
-    let allowed = (typed.len() / 3).clamp(1, 3);
+    let typed = normalize_name(typed);
+    let max_distance = (typed.len() / 3).clamp(1, 3);
     candidates
         .into_iter()
-        .filter(|candidate| candidate.len().abs_diff(typed.len()) <= allowed)
-        .map(|candidate| (strsim::osa_distance(&typed, &fold_name(candidate)), candidate))
-        .filter(|(distance, _)| *distance <= allowed)
+        .filter(|candidate| candidate.len().abs_diff(typed.len()) <= max_distance)
+        .map(|candidate| (strsim::osa_distance(&typed, &normalize_name(candidate)), candidate))
+        .filter(|(distance, _)| *distance <= max_distance)
         .min()
         .map(|(_, candidate)| candidate)
 }
 
-/// Help for an unknown name: the likely one, or else what there is to choose from.
+/// Returns help for an unknown name: the closest known name, or else a list of the known names.
 pub fn did_you_mean<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
-    const LISTED: usize = 14;
-    let known: Vec<&str> = known.into_iter().take(MOST_COMPARED).collect();
+    const MAX_LISTED_NAMES: usize = 14;
+    let known: Vec<&str> = known.into_iter().take(MAX_COMPARED_NAMES).collect();
     if let Some(name) = nearest(typed, known.iter().copied()) {
         return Some(format!("did you mean `{name}`?"));
     }
-    let listed: Vec<String> = known.iter().take(LISTED).map(|name| format!("`{}`", excerpt(name))).collect();
-    let more = if known.len() > LISTED { ", ..." } else { "" };
+    let listed: Vec<String> =
+        known.iter().take(MAX_LISTED_NAMES).map(|name| format!("`{}`", excerpt(name))).collect();
+    let more = if known.len() > MAX_LISTED_NAMES { ", ..." } else { "" };
     (!listed.is_empty()).then(|| format!("choose from {}{more}", listed.join(", ")))
 }
 
-/// Outside text made fit for a one-line message: short, with control characters escaped.
+/// Makes untrusted text fit for a one-line message, by shortening it and escaping control characters.
 pub fn excerpt(text: &str) -> Cow<'_, str> {
-    shorten(text, LONGEST_EXCERPT)
+    shorten(text, MAX_EXCERPT_CHARS)
 }
 
-/// One line of outside text as a Markdown code span that it cannot break out of.
+/// Formats one line of untrusted text as a Markdown code span that the text cannot break out of.
 pub fn code_span(text: &str) -> String {
     match text.split(|c| c != '`').map(str::len).max().unwrap_or_default() {
         0 if !text.is_empty() => format!("`{text}`"),
@@ -56,13 +57,13 @@ pub fn code_span(text: &str) -> String {
     }
 }
 
-pub(crate) fn shorten(text: &str, longest: usize) -> Cow<'_, str> {
-    if text.len() <= longest && !text.contains(char::is_control) {
+pub(crate) fn shorten(text: &str, max_chars: usize) -> Cow<'_, str> {
+    if text.len() <= max_chars && !text.contains(char::is_control) {
         return Cow::Borrowed(text);
     }
     let mut short = String::new();
     let mut rest = text.chars();
-    for c in rest.by_ref().take(longest) {
+    for c in rest.by_ref().take(max_chars) {
         if c.is_control() { short.extend(c.escape_default()) } else { short.push(c) }
     }
     if rest.next().is_some() {

@@ -5,20 +5,20 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use craac_context::{Decider, SourcedPolicy};
-use craac_fuzz::DECIDER;
-use craac_server::{Replayed, replay_line};
+use craac_context::SourcedPolicy;
+use craac_engine::{Authorizer, Replayed, replay_line};
+use craac_fuzz::AUTHORIZER;
 use serde_json::Value;
 
 /// The policy that wrote the seeds.
-static WRITER: LazyLock<Decider> = LazyLock::new(|| {
+static WRITER: LazyLock<Authorizer> = LazyLock::new(|| {
     let policy = SourcedPolicy::parse(include_bytes!("../../craac/tests/logs/v1.yaml")).expect("it is valid");
-    Decider::offline(policy, Path::new(""))
+    Authorizer::offline(policy, Path::new(""))
 });
 
 libfuzzer_sys::fuzz_target!(|line: &[u8]| {
-    for decider in [&WRITER, &DECIDER] {
-        let replayed = replay_line(line, decider);
+    for authorizer in [&WRITER, &AUTHORIZER] {
+        let replayed = replay_line(line, authorizer);
         if matches!(replayed, Replayed::Unknown(_)) {
             continue;
         }
@@ -27,7 +27,7 @@ libfuzzer_sys::fuzz_target!(|line: &[u8]| {
         assert!(logged["decision"] == "permit" || logged["decision"] == "deny");
         if let Replayed::Flipped(flip) = replayed {
             assert_eq!(flip.is_gain, logged["decision"] == "deny");
-            assert_eq!(flip.is_gain, matches!(flip.now, "granted" | "public"));
+            assert_eq!(flip.is_gain, matches!(flip.now.as_str(), "granted" | "public"));
         }
     }
 });

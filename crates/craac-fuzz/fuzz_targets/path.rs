@@ -3,10 +3,10 @@
 #![no_main]
 
 use craac_context::{Destination, Target};
-use craac_fuzz::DECIDER;
+use craac_fuzz::AUTHORIZER;
 
 libfuzzer_sys::fuzz_target!(|uri: &[u8]| {
-    let Ok(destination) = DECIDER.policy().route(&Target { method: "GET", host: "example", uri }) else {
+    let Ok(destination) = AUTHORIZER.policy().route(&Target { method: "GET", host: "example", uri }) else {
         return;
     };
     let ours = match &destination {

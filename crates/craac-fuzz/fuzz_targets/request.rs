@@ -4,7 +4,7 @@
 
 use craac_core::Request;
 use craac_core::internal::{Dialect, RequestParts, parse_object};
-use craac_fuzz::{DECIDER, check_decision};
+use craac_fuzz::{AUTHORIZER, check_decision};
 use serde_json::Value;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -12,10 +12,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert_eq!(Value::Object(ours), theirs);
     }
     for dialect in [Dialect::Craac, Dialect::AuthZen] {
-        let in_two_steps = parse_object(bytes).and_then(|body| RequestParts::read(body, dialect)?.complete());
-        assert_eq!(RequestParts::parse(bytes, dialect).and_then(RequestParts::complete), in_two_steps);
+        let in_two_steps =
+            parse_object(bytes).and_then(|body| RequestParts::read(body, dialect)?.into_request());
+        assert_eq!(RequestParts::parse(bytes, dialect).and_then(RequestParts::into_request), in_two_steps);
     }
     if let Ok(request) = Request::from_json(bytes) {
-        check_decision(&DECIDER, &request);
+        check_decision(&AUTHORIZER, &request);
     }
 });

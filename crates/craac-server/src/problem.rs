@@ -1,13 +1,20 @@
-//! The one place where an error becomes a response, as RFC 9457 has it.
+//! The one place where an error becomes a response. Its form is that of RFC 9457.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 
 use axum::response::{IntoResponse, Response};
-use craac_core::RequestError;
+use craac_context::SignalError;
+use craac_core::internal::{FieldError, UnknownName};
+use craac_engine::CallError;
 use hyper::StatusCode;
 use hyper::header::{CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
+use serde::Serialize;
+use utoipa::ToSchema;
 
-const MEDIA_TYPE: &str = "application/problem+json";
+use crate::headers::HeadersTooLarge;
+
+pub(crate) const MEDIA_TYPE: &str = "application/problem+json";
 
 /// Its detail never quotes a header, so that no secret can come back in it.
 #[derive(Debug)]
@@ -16,13 +23,29 @@ pub(crate) struct Problem {
     detail: Cow<'static, str>,
 }
 
+/// An error, in the form of RFC 9457.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Problem)]
+pub(crate) struct ProblemBody<'p> {
+    /// The field at fault, if there is one, and the cause.
+    detail: &'p str,
+    status: u16,
+    title: &'static str,
+    #[serde(rename = "type")]
+    kind: &'static str,
+}
+
+/// An extension that marks a response as an error. A gateway's 401 or 403 is an answer, and lacks it.
+#[derive(Clone)]
+pub(crate) struct IsProblem;
+
 impl Problem {
     pub(crate) fn new(status: StatusCode, detail: impl Into<Cow<'static, str>>) -> Self {
         Self { status, detail: detail.into() }
     }
 
-    pub(crate) fn bad_field(field: &str, problem: impl std::fmt::Display) -> Self {
-        RequestError::new(field, problem).into()
+    pub(crate) fn bad_field(field: &str, problem: impl Display) -> Self {
+        FieldError::new(field, problem).into()
     }
 
     pub(crate) fn unauthorized(detail: &'static str) -> Self {
@@ -41,8 +64,8 @@ impl Problem {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
     }
 
-    /// The whole response, for a connection that has given no request to answer.
-    pub(crate) fn to_last_words(&self) -> String {
+    /// The whole HTTP response as text, for a connection that has sent no request to answer.
+    pub(crate) fn to_raw_response(&self) -> String {
         let (status, body) = (self.status, self.body());
         let length = body.len();
         format!(
@@ -51,16 +74,50 @@ impl Problem {
     }
 
     fn body(&self) -> String {
-        let (title, status) = (self.status.canonical_reason(), self.status.as_u16());
-        serde_json::json!({ "type": "about:blank", "title": title, "status": status, "detail": self.detail })
-            .to_string()
-            + "\n"
+        let (title, status) = (self.status.canonical_reason().unwrap_or_default(), self.status.as_u16());
+        let body = ProblemBody { detail: &self.detail, status, title, kind: "about:blank" };
+        serde_json::to_string(&body).unwrap_or_default() + "\n"
     }
 }
 
-impl From<RequestError> for Problem {
-    fn from(error: RequestError) -> Self {
+impl From<FieldError> for Problem {
+    fn from(error: FieldError) -> Self {
         Self::new(StatusCode::BAD_REQUEST, error.to_string())
+    }
+}
+
+impl From<CallError> for Problem {
+    fn from(error: CallError) -> Self {
+        let status = match error {
+            CallError::BadRequest(_) => StatusCode::BAD_REQUEST,
+            CallError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            CallError::Unverifiable(_) | CallError::NoPolicy | CallError::NotLogged => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
+        };
+        Self::new(status, error.to_string())
+    }
+}
+
+impl From<SignalError> for Problem {
+    fn from(error: SignalError) -> Self {
+        match error {
+            SignalError::Undeclared => Self::not_found("the policy has no signal source of this name"),
+            SignalError::Invalid(error) => error.into(),
+            SignalError::NotStored(cause) => Self::unavailable(cause),
+        }
+    }
+}
+
+impl From<UnknownName> for Problem {
+    fn from(UnknownName { kind, name, help }: UnknownName) -> Self {
+        FieldError::new(kind, format_args!("`{name}` is unknown")).with_help(help).into()
+    }
+}
+
+impl From<HeadersTooLarge> for Problem {
+    fn from(error: HeadersTooLarge) -> Self {
+        Self::new(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, error.to_string())
     }
 }
 
@@ -73,6 +130,7 @@ impl IntoResponse for Problem {
                 .headers_mut()
                 .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer realm=\"craac\""));
         }
+        response.extensions_mut().insert(IsProblem);
         response
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use craac_core::Diagnostic;
 
-use crate::terminal::{printable, steers_terminal};
+use crate::terminal::{is_terminal_control, printable};
 
 /// The styled text of a file's errors or warnings, with a blank line after each. Write it through `anstream`.
 pub(crate) fn render(path: &Path, diagnostics: &[Diagnostic]) -> String {
@@ -25,12 +25,12 @@ fn render_one(path: &str, diagnostic: &Diagnostic) -> String {
     let group = title
         .element(Snippet::source(shown(source_line)).path(path).line_start(*line).annotation(fault))
         .elements(help.iter().map(|help| Level::HELP.message(printable(help))));
-    // The renderer counts columns within the snippet, which of a long line holds only a part.
-    let place = |column| format!("{path}:{line}:{column}\n");
-    Renderer::styled().render(&[group]).replacen(&place(before.chars().count() + 1), &place(*column), 1)
+    // The renderer counts columns within the snippet, which holds only a part of a long line.
+    let location = |column| format!("{path}:{line}:{column}\n");
+    Renderer::styled().render(&[group]).replacen(&location(before.chars().count() + 1), &location(*column), 1)
 }
 
-/// One character for each, so that the marks stay under the fault.
+/// Replaces each control character by exactly one other, so that the marks stay under the fault.
 fn shown(source: &str) -> String {
-    source.replace(|c| c != '\t' && steers_terminal(c), "\u{fffd}")
+    source.replace(|c| c != '\t' && is_terminal_control(c), "\u{fffd}")
 }

@@ -3,7 +3,7 @@
 mod cases;
 mod commands;
 mod diagnostics;
-mod messages;
+mod logging;
 mod offline;
 mod policy_file;
 mod replay;
@@ -23,8 +23,8 @@ use terminal::{BAD, printable};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// The exit code of a command that could not do its work.
-const TROUBLE: u8 = 2;
-/// What a shell reports of a program that a closed pipe ended. It must not be 0, which can mean "permit".
+const CANNOT_RUN: u8 = 2;
+/// The exit code that a shell reports for a program ended by a closed pipe. It must not be 0, which can mean "permit".
 const CLOSED_PIPE: u8 = 141;
 
 /// A policy decision point for Context-Risk-Aware Access Control
@@ -41,7 +41,7 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::from(CLOSED_PIPE),
         Err(error) => {
             writeln!(anstream::stderr(), "{BAD}error{BAD:#}: {}", printable(&format!("{error:#}"))).ok();
-            ExitCode::from(TROUBLE)
+            ExitCode::from(CANNOT_RUN)
         }
     }
 }

@@ -1,64 +1,56 @@
-//! Deciding with no server, for `eval` and `test`.
+//! Asks the engine without a server, for `eval` and `test`.
 
 use std::path::Path;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result};
-use craac_context::{Case, Decider, Evidence, Judgement, Supposition};
-use craac_core::internal::Dialect;
-use craac_core::{Policy, Request, RequestError};
+use craac_core::Request;
+use craac_core::internal::{CompiledPolicy, FieldError, LevelsExt};
+use craac_engine::{Assumptions, Authorizer, DecisionRequest, Evaluation, Question};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::policy_file;
 
-/// A policy that decides as the server would, but calls nothing.
+/// A policy that decides as the server would, but calls no other service.
 pub(crate) struct Offline {
-    decider: Decider,
+    authorizer: Authorizer,
     runtime: Runtime,
-}
-
-/// A request whose evidence has been read.
-pub(crate) struct Question {
-    request: Request,
-    evidence: Evidence,
-    now: SystemTime,
 }
 
 impl Offline {
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        let decider = Decider::offline(policy_file::load(path)?, path.parent().unwrap_or(path));
-        Ok(Self { decider, runtime: Builder::new_current_thread().build().context("cannot start")? })
+        let authorizer = policy_file::load_authorizer(path)?;
+        Ok(Self { authorizer, runtime: Builder::new_current_thread().build().context("cannot start")? })
     }
 
-    pub(crate) fn core(&self) -> &Policy {
-        self.decider.core()
+    pub(crate) fn core(&self) -> &CompiledPolicy {
+        self.authorizer.core()
     }
 
-    /// Fails where the server would answer 400. Without `now`, the clock is read.
-    pub(crate) fn question(
+    /// Reads a request's evidence. It fails where the server would answer 400. Without `now`, it reads the clock.
+    pub(crate) fn read(
         &self,
         request: Request,
         now: Option<SystemTime>,
-    ) -> Result<Question, RequestError> {
-        let now = now.unwrap_or_else(SystemTime::now);
-        let evidence =
-            self.runtime.block_on(self.decider.evidence(&request.context, Dialect::Craac, now, None))?;
-        Ok(Question { request, evidence, now })
+    ) -> Result<DecisionRequest, FieldError> {
+        self.runtime.block_on(self.authorizer.read(request, now.unwrap_or_else(SystemTime::now)))
     }
 
-    pub(crate) fn judge<'c>(&'c self, question: &'c Question, supposition: Supposition<'c>) -> Judgement<'c> {
-        let Question { request: Request { subject, action, resource, context, .. }, evidence, now } =
-            question;
-        self.decider.suppose(Case { subject, action, resource, context, evidence, now: *now }, supposition)
+    pub(crate) fn evaluate<'q>(
+        &'q self,
+        request: &'q DecisionRequest,
+        assumptions: Assumptions<'q>,
+    ) -> Evaluation<'q> {
+        self.authorizer.simulate(request.question(), assumptions)
     }
 }
 
-/// What might puzzle whoever asked: the parts of the request that counted for nothing.
-pub(crate) fn notes(judgement: &Judgement<'_>) -> Vec<String> {
-    let Case { context, evidence, .. } = judgement.case();
-    let ignored = judgement.core().attributes().iter().filter(|attribute| {
+/// Notes on the parts of the request that were ignored, which might otherwise puzzle whoever asked.
+pub(crate) fn notes(evaluation: &Evaluation<'_>) -> Vec<String> {
+    let Question { context, evidence, .. } = evaluation.question();
+    let ignored = evaluation.policy().core().attributes().iter().filter(|attribute| {
         let is_in_context = context.get(&attribute.name).is_some_and(|level| !level.is_null());
-        is_in_context && evidence.stated.step(attribute.index) == 0
+        is_in_context && evidence.stated.rank(attribute.index) == 0
     });
     let mut notes: Vec<_> = ignored
         .map(|attribute| {

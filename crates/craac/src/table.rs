@@ -50,7 +50,7 @@ impl Table {
         rows.try_for_each(|row| writeln!(out, "{indent}{}", padded(row, &widths).join("  ").trim_end()))
     }
 
-    /// The cells are Markdown already, but for the `|` that would end one.
+    /// The cells are Markdown already. Only a `|`, which would end a cell, is escaped.
     pub(crate) fn write_markdown(mut self, out: &mut impl Write) -> io::Result<()> {
         self.rows.iter_mut().flatten().for_each(|cell| cell.text = cell.text.replace('|', "\\|"));
         let widths = self.widths();

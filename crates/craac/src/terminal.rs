@@ -1,4 +1,4 @@
-//! Writing for people and for programs.
+//! Styles and escaping for what the commands print.
 //!
 //! Text for people goes through `anstream`, which drops the styles under `NO_COLOR` and off a terminal.
 
@@ -19,7 +19,7 @@ pub(crate) const STRONG: Style = Style::new().bold();
 /// A detail.
 pub(crate) const FAINT: Style = Style::new().dimmed();
 
-/// Outside text made safe to show: whatever could steer a terminal, or start a new line, is escaped.
+/// Makes untrusted text safe to show: whatever could control a terminal, or start a new line, is escaped.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     escape(text, |c| c.escape_default().to_string())
 }
@@ -35,14 +35,14 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// Control characters, and those that reorder text.
-pub(crate) fn steers_terminal(c: char) -> bool {
+/// Whether it is a control character, or one that reorders text.
+pub(crate) fn is_terminal_control(c: char) -> bool {
     c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 fn escape(text: &str, escaped: impl Fn(char) -> String) -> Cow<'_, str> {
-    if !text.contains(steers_terminal) {
+    if !text.contains(is_terminal_control) {
         return Cow::Borrowed(text);
     }
-    text.chars().map(|c| if steers_terminal(c) { escaped(c) } else { c.into() }).collect()
+    text.chars().map(|c| if is_terminal_control(c) { escaped(c) } else { c.into() }).collect()
 }

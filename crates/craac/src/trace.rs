@@ -1,12 +1,12 @@
-//! A decision drawn for people.
+//! Shows a decision and its trace on a terminal.
 
 use std::fmt::{self, Display, Formatter};
 use std::io::{self, IsTerminal};
 
 use anstyle::Style;
-use craac_context::{Case, Judgement};
-use craac_core::internal::show_apart;
+use craac_core::internal::format_distinct;
 use craac_core::{Answer, AssuranceTrace, Effect, Entity, Method, Origin, RuleOutcome, StrategyTrace};
+use craac_engine::{Evaluation, Question};
 
 use crate::offline;
 use crate::terminal::{BAD, FAINT, GOOD, NOTABLE, STRONG, printable};
@@ -16,8 +16,8 @@ const BAR_CELLS: usize = 10;
 const PROSE_WIDTH: usize = 74;
 
 /// The styled text of a decision and its trace. Write it through `anstream`.
-pub(crate) struct Drawing<'d> {
-    judgement: &'d Judgement<'d>,
+pub(crate) struct TraceView<'d> {
+    evaluation: &'d Evaluation<'d>,
     answer: Answer<'d>,
 }
 
@@ -25,22 +25,22 @@ pub(crate) struct Drawing<'d> {
 struct Row<'d> {
     branches: String,
     name: &'d str,
-    /// A method, or a level.
+    /// A strategy's method, or an attribute's level.
     detail: String,
     rating: f64,
     origin: Option<&'d Origin>,
     is_weakest: bool,
 }
 
-impl<'d> Drawing<'d> {
-    pub(crate) fn of(judgement: &'d Judgement<'d>) -> Self {
-        Self { judgement, answer: judgement.answer() }
+impl<'d> TraceView<'d> {
+    pub(crate) fn of(evaluation: &'d Evaluation<'d>) -> Self {
+        Self { evaluation, answer: evaluation.answer() }
     }
 
     fn headline(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Case { subject, action, resource, .. } = self.judgement.case();
+        let Question { subject, action, resource, .. } = self.evaluation.question();
         let (style, verdict) =
-            if self.judgement.decision.is_permit() { (GOOD, "PERMIT") } else { (BAD, "DENY") };
+            if self.evaluation.decision().is_permit() { (GOOD, "PERMIT") } else { (BAD, "DENY") };
         let subject = if subject.kind == "user" { subject.id.clone() } else { entity(subject) };
         let question = format!("{subject} {} {}", action.name, entity(resource));
         let (question, reason) = (printable(&question), self.answer.reason.as_str());
@@ -80,14 +80,23 @@ impl<'d> Drawing<'d> {
         let Some((rloa, oloa)) = self.answer.rloa.zip(self.answer.oloa) else {
             return Some("no RLoA is needed".into());
         };
-        let (rloa, oloa) = show_apart(rloa, oloa);
+        let (rloa, oloa) = format_distinct(rloa, oloa);
         // The evaluator compares exactly, which these rounded figures could not.
-        let levels = self.judgement.decision.levels();
-        Some(match self.judgement.grant().open_demand().map(|demand| demand.reaches_oloa(levels)) {
-            Some(true) => format!("{} RLoA {rloa} ≥ OLoA {oloa}", mark(true)),
-            Some(false) => format!("{} RLoA {rloa} < OLoA {oloa}", mark(false)),
-            None => format!("{FAINT}- RLoA {rloa}, OLoA {oloa}; the rules deny whatever they are{FAINT:#}"),
-        })
+        let levels = self.evaluation.levels();
+        Some(
+            match self
+                .evaluation
+                .rules()
+                .pending_requirement()
+                .map(|requirement| requirement.reaches_oloa(levels))
+            {
+                Some(true) => format!("{} RLoA {rloa} ≥ OLoA {oloa}", mark(true)),
+                Some(false) => format!("{} RLoA {rloa} < OLoA {oloa}", mark(false)),
+                None => {
+                    format!("{FAINT}- RLoA {rloa}, OLoA {oloa}; the rules deny whatever they are{FAINT:#}")
+                }
+            },
+        )
     }
 
     fn tree(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -123,18 +132,18 @@ impl<'d> Drawing<'d> {
     }
 
     fn advice(&self) -> impl Iterator<Item = String> {
-        self.answer.advice.iter().enumerate().map(|(place, way)| {
+        self.answer.advice.iter().enumerate().map(|(index, way)| {
             let raise = |(name, level): &(&str, i64)| {
                 format!("{STRONG}{}{STRONG:#} to level {level}", printable(name))
             };
             let raises: Vec<_> = way.raise.iter().map(raise).collect();
             let rloa = way.rloa.map(|rloa| format!("  {FAINT}RLoA {rloa:.4}{FAINT:#}")).unwrap_or_default();
-            format!("{} {}{rloa}", if place == 0 { "raise" } else { "   or" }, raises.join(", "))
+            format!("{} {}{rloa}", if index == 0 { "raise" } else { "   or" }, raises.join(", "))
         })
     }
 }
 
-impl Display for Drawing<'_> {
+impl Display for TraceView<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let trace = &self.answer.trace;
         self.headline(f)?;
@@ -149,7 +158,7 @@ impl Display for Drawing<'_> {
         section(f, "Floors", self.floors())?;
         section(f, "Assurance", self.comparison())?;
         self.tree(f)?;
-        let notes = offline::notes(self.judgement);
+        let notes = offline::notes(self.evaluation);
         if !(self.answer.advice.is_empty() && notes.is_empty()) {
             writeln!(f)?;
         }
@@ -172,8 +181,8 @@ fn add_inputs<'d>(strategy: &'d StrategyTrace<'d>, indent: &str, rows: &mut Vec<
     let inputs = &strategy.inputs;
     let least = inputs.iter().map(AssuranceTrace::rating).min_by(f64::total_cmp);
     let least = least.filter(|_| strategy.method == Method::WeakestLink && inputs.len() > 1);
-    for (place, input) in inputs.iter().enumerate() {
-        let branches = format!("{indent}{}", if place + 1 == inputs.len() { "└─ " } else { "├─ " });
+    for (index, input) in inputs.iter().enumerate() {
+        let branches = format!("{indent}{}", if index + 1 == inputs.len() { "└─ " } else { "├─ " });
         let is_weakest = Some(input.rating()) == least;
         match input {
             AssuranceTrace::Strategy(inner) => {
@@ -189,15 +198,15 @@ fn add_inputs<'d>(strategy: &'d StrategyTrace<'d>, indent: &str, rows: &mut Vec<
     }
 }
 
-/// The lines that run on below a row's branches.
+/// The vertical lines that continue below a row's branches.
 fn continued(branches: &str) -> String {
     branches.replace("├─", "│ ").replace("└─", "  ")
 }
 
-/// Lines beside a label; nothing if there are none.
+/// Writes lines beside a label. With no lines, the label is left out too.
 fn section(f: &mut Formatter<'_>, label: &str, lines: impl IntoIterator<Item: Display>) -> fmt::Result {
-    lines.into_iter().enumerate().try_for_each(|(place, line)| {
-        writeln!(f, "  {STRONG}{:LABEL_WIDTH$}{STRONG:#} {line}", if place == 0 { label } else { "" })
+    lines.into_iter().enumerate().try_for_each(|(index, line)| {
+        writeln!(f, "  {STRONG}{:LABEL_WIDTH$}{STRONG:#} {line}", if index == 0 { label } else { "" })
     })
 }
 
@@ -208,7 +217,7 @@ fn other_sources(origin: &Origin) -> impl Iterator<Item = String> {
         .map(|other| format!("{FAINT}{}: {}{FAINT:#}", other.source, printable(&other.why)))
 }
 
-/// A rating from 0 to 1, to the nearest half cell.
+/// Draws a rating from 0 to 1 as a bar, to the nearest half cell.
 fn bar(rating: f64, style: Style) -> String {
     let halves = (rating.clamp(0.0, 1.0) * 2.0 * BAR_CELLS as f64).round() as usize;
     let filled = "━".repeat(halves / 2) + &"╸".repeat(halves % 2);
@@ -227,7 +236,7 @@ fn entity(entity: &Entity) -> String {
     if entity.id.is_empty() { entity.kind.clone() } else { format!("{}/{}", entity.kind, entity.id) }
 }
 
-/// Only on a terminal: a pipe gets whole sentences, so that they can be searched.
+/// Wraps text, but only on a terminal. A pipe gets whole sentences, so that they can be searched.
 fn wrap(text: &str, width: usize) -> Vec<String> {
     let width = if io::stdout().is_terminal() { width } else { usize::MAX };
     let mut lines: Vec<String> = Vec::new();

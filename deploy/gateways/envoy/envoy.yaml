@@ -1,4 +1,4 @@
-# CRAAC_KEY=... envoy -c envoy.yaml. See docs/gateways.md.
+# CRAAC_KEY=... envoy -c envoy.yaml. See docs/how-to/protect-an-application.md.
 static_resources:
   listeners:
     - address:

@@ -1,4 +1,4 @@
-# CRAAC_KEY=... traefik --configFile traefik.yaml. See docs/gateways.md.
+# CRAAC_KEY=... traefik --configFile traefik.yaml. See docs/how-to/protect-an-application.md.
 global:
   checkNewVersion: false
   sendAnonymousUsage: false

@@ -3,17 +3,17 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use craac_bench::workload::{self, CONTEXT_COUNT, Context, POLICY, contexts, gateway_policy};
 use serde_json::{Value, json};
 
 use super::SERVER_CORE;
 use super::wrk::Load;
 use crate::issuer::Issuer;
-use crate::server::{CALLER, Call, Server, agent, build_craac, free_port};
-use crate::workload::{self, Context, POLICY, contexts, gateway_policy};
+use crate::server::{CALLER_SETTINGS, Call, Server, agent, build_craac, free_port};
 
 const EVALUATION: &str = "/access/v1/evaluation";
-/// More than one core can verify.
-const FRESH_TOKENS_A_SECOND: usize = 25_000;
+/// This is more tokens than one core can verify in a second, so no token is sent twice.
+const FRESH_TOKENS_PER_SECOND: usize = 25_000;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Contender {
@@ -27,18 +27,18 @@ pub enum Contender {
     Cerbos,
 }
 
-/// What every run of craac needs.
-pub struct Kit {
+/// The craac binary and the token issuer, which all rounds share.
+pub struct Setup {
     craac: PathBuf,
     issuer: Issuer,
 }
 
-impl Kit {
+impl Setup {
     pub fn new() -> Result<Self> {
         Ok(Self { craac: build_craac()?, issuer: Issuer::new()? })
     }
 
-    /// There is a doctor for each level of `intrusion_response`.
+    /// Signs a token for a context. Each level of `intrusion_response` has a doctor with that signal.
     pub fn token(&self, context: Context) -> Result<String> {
         self.issuer.token(&format!("doctor-{}", context.intrusion_response), context.etoken)
     }
@@ -58,9 +58,9 @@ impl Contender {
         }
     }
 
-    pub fn start(self, kit: &Kit) -> Result<Server> {
+    pub fn start(self, setup: &Setup) -> Result<Server> {
         let craac = |policy: &str, settings: &str| {
-            Server::craac(&kit.craac, SERVER_CORE, policy, settings, &kit.issuer.jwks())
+            Server::craac(&setup.craac, SERVER_CORE, policy, settings, &setup.issuer.jwks())
         };
         match self {
             Self::BareAxum => Server::start(
@@ -69,7 +69,9 @@ impl Contender {
                 &[],
             ),
             Self::Evaluation | Self::Decide | Self::Batch => craac(POLICY, ""),
-            Self::Logged => craac(POLICY, &format!("decision_log.path = \"decisions.jsonl\"\n{CALLER}")),
+            Self::Logged => {
+                craac(POLICY, &format!("decision_log.path = \"decisions.jsonl\"\n{CALLER_SETTINGS}"))
+            }
             Self::ForwardAuth | Self::FreshToken => {
                 let server = craac(&gateway_policy(), "gateway.trust_tls_headers = true")?;
                 for level in 0..5 {
@@ -93,8 +95,8 @@ impl Contender {
         }
     }
 
-    /// Calls that ask about the 500 contexts, in order.
-    pub fn calls(self, kit: &Kit) -> Result<Vec<Call>> {
+    /// Returns calls that ask about the 500 contexts, in order.
+    pub fn calls(self, setup: &Setup) -> Result<Vec<Call>> {
         let each = |call: fn(Context) -> Call| Ok(contexts().map(call).collect());
         match self {
             Self::BareAxum | Self::Evaluation => each(|context| Call::post(EVALUATION, context.request())),
@@ -103,17 +105,17 @@ impl Contender {
             Self::Cerbos => each(|context| Call::post(EVALUATION, cerbos_request(context))),
             Self::Batch => Ok(contexts().collect::<Vec<_>>().chunks(100).map(batch).collect()),
             Self::ForwardAuth | Self::FreshToken => {
-                contexts().map(|context| forward_auth(context, kit)).collect()
+                contexts().map(|context| forward_auth(context, setup)).collect()
             }
         }
     }
 
-    pub fn timed_calls(self, calls: Vec<Call>, kit: &Kit, seconds: u8) -> Result<Vec<Call>> {
+    pub fn timed_calls(self, calls: Vec<Call>, setup: &Setup, seconds: u8) -> Result<Vec<Call>> {
         if self != Self::FreshToken {
             return Ok(calls);
         }
-        (0..FRESH_TOKENS_A_SECOND * usize::from(seconds))
-            .map(|n| forward_auth(Context::numbered(n % 500), kit))
+        (0..FRESH_TOKENS_PER_SECOND * usize::from(seconds))
+            .map(|n| forward_auth(Context::from_index(n % CONTEXT_COUNT), setup))
             .collect()
     }
 
@@ -125,7 +127,7 @@ impl Contender {
         if self == Self::BareAxum { Ok(()) } else { workload::check(self.name(), permits) }
     }
 
-    /// A server that is fast because it refuses is not measured.
+    /// Fails on an unexpected share of error statuses, since a server can look fast by refusing calls.
     pub fn check_load(self, load: &Load, calls: usize) -> Result<()> {
         let denies_by_status = matches!(self, Self::ForwardAuth | Self::FreshToken);
         let (expected, tolerance) = if denies_by_status { (1.0 - 171.0 / 500.0, 0.01) } else { (0.0, 0.0) };
@@ -136,8 +138,8 @@ impl Contender {
     }
 }
 
-fn forward_auth(context: Context, kit: &Kit) -> Result<Call> {
-    Ok(Call::get("/v1/forward-auth", context.gateway_headers(&kit.token(context)?)))
+fn forward_auth(context: Context, setup: &Setup) -> Result<Call> {
+    Ok(Call::get("/v1/forward-auth", context.gateway_headers(&setup.token(context)?)))
 }
 
 /// The subject, action and resource are defaults, and each item has its context.

@@ -7,9 +7,9 @@ mod wrk;
 use anyhow::Result;
 use axum::body::Bytes;
 
-use crate::figures::{Samples, heading, row};
+use crate::figures::{Samples, print_heading, print_row};
 use crate::server::memory_mib;
-use contender::{Contender, Kit};
+use contender::{Contender, Setup};
 
 const SERVER_CORE: &str = "0";
 const LOAD_CORE: &str = "1";
@@ -30,7 +30,7 @@ pub struct Options {
 
 struct Round {
     load: wrk::Load,
-    busy_seconds: f64,
+    cpu_seconds: f64,
     peak_mib: f64,
 }
 
@@ -42,29 +42,29 @@ pub fn run(options: &Options) -> Result<()> {
     let contenders = <Contender as clap::ValueEnum>::value_variants().iter().filter(is_chosen);
     let mut results: Vec<(Contender, Vec<Round>)> =
         contenders.map(|contender| (*contender, Vec::new())).collect();
-    let kit = Kit::new()?;
+    let setup = Setup::new()?;
     for round in 1..=options.rounds {
         eprintln!("round {round} of {}", options.rounds);
         for (contender, rounds) in &mut results {
-            rounds.push(measure(*contender, &kit, options.seconds)?);
+            rounds.push(measure(*contender, &setup, options.seconds)?);
         }
     }
     report(&results);
-    if options.only.is_empty() { nginx::run(&kit, options) } else { Ok(()) }
+    if options.only.is_empty() { nginx::run(&setup, options) } else { Ok(()) }
 }
 
-fn measure(contender: Contender, kit: &Kit, seconds: u8) -> Result<Round> {
-    let server = contender.start(kit)?;
-    let calls = contender.calls(kit)?;
+fn measure(contender: Contender, setup: &Setup, seconds: u8) -> Result<Round> {
+    let server = contender.start(setup)?;
+    let calls = contender.calls(setup)?;
     contender.check(&server, &calls)?;
     wrk::run(server.port, &calls, CONNECTIONS, 1)?;
-    let calls = contender.timed_calls(calls, kit, seconds)?;
-    let before = server.busy_seconds()?;
+    let calls = contender.timed_calls(calls, setup, seconds)?;
+    let before = server.cpu_seconds()?;
     let load = wrk::run(server.port, &calls, CONNECTIONS, seconds)?;
     contender.check_load(&load, calls.len())?;
     Ok(Round {
         load,
-        busy_seconds: server.busy_seconds()? - before,
+        cpu_seconds: server.cpu_seconds()? - before,
         peak_mib: memory_mib(server.id(), "VmHWM")?,
     })
 }
@@ -76,7 +76,7 @@ fn report(results: &[(Contender, Vec<Round>)]) {
         Some(each(rounds, figure).median())
     };
     let (rate, peak): (Figure, Figure) = (|round| round.load.rate(), |round| round.peak_mib);
-    heading(&[
+    print_heading(&[
         "Over HTTP",
         "Requests a second",
         "Of bare axum",
@@ -87,17 +87,17 @@ fn report(results: &[(Contender, Vec<Round>)]) {
     ]);
     for (contender, rounds) in results {
         let share = each(rounds, rate).median() / median(Contender::BareAxum, rate).unwrap_or(f64::NAN);
-        row(&[
+        print_row(&[
             contender.name(),
             &each(rounds, rate).with_spread(),
             &format!("{:.0}%", 100.0 * share),
-            &format!("{:.1}", each(rounds, |round| 1e6 * round.busy_seconds / round.load.requests).median()),
+            &format!("{:.1}", each(rounds, |round| 1e6 * round.cpu_seconds / round.load.requests).median()),
             &format!("{:.2}", each(rounds, |round| round.load.p50_micros / 1000.0).median()),
             &format!("{:.2}", each(rounds, |round| round.load.p99_micros / 1000.0).median()),
             &format!("{:.1}", each(rounds, peak).median()),
         ]);
     }
-    heading(&["Ratio", "Measured"]);
+    print_heading(&["Ratio", "Measured"]);
     for (name, ours, theirs, figure, factor) in [
         ("Evaluations a second, to Cerbos's", Contender::Evaluation, Contender::Cerbos, rate, 1.0),
         ("Peak memory, to Cerbos's", Contender::Evaluation, Contender::Cerbos, peak, 1.0),
@@ -110,12 +110,12 @@ fn report(results: &[(Contender, Vec<Round>)]) {
         ),
     ] {
         if let Some((ours, theirs)) = median(ours, figure).zip(median(theirs, figure)) {
-            row(&[name, &format!("{:.2}", factor * ours / theirs)]);
+            print_row(&[name, &format!("{:.2}", factor * ours / theirs)]);
         }
     }
 }
 
-/// The limit: it reads the body and answers a constant, on craac's runtime and allocator.
+/// Serves the baseline, which reads the body and answers a constant, on craac's runtime and allocator.
 pub fn serve_bare_axum(port: u16) -> Result<()> {
     let answer = async |_: Bytes| ([("content-type", "application/json")], r#"{"decision":true}"#);
     let router = axum::Router::new().route("/access/v1/evaluation", axum::routing::post(answer));

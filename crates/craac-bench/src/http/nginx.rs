@@ -1,12 +1,12 @@
 //! The latency that craac adds to one client's requests behind nginx.
 
 use anyhow::{Result, ensure};
+use craac_bench::workload::Context;
 
-use super::contender::{Contender, Kit};
+use super::contender::{Contender, Setup};
 use super::{LOAD_CORE, Options, wrk};
-use crate::figures::{Samples, heading, row};
+use crate::figures::{Samples, print_heading, print_row};
 use crate::server::{Call, Server, agent};
-use crate::workload::Context;
 
 const CONFIG: &str = r#"
 daemon off;
@@ -40,14 +40,14 @@ http {
 }
 "#;
 
-pub fn run(kit: &Kit, options: &Options) -> Result<()> {
-    let craac = Contender::ForwardAuth.start(kit)?;
+pub fn run(setup: &Setup, options: &Options) -> Result<()> {
+    let craac = Contender::ForwardAuth.start(setup)?;
     let config = CONFIG.replace("CRAAC_PORT", &craac.port.to_string());
     let files = [("nginx.conf", &*config), ("open/2026", "figures"), ("statistics/2026", "figures")];
     let nginx = Server::start(LOAD_CORE, &["nginx", "-p", ".", "-c", "nginx.conf", "-e", "stderr"], &files)?;
-    let stranger = Call::get("/statistics/2026", Vec::new()).send(&agent(), nginx.port)?;
-    ensure!(stranger.status == 401, "nginx does not ask craac");
-    let headers = vec![("Authorization", format!("Bearer {}", kit.token(Context::numbered(499))?))];
+    let anonymous = Call::get("/statistics/2026", Vec::new()).send(&agent(), nginx.port)?;
+    ensure!(anonymous.status == 401, "nginx does not ask craac");
+    let headers = vec![("Authorization", format!("Bearer {}", setup.token(Context::from_index(499))?))];
     let mut paths = [("A file", "/open/2026"), ("The same file, after asking craac", "/statistics/2026")]
         .map(|(name, path)| (name, Call::get(path, headers.clone()), Samples::default(), Samples::default()));
     for _ in 0..options.rounds {
@@ -58,7 +58,7 @@ pub fn run(kit: &Kit, options: &Options) -> Result<()> {
             p99.push(load.p99_micros);
         }
     }
-    heading(&["Through nginx, one connection", "p50 µs", "p99 µs"]);
-    paths.iter().for_each(|(name, _, p50, p99)| row(&[name, &p50.with_spread(), &p99.with_spread()]));
+    print_heading(&["Through nginx, one connection", "p50 µs", "p99 µs"]);
+    paths.iter().for_each(|(name, _, p50, p99)| print_row(&[name, &p50.with_spread(), &p99.with_spread()]));
     Ok(())
 }

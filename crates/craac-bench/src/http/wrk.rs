@@ -1,4 +1,4 @@
-//! Runs wrk through a list of calls, again and again.
+//! Runs wrk, which cycles through a list of calls.
 
 use std::process::Command;
 
@@ -7,15 +7,15 @@ use anyhow::{Context, Result, ensure};
 use super::LOAD_CORE;
 use crate::server::Call;
 
-/// The calls are made ready beforehand, so that wrk is not the slower side.
+/// The calls are formatted beforehand, so that wrk is not the bottleneck.
 const SCRIPT: &str = r#"
-local calls, place = {}, 0
+local calls, index = {}, 0
 function init()
   for call in io.open("calls", "rb"):read("*a"):gmatch("[^\1]+") do calls[#calls + 1] = call end
 end
 function request()
-  place = place % #calls + 1
-  return calls[place]
+  index = index % #calls + 1
+  return calls[index]
 end
 function done(all, latency)
   local errors = all.errors
@@ -27,7 +27,7 @@ end
 pub struct Load {
     pub requests: f64,
     micros: f64,
-    /// Answers with a status of 400 or more.
+    /// The number of answers with a status of 400 or more.
     pub refusals: f64,
     pub p50_micros: f64,
     pub p99_micros: f64,

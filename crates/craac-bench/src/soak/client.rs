@@ -4,13 +4,13 @@ use std::io::Write;
 use std::net::TcpStream;
 
 use anyhow::{Context as _, Result, ensure};
+use craac_bench::workload::Context;
 use serde_json::{Value, json};
 use ureq::Agent;
 
 use super::editor::Editor;
 use crate::issuer::Issuer;
 use crate::server::{Call, Reply, agent};
-use crate::workload::Context;
 
 pub struct Client<'c> {
     subject: String,
@@ -19,14 +19,14 @@ pub struct Client<'c> {
     issuer: &'c Issuer,
     editor: &'c Editor,
     random: fastrand::Rng,
-    /// What its token and its last signal give.
-    standing: Context,
+    /// The `etoken` of the client's token, and the `intrusion_response` of its last signal.
+    current: Context,
     token: String,
-    tally: Tally,
+    counts: Counts,
 }
 
 #[derive(Default)]
-pub struct Tally {
+pub struct Counts {
     pub requests: u64,
     pub decisions: u64,
     pub tokens: u64,
@@ -40,37 +40,41 @@ impl<'c> Client<'c> {
             subject: format!("doctor-{number}"),
             agent: agent(),
             random: fastrand::Rng::with_seed(number as u64),
-            standing: Context::numbered(0),
+            current: Context::from_index(0),
             token: String::new(),
-            tally: Tally::default(),
+            counts: Counts::default(),
             port,
             issuer,
             editor,
         }
     }
 
-    pub fn run(mut self, goes_on: impl Fn() -> bool) -> Result<Tally> {
+    pub fn run(mut self, is_running: impl Fn() -> bool) -> Result<Counts> {
         self.log_in()?;
         self.signal()?;
-        while goes_on() {
+        while is_running() {
             let context = self.context();
             match self.random.u8(..20) {
                 0..2 => self.log_in()?,
                 2..4 => self.signal()?,
-                4..6 => self.misbehave(context)?,
+                4..6 => self.send_bad_request(context)?,
                 6 => self.batch()?,
-                7..10 => self.ask(Call::post("/v1/decide", self.request(context)), &[context])?,
-                10..13 => self.ask(Call::post("/access/v1/evaluation", self.request(context)), &[context])?,
-                _ => {
-                    self.ask(Call::get("/v1/forward-auth", context.gateway_headers(&self.token)), &[context])?
-                }
+                7..10 => self.check_decisions(Call::post("/v1/decide", self.request(context)), &[context])?,
+                10..13 => self.check_decisions(
+                    Call::post("/access/v1/evaluation", self.request(context)),
+                    &[context],
+                )?,
+                _ => self.check_decisions(
+                    Call::get("/v1/forward-auth", context.gateway_headers(&self.token)),
+                    &[context],
+                )?,
             }
         }
-        Ok(self.tally)
+        Ok(self.counts)
     }
 
     fn context(&mut self) -> Context {
-        Context { location: self.random.usize(..5), channel: self.random.usize(..5), ..self.standing }
+        Context { location: self.random.usize(..5), channel: self.random.usize(..5), ..self.current }
     }
 
     fn request(&self, context: Context) -> Value {
@@ -86,44 +90,44 @@ impl<'c> Client<'c> {
     }
 
     fn log_in(&mut self) -> Result<()> {
-        self.standing.etoken = self.random.usize(1..=4);
-        self.token = self.issuer.token(&self.subject, self.standing.etoken)?;
-        self.tally.tokens += 1;
+        self.current.etoken = self.random.usize(1..=4);
+        self.token = self.issuer.token(&self.subject, self.current.etoken)?;
+        self.counts.tokens += 1;
         Ok(())
     }
 
     fn signal(&mut self) -> Result<()> {
-        self.standing.intrusion_response = self.random.usize(..5);
-        self.tally.signals += 1;
-        self.expect(Call::signal(&self.subject, self.standing.intrusion_response).with_key(), 204)
+        self.current.intrusion_response = self.random.usize(..5);
+        self.counts.signals += 1;
+        self.expect_status(Call::signal(&self.subject, self.current.intrusion_response).with_key(), 204)
     }
 
     fn batch(&mut self) -> Result<()> {
         let contexts: Vec<Context> = (0..20).map(|_| self.context()).collect();
         let items: Vec<Value> = contexts.iter().map(|context| self.request(*context)).collect();
-        self.ask(Call::post("/access/v1/evaluations", json!({ "evaluations": items })), &contexts)
+        self.check_decisions(Call::post("/access/v1/evaluations", json!({ "evaluations": items })), &contexts)
     }
 
-    fn misbehave(&mut self, context: Context) -> Result<()> {
+    fn send_bad_request(&mut self, context: Context) -> Result<()> {
         let request = self.request(context).to_string();
-        let cut_short = &request[..self.random.usize(..request.len())];
+        let truncated = &request[..self.random.usize(..request.len())];
         let mut headers = context.gateway_headers(&self.token);
-        self.tally.bad_requests += 1;
+        self.counts.bad_requests += 1;
         match self.random.u8(..6) {
-            0 => self.expect(Call::post("/v1/decide", cut_short).with_key(), 400),
-            1 => self.expect(Call::post("/access/v1/evaluation", "[".repeat(5000)).with_key(), 400),
-            2 => self.expect(Call::get("/v1/policy", Vec::new()), 401),
+            0 => self.expect_status(Call::post("/v1/decide", truncated).with_key(), 400),
+            1 => self.expect_status(Call::post("/access/v1/evaluation", "[".repeat(5000)).with_key(), 400),
+            2 => self.expect_status(Call::get("/v1/policy", Vec::new()), 401),
             3 => {
                 headers[0].1.truncate(self.token.len() - 4);
-                self.tally.decisions += 1;
-                self.expect(Call::get("/v1/forward-auth", headers).with_key(), 401)
+                self.counts.decisions += 1;
+                self.expect_status(Call::get("/v1/forward-auth", headers).with_key(), 401)
             }
             4 => {
                 headers
                     .iter_mut()
                     .for_each(|(_, value)| *value = value.replace("/statistics", "/public/../statistics"));
-                self.tally.decisions += 1;
-                self.expect(Call::get("/v1/forward-auth", headers).with_key(), 403)
+                self.counts.decisions += 1;
+                self.expect_status(Call::get("/v1/forward-auth", headers).with_key(), 403)
             }
             _ => {
                 let text = Call::post("/v1/decide", &request).with_key().to_text();
@@ -133,29 +137,29 @@ impl<'c> Client<'c> {
         }
     }
 
-    /// Holds the answers to the formula, under the revision that they name.
-    fn ask(&mut self, call: Call, contexts: &[Context]) -> Result<()> {
+    /// Sends a call, and checks its decisions against the formula, at the OLoA of the revision that answered.
+    fn check_decisions(&mut self, call: Call, contexts: &[Context]) -> Result<()> {
         let reply = self.send(&call.with_key())?;
         let level =
             self.editor.level_of(reply.headers.get("x-craac-revision").context("no revision")?.as_bytes())?;
-        let expected: Vec<bool> = contexts.iter().map(|context| context.reaches(level)).collect();
+        let expected: Vec<bool> = contexts.iter().map(|context| context.meets_oloa(level)).collect();
         ensure!(
             reply.permits()? == expected,
             "a wrong answer to {contexts:?} at level {level}: {}",
             reply.body
         );
-        self.tally.decisions += contexts.len() as u64;
+        self.counts.decisions += contexts.len() as u64;
         Ok(())
     }
 
-    fn expect(&mut self, call: Call, status: u16) -> Result<()> {
+    fn expect_status(&mut self, call: Call, status: u16) -> Result<()> {
         let reply = self.send(&call)?;
         ensure!(reply.status == status, "{} gave {}, not {status}: {}", call.path, reply.status, reply.body);
         Ok(())
     }
 
     fn send(&mut self, call: &Call) -> Result<Reply> {
-        self.tally.requests += 1;
+        self.counts.requests += 1;
         call.send(&self.agent, self.port).with_context(|| format!("{} failed", call.path))
     }
 }

@@ -1,13 +1,13 @@
-//! Plays the operator: changes the policy under the load, breaks it, and rotates the log.
+//! Acts as an operator during the soak: changes the policy, breaks it, and rotates the log.
 
 use std::fs;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use craac_bench::workload::gateway_policy;
 use ring::digest::{SHA256, digest};
 
 use crate::server::Server;
-use crate::workload::gateway_policy;
 
 /// Policies that differ in the OLoA of `statistics`.
 pub struct Editor([Revision; 3]);
@@ -35,7 +35,7 @@ impl Editor {
         &self.0[0].text
     }
 
-    /// The OLoA level under which an answer was given.
+    /// Returns the OLoA level of `statistics` in a revision.
     pub fn level_of(&self, revision: &[u8]) -> Result<usize> {
         Ok(self
             .0
@@ -45,21 +45,21 @@ impl Editor {
             .level)
     }
 
-    pub fn edit(&self, server: &Server, turn: usize) -> Result<()> {
+    pub fn edit(&self, server: &Server, round: usize) -> Result<()> {
         let path = |name: &str| server.folder.path().join(name);
-        let next = &self.0[turn % 3].text;
-        fs::write(path("shadow.yaml"), &self.0[(turn + 1) % 3].text)?;
-        match turn % 4 {
+        let next = &self.0[round % 3].text;
+        fs::write(path("shadow.yaml"), &self.0[(round + 1) % 3].text)?;
+        match round % 4 {
             0 => fs::write(path("policy.yaml"), next)?,
             1 => fs::write(path("policy.yaml"), next.replace("rules:", "rulez:"))?,
             _ => fs::write(path("next.yaml"), next)
                 .and_then(|()| fs::rename(path("next.yaml"), path("policy.yaml")))?,
         }
-        // Each rotation replaces the one before, which bounds the disk that a run takes.
-        if turn % 4 == 3 {
+        // Each rotation replaces the one before, which bounds the disk space that a run uses.
+        if round % 4 == 3 {
             fs::rename(path("decisions.jsonl"), path("decisions.old"))?;
-            let hang_up = Command::new("sh").args(["-c", &format!("kill -HUP {}", server.id())]).status()?;
-            ensure!(hang_up.success(), "the server has ended");
+            let sighup = Command::new("sh").args(["-c", &format!("kill -HUP {}", server.id())]).status()?;
+            ensure!(sighup.success(), "the server has ended");
         }
         Ok(())
     }

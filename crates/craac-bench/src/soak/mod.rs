@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::figures::{Samples, heading, row, whole};
+use crate::figures::{Samples, format_integer, print_heading, print_row};
 use crate::issuer::Issuer;
-use crate::server::{CALLER, Call, Server, agent, build_craac, memory_mib};
-use client::{Client, Tally};
+use crate::server::{CALLER_SETTINGS, Call, Server, agent, build_craac, memory_mib};
+use client::{Client, Counts};
 use editor::Editor;
 
 const CLIENTS: usize = 8;
@@ -22,46 +22,50 @@ decision_log.path = "decisions.jsonl"
 gateway.trust_tls_headers = true
 "#;
 
-/// What the server held at one moment.
-struct Holding {
+/// The server's resident memory and open files at one moment.
+struct ResourceUsage {
     mib: f64,
     files: f64,
 }
 
-pub fn run(length: Duration) -> Result<()> {
+pub fn run(duration: Duration) -> Result<()> {
     let (issuer, editor) = (Issuer::new()?, Editor::new());
-    let settings = format!("{SETTINGS}{CALLER}");
+    let settings = format!("{SETTINGS}{CALLER_SETTINGS}");
     let server = Server::craac(&build_craac()?, "0,1", editor.first_policy(), &settings, &issuer.jwks())?;
-    let (is_over, end) = (AtomicBool::new(false), Instant::now() + length);
-    let goes_on = || !is_over.load(Relaxed) && Instant::now() < end;
-    let (tallies, holdings) = std::thread::scope(|scope| {
-        let (server, issuer, editor, is_over) = (&server, &issuer, &editor, &is_over);
+    let (must_stop, end) = (AtomicBool::new(false), Instant::now() + duration);
+    let is_running = || !must_stop.load(Relaxed) && Instant::now() < end;
+    let (client_counts, usage) = std::thread::scope(|scope| {
+        let (server, issuer, editor, must_stop) = (&server, &issuer, &editor, &must_stop);
         let start = |number| {
             let client = Client::new(number, server.port, issuer, editor);
-            scope.spawn(move || client.run(goes_on).inspect_err(|_| is_over.store(true, Relaxed)))
+            scope.spawn(move || client.run(is_running).inspect_err(|_| must_stop.store(true, Relaxed)))
         };
         let clients: Vec<_> = (0..CLIENTS).map(start).collect();
-        let holdings = edit_and_watch(server, editor, goes_on);
-        is_over.store(true, Relaxed);
-        let tallies =
+        let usage = edit_and_sample(server, editor, is_running);
+        must_stop.store(true, Relaxed);
+        let client_counts =
             clients.into_iter().map(|client| client.join().map_err(|_| anyhow!("a client panicked"))?);
-        tallies.collect::<Result<Vec<Tally>>>().and_then(|tallies| Ok((tallies, holdings?)))
+        client_counts.collect::<Result<Vec<Counts>>>().and_then(|client_counts| Ok((client_counts, usage?)))
     })?;
-    report(&server, &tallies, &holdings)
+    report(&server, &client_counts, &usage)
 }
 
-fn edit_and_watch(server: &Server, editor: &Editor, goes_on: impl Fn() -> bool) -> Result<Vec<Holding>> {
-    let mut holdings = Vec::new();
-    while goes_on() {
-        editor.edit(server, holdings.len())?;
+fn edit_and_sample(
+    server: &Server,
+    editor: &Editor,
+    is_running: impl Fn() -> bool,
+) -> Result<Vec<ResourceUsage>> {
+    let mut usage = Vec::new();
+    while is_running() {
+        editor.edit(server, usage.len())?;
         std::thread::sleep(Duration::from_secs(2));
         let files = fs::read_dir(format!("/proc/{}/fd", server.id()))?.count() as f64;
-        holdings.push(Holding { mib: memory_mib(server.id(), "VmRSS")?, files });
+        usage.push(ResourceUsage { mib: memory_mib(server.id(), "VmRSS")?, files });
     }
-    Ok(holdings)
+    Ok(usage)
 }
 
-fn report(server: &Server, tallies: &[Tally], holdings: &[Holding]) -> Result<()> {
+fn report(server: &Server, client_counts: &[Counts], usage: &[ResourceUsage]) -> Result<()> {
     let metrics = Call::get("/metrics", Vec::new()).send(&agent(), server.port)?.body;
     let metric = |series: &str| -> Result<f64> {
         Ok(metrics
@@ -71,31 +75,31 @@ fn report(server: &Server, tallies: &[Tally], holdings: &[Holding]) -> Result<()
             .trim()
             .parse()?)
     };
-    let total = |count: fn(&Tally) -> u64| tallies.iter().map(count).sum::<u64>() as f64;
-    let (decisions, logged) = (total(|tally| tally.decisions), metric("craac_decision_log_written_total")?);
+    let total = |count: fn(&Counts) -> u64| client_counts.iter().map(count).sum::<u64>() as f64;
+    let (decisions, logged) = (total(|counts| counts.decisions), metric("craac_decision_log_written_total")?);
     let reloads = metric(r#"craac_policy_reloads_total{policy="live",result="success"}"#)?;
-    heading(&["Soak", "Count"]);
+    print_heading(&["Soak", "Count"]);
     for (name, count) in [
-        ("Requests", total(|tally| tally.requests)),
+        ("Requests", total(|counts| counts.requests)),
         ("Decisions, each checked against the formula", decisions),
         ("Lines logged", logged),
-        ("Fresh tokens", total(|tally| tally.tokens)),
-        ("Signals", total(|tally| tally.signals)),
-        ("Bad requests, each refused", total(|tally| tally.bad_requests)),
+        ("Fresh tokens", total(|counts| counts.tokens)),
+        ("Signals", total(|counts| counts.signals)),
+        ("Bad requests, each refused", total(|counts| counts.bad_requests)),
         ("Reloads", reloads),
         (
             "Broken policies, each rejected",
             metric(r#"craac_policy_reloads_total{policy="live",result="failure"}"#)?,
         ),
     ] {
-        row(&[name, &whole(count)]);
+        print_row(&[name, &format_integer(count)]);
     }
-    let fifths: Vec<&[Holding]> = holdings.chunks(holdings.len().div_ceil(5)).collect();
-    let by_fifth = |name: &str, figure: fn(&Holding) -> f64| {
+    let fifths: Vec<&[ResourceUsage]> = usage.chunks(usage.len().div_ceil(5)).collect();
+    let by_fifth = |name: &str, figure: fn(&ResourceUsage) -> f64| {
         let medians: Vec<f64> =
             fifths.iter().map(|fifth| fifth.iter().map(figure).collect::<Samples>().median()).collect();
-        let shown: Vec<String> = medians.iter().map(|median| whole(*median)).collect();
-        row(&[&format!("{name}, median of each fifth of the run"), &shown.join(", ")]);
+        let shown: Vec<String> = medians.iter().map(|median| format_integer(*median)).collect();
+        print_row(&[&format!("{name}, median of each fifth of the run"), &shown.join(", ")]);
         // The first fifth is for warming up.
         (medians[1], medians[medians.len() - 1])
     };

@@ -1,7 +1,7 @@
-//! One entry of `routes`, and what it makes of a request that matches it.
+//! One entry of `routes`, and the action and resource that it gives a matching request.
 
-use craac_core::internal::{Node, Object, Report, excerpt};
-use craac_core::{Action, Entity, Policy};
+use craac_core::internal::{CompiledPolicy, Node, Object, Report, excerpt};
+use craac_core::{Action, Entity};
 
 use super::Destination;
 use super::path::ENCODED_SLASH;
@@ -9,17 +9,18 @@ use super::pattern::{Pattern, Segment};
 
 pub(super) struct Route {
     pub(super) pattern: Pattern,
-    /// Empty for any.
+    /// The methods that the route matches. An empty list means any method.
     pub(super) methods: Vec<String>,
-    /// None if public.
+    /// The resource type, or `None` for a public route.
     resource: Option<String>,
     action: Option<String>,
-    /// The operator says that the application decodes the path once, and takes the rest as it stands.
+    /// Whether the operator has declared that the application decodes the path once and does not normalize
+    /// it.
     pub(super) has_literal_path: bool,
 }
 
 impl Route {
-    pub(super) fn compile(node: &Node, policy: &Policy, report: &mut Report<'_>) -> Option<Self> {
+    pub(super) fn compile(node: &Node, policy: &CompiledPolicy, report: &mut Report<'_>) -> Option<Self> {
         let mut methods = Vec::new();
         for (name, span) in node.names_of("methods") {
             let method = name.trim().to_ascii_uppercase();
@@ -36,8 +37,8 @@ impl Route {
                 let message = "a public route has no `resource` or `action`";
                 report.error(node.span, message, "remove them, or remove `public`");
             }
-            Some((kind, span)) if !policy.holds_type(kind) => {
-                report.unknown(span, "resource type", kind, policy.resource_types());
+            Some((kind, span)) if !policy.has_resource_type(kind) => {
+                report.unknown_name(span, "resource type", kind, policy.resource_types());
             }
             None if !is_public && resource.is_none() => {
                 report.error(node.span, "this route names no resource", "add `resource`, or `public: true`");
@@ -53,7 +54,7 @@ impl Route {
         })
     }
 
-    pub(super) fn destination(&self, method: &str, path: &str, policy: &Policy) -> Destination {
+    pub(super) fn destination(&self, method: &str, path: &str, policy: &CompiledPolicy) -> Destination {
         let Some(kind) = &self.resource else { return Destination::Public };
         let action = self.action.as_deref().unwrap_or(match method {
             "GET" | "HEAD" | "OPTIONS" => "read",
@@ -73,7 +74,7 @@ impl Route {
             }
         }
         let mut resource = Entity::new(kind, with_slashes(id));
-        // The client chose the parameters, so they never overlay what is stored.
+        // The client chooses the path parameters, so they must never override a stored `params` property.
         if !params.is_empty() && !policy.stores_property(&resource, "params") {
             resource.properties.insert("params".into(), params.into());
         }

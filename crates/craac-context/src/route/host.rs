@@ -1,13 +1,13 @@
-//! Hosts, which ignore letter case, the port and a final dot.
+//! Host matching, which ignores letter case, the port and a final dot.
 
 use std::borrow::Cow;
 use std::net::Ipv6Addr;
 
 use craac_core::internal::{Node, Report, excerpt};
 
-const LONGEST: usize = 255;
+const MAX_HOST_BYTES: usize = 255;
 
-/// A route's host as a key: the host itself, or for `*.example` the domain with the dot before it.
+/// Compiles a route's host to its key in the route table. The key is the host, or `.example` for `*.example`.
 pub(super) fn compile(node: &Node, report: &mut Report<'_>) -> Option<String> {
     let text = node.text()?;
     let (dot, name) = text.strip_prefix("*.").map_or(("", text), |domain| (".", domain));
@@ -21,10 +21,11 @@ pub(super) fn compile(node: &Node, report: &mut Report<'_>) -> Option<String> {
 
 /// The keys that can match a host, most specific first.
 pub(super) fn keys(host: &str) -> impl Iterator<Item = &str> {
-    std::iter::once(host).chain(host.match_indices('.').filter_map(|(at, _)| host.get(at..)))
+    std::iter::once(host).chain(host.match_indices('.').filter_map(|(index, _)| host.get(index..)))
 }
 
-/// Nothing if the text is not one host: a list, say, whose entries the application might choose among.
+/// Returns the host in lower case, without a port or a final dot. Returns `None` unless the text is exactly
+/// one host: given a list, the application might choose a different entry than craac does.
 pub(super) fn normalize(text: &str) -> Option<Cow<'_, str>> {
     let name = match text.rsplit_once(':') {
         Some((name, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => name,
@@ -38,6 +39,6 @@ pub(super) fn normalize(text: &str) -> Option<Cow<'_, str>> {
         !label.is_empty()
             && label.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
     };
-    let is_host = name.len() <= LONGEST && name.as_bytes().split(|byte| *byte == b'.').all(is_label);
+    let is_host = name.len() <= MAX_HOST_BYTES && name.as_bytes().split(|byte| *byte == b'.').all(is_label);
     is_host.then(|| super::path::fold_case(name))
 }

@@ -1,18 +1,18 @@
-//! From a gateway's request to an action and a resource.
+//! Maps a gateway's request to an action and a resource.
 
 mod entry;
 mod host;
+mod interpretations;
 mod path;
 mod pattern;
-mod readings;
 mod tree;
 
 use std::borrow::Cow;
 
-use craac_core::internal::{Node, Report, excerpt};
-use craac_core::{Action, Entity, Policy};
+use craac_core::internal::{CompiledPolicy, Node, Report};
+use craac_core::{Action, Entity};
+use foldhash::HashMap;
 
-use crate::HashMap;
 use entry::{Route, is_method};
 use path::PathError;
 use tree::Tree;
@@ -31,9 +31,9 @@ pub struct Target<'t> {
 /// What a request asks for.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Destination {
-    /// Something that anyone may have.
+    /// The route is public, so the request needs no decision.
     Public,
-    /// Something for the policy to decide.
+    /// The policy must decide on this action and resource.
     Protected(Action, Entity),
 }
 
@@ -50,18 +50,18 @@ pub enum RouteError {
 
 #[derive(Default)]
 pub(crate) struct Routes {
-    /// By a host, or by a domain with the dot before it.
+    /// The routes that name a host. The key is the host, or `.example` for `*.example`.
     by_host: HashMap<String, Tree>,
     any_host: Tree,
     has_literal_paths: bool,
 }
 
 /// A route, and the decoded path that matched it.
-type Found<'r, 'p> = (&'r Route, Cow<'p, str>);
+type RouteMatch<'r, 'p> = (&'r Route, Cow<'p, str>);
 
 impl<'t> Target<'t> {
     /// Whether a URL, or a path alone, names this same host and target.
-    pub fn agrees_with(&self, url: &[u8]) -> bool {
+    pub fn matches_url(&self, url: &[u8]) -> bool {
         let Some(origin) = url.strip_suffix(self.uri).and_then(|origin| str::from_utf8(origin).ok()) else {
             return false;
         };
@@ -77,17 +77,8 @@ impl<'t> Target<'t> {
 }
 
 impl RouteError {
-    /// The reason as answers and logs spell it.
-    pub fn reason(self) -> &'static str {
-        match self {
-            Self::BadRequest(_) => "bad_request",
-            Self::AmbiguousPath(_) => "ambiguous_path",
-            Self::NoRoute => "no_route",
-        }
-    }
-
-    /// The cause, for people.
-    pub fn why(self) -> &'static str {
+    /// A human-readable cause.
+    pub fn message(self) -> &'static str {
         match self {
             Self::BadRequest(why) | Self::AmbiguousPath(why) => why,
             Self::NoRoute => "no route matches",
@@ -97,12 +88,12 @@ impl RouteError {
 
 impl From<PathError> for RouteError {
     fn from(error: PathError) -> Self {
-        Self::AmbiguousPath(error.why())
+        Self::AmbiguousPath(error.message())
     }
 }
 
 impl Routes {
-    pub(crate) fn compile(root: &Node, policy: &Policy, report: &mut Report<'_>) -> Self {
+    pub(crate) fn compile(root: &Node, policy: &CompiledPolicy, report: &mut Report<'_>) -> Self {
         let mut routes = Self::default();
         for node in root.items_of("routes") {
             let tree = match node.get("host").map(|host| host::compile(host, report)) {
@@ -111,11 +102,10 @@ impl Routes {
             };
             let route = Route::compile(node, policy, report);
             routes.has_literal_paths |= route.as_ref().is_some_and(|route| route.has_literal_path);
-            if let Some(Err(rival)) = tree.zip(route).map(|(tree, route)| tree.insert(route)) {
-                let message = format!("this route ties with the route `{}`", excerpt(&rival));
+            if let Some(Err(conflict)) = tree.zip(route).map(|(tree, route)| tree.insert(route)) {
                 report.error(
                     node.span,
-                    message,
+                    conflict.to_string(),
                     "give them different hosts, paths or methods, or remove one",
                 );
             }
@@ -123,7 +113,7 @@ impl Routes {
         routes
     }
 
-    pub(crate) fn names_hosts(&self) -> bool {
+    pub(crate) fn has_host_routes(&self) -> bool {
         !self.by_host.is_empty()
     }
 
@@ -131,32 +121,36 @@ impl Routes {
         self.has_literal_paths
     }
 
-    pub(crate) fn resolve(&self, target: &Target<'_>, policy: &Policy) -> Result<Destination, RouteError> {
-        // Some frameworks take `delete` for `DELETE`, and some do not.
+    pub(crate) fn resolve(
+        &self,
+        target: &Target<'_>,
+        policy: &CompiledPolicy,
+    ) -> Result<Destination, RouteError> {
+        // A lower-case method is refused, because some frameworks treat `delete` as `DELETE` and some do not.
         if !is_method(target.method) {
             return Err(RouteError::BadRequest("the method is malformed"));
         }
         let host = host::normalize(target.host).ok_or(RouteError::BadRequest("the host is malformed"))?;
         let (method, raw) = (target.method, target.path());
         let (route, path) = match self.find_unambiguous(&host, raw, method) {
-            Err(refusal @ RouteError::AmbiguousPath(_)) => {
-                self.find_literal(&host, raw, method)?.ok_or(refusal)?
+            Err(ambiguity @ RouteError::AmbiguousPath(_)) => {
+                self.find_literal(&host, raw, method)?.ok_or(ambiguity)?
             }
             found => found?,
         };
         Ok(route.destination(method, &path, policy))
     }
 
-    /// The route and the decoded path, if every application would read the path alike.
+    /// Returns the route and the decoded path, if every application would interpret the path the same way.
     fn find_unambiguous<'p>(
         &self,
         host: &str,
         raw: &'p [u8],
         method: &str,
-    ) -> Result<Found<'_, 'p>, RouteError> {
+    ) -> Result<RouteMatch<'_, 'p>, RouteError> {
         let path = path::decode(raw)?;
         let route = self.find(host, &path, method)?;
-        // A proxy that passes the path on decoded turns an encoded `?` into the start of a query.
+        // A proxy that forwards the decoded path turns an encoded `?` into the start of a query.
         if let Some((before, _)) = path.split_once('?') {
             match self.find(host, path::check(before)?, method) {
                 Ok(other) if std::ptr::eq(route, other) => {}
@@ -167,50 +161,51 @@ impl Routes {
         Ok((route, path))
     }
 
-    /// The same for a path that is decoded once and taken as it stands. It is `None` unless the route that
-    /// this gives has `literal_path`.
+    /// Returns the route and the path for an application that decodes the path once and does not normalize
+    /// it. Returns `None` unless the matching route has `literal_path`.
     fn find_literal(
         &self,
         host: &str,
         raw: &[u8],
         method: &str,
-    ) -> Result<Option<Found<'_, 'static>>, RouteError> {
+    ) -> Result<Option<RouteMatch<'_, 'static>>, RouteError> {
         let raw = str::from_utf8(raw).map_err(|_| PathError::NotUtf8)?;
         let path = path::decode_literally(raw)?;
         let route = match self.find(host, &path, method) {
             Ok(route) if route.has_literal_path => route,
             Err(RouteError::NoRoute) if self.has_literal_paths => {
-                return Err(PathError::NoRouteAsItStands.into());
+                return Err(PathError::NoLiteralRoute.into());
             }
             _ => return Ok(None),
         };
-        let readings = readings::all(raw)?;
-        if readings
+        let interpretations = interpretations::all(raw)?;
+        if interpretations
             .iter()
             .flat_map(|other| other.split('/'))
             .any(|segment| path::is_dot_segment(segment.as_bytes()))
         {
             return Err(PathError::DotSegment.into());
         }
-        // The operator has vouched only for the applications behind the routes that have the key.
-        let is_vouched_for = |other: &String| match self.find(host, path::without_final_slash(other), method)
-        {
-            Ok(other) => other.has_literal_path,
-            Err(error) => error == RouteError::NoRoute,
-        };
-        if !readings.iter().all(is_vouched_for) {
-            return Err(PathError::OtherRouteWithoutKey.into());
+        // Only routes with `literal_path` are known to be safe for such a path, so no other interpretation of
+        // it may match a route without that setting.
+        let is_literal_or_unrouted =
+            |other: &String| match self.find(host, path::without_final_slash(other), method) {
+                Ok(other) => other.has_literal_path,
+                Err(error) => error == RouteError::NoRoute,
+            };
+        if !interpretations.iter().all(is_literal_or_unrouted) {
+            return Err(PathError::OtherRouteNotLiteral.into());
         }
         Ok(Some((route, path.into())))
     }
 
     fn find(&self, host: &str, path: &str, method: &str) -> Result<&Route, RouteError> {
         let folded = path::fold_case(path);
-        let own_trees =
+        let host_trees =
             host::keys(host).filter(|_| !self.by_host.is_empty()).filter_map(|key| self.by_host.get(key));
-        // Routes are found with case ignored. If that gives any but an exact match, a lenient application
-        // and a strict one would disagree.
-        match own_trees.chain([&self.any_host]).find_map(|tree| tree.find(&folded, method)) {
+        // The search ignores case. Unless it finds a single route whose case matches exactly, a
+        // case-sensitive application and a case-insensitive one could choose different routes.
+        match host_trees.chain([&self.any_host]).find_map(|tree| tree.find(&folded, method)) {
             None => Err(RouteError::NoRoute),
             Some((route, true)) if route.pattern.has_exact_case(path) => Ok(route),
             Some(_) => Err(PathError::OtherRouteByCase.into()),

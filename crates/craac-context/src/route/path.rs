@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use percent_encoding::{percent_decode, percent_decode_str};
 
-/// Stands for `%2F` in a literal path, to keep it apart from the slashes between segments. A path cannot
-/// hold it otherwise, as it is a control character.
+/// The marker that replaces `%2F` in a literal path, to keep it distinct from the slashes between segments.
+/// It is a control character, so no accepted path contains it otherwise.
 pub(super) const ENCODED_SLASH: char = '\u{1F}';
 
 /// Why a path is ambiguous.
@@ -23,12 +23,12 @@ pub(super) enum PathError {
     EscapeAfterDecoding,
     DoubledSlash,
     OtherRouteBeforeQuery,
-    OtherRouteWithoutKey,
-    TooManyReadings,
-    NoRouteAsItStands,
+    OtherRouteNotLiteral,
+    TooManyInterpretations,
+    NoLiteralRoute,
 }
 
-/// Adds the way out to a cause that `literal_path` can lift.
+/// Appends advice to set `literal_path`, for the errors that this setting can resolve.
 macro_rules! with_help {
     ($why:literal) => {
         concat!($why, "; if the application takes it as it stands, give its route `literal_path: true`")
@@ -36,7 +36,7 @@ macro_rules! with_help {
 }
 
 impl PathError {
-    pub(super) fn why(self) -> &'static str {
+    pub(super) fn message(self) -> &'static str {
         match self {
             Self::NoLeadingSlash => "the path does not start with a slash",
             Self::BadEscape => "the path has a bad escape",
@@ -50,16 +50,16 @@ impl PathError {
             Self::EscapeAfterDecoding => with_help!("the path still has an escape after decoding"),
             Self::DoubledSlash => with_help!("the path has a doubled slash"),
             Self::OtherRouteBeforeQuery => with_help!("the path matches another route up to its encoded `?`"),
-            Self::OtherRouteWithoutKey => {
+            Self::OtherRouteNotLiteral => {
                 "read in another way, the path matches a route without `literal_path`"
             }
-            Self::NoRouteAsItStands => "the path is ambiguous, and taken as it stands it matches no route",
-            Self::TooManyReadings => "the path can be read in too many ways to check them all",
+            Self::NoLiteralRoute => "the path is ambiguous, and taken as it stands it matches no route",
+            Self::TooManyInterpretations => "the path can be read in too many ways to check them all",
         }
     }
 }
 
-/// The path decoded once and without a final slash, so the root is empty.
+/// Decodes the path once, checks it, and removes a final slash. The root becomes the empty string.
 pub(super) fn decode(raw: &[u8]) -> Result<Cow<'_, str>, PathError> {
     for escape in after_percent_signs(raw) {
         match escape {
@@ -79,7 +79,8 @@ pub(super) fn decode(raw: &[u8]) -> Result<Cow<'_, str>, PathError> {
     })
 }
 
-/// The same for an application that takes the decoded path as it stands. It may hold [`ENCODED_SLASH`].
+/// Decodes the path for a route with `literal_path`, with fewer checks than [`decode`]. Each `%2F` becomes
+/// [`ENCODED_SLASH`].
 pub(super) fn decode_literally(raw: &str) -> Result<String, PathError> {
     let decode = |text: &str| percent_decode_str(text).decode_utf8().map(Cow::into_owned);
     let decode = |text: &str| decode(text).map_err(|_| PathError::NotUtf8);
@@ -101,9 +102,9 @@ pub(super) fn mark_encoded_slashes(raw: &str) -> String {
     raw.replace("%2F", &mark).replace("%2f", &mark)
 }
 
-/// Checks a decoded path, and takes off one final slash.
+/// Checks a decoded path, and removes one final slash.
 pub(super) fn check(path: &str) -> Result<&str, PathError> {
-    // `%u002e` is an escape to some servers.
+    // Some servers also decode escapes of the form `%u002e`.
     let is_escape = |text: &[u8]| match text {
         [b'u' | b'U', digits @ ..] => starts_with_hex(digits, 4),
         digits => starts_with_hex(digits, 2),
@@ -148,7 +149,8 @@ fn starts_with_hex(text: &[u8], digits: usize) -> bool {
     text.get(..digits).is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
 }
 
-/// Makes alike whatever any program takes to differ only in case: `ſ` is `s` to some, and `İ` is `i`.
+/// Folds case broadly enough to cover any program's case-insensitive comparison. For example, some programs
+/// treat `ſ` as `s`, and `İ` as `i`.
 pub(super) fn fold_case(text: &str) -> Cow<'_, str> {
     if text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
         return Cow::Borrowed(text);

@@ -1,32 +1,33 @@
-//! Values that other systems push. Decisions always read them from this process's memory.
+//! Signals are values that other systems push. Decisions always read them from this process's memory.
 
 mod redis;
 mod table;
 
 use std::borrow::Cow;
-use std::sync::{Arc, RwLock};
+use std::sync::Arc;
 use std::time::Duration;
 
-use craac_core::RequestError;
+use craac_core::internal::FieldError;
+use parking_lot::RwLock;
 use serde_json::Value;
 
 pub use self::redis::{RedisSettings, StoreError};
 pub(crate) use table::Entry;
 
 use self::redis::RedisStore;
-use crate::unpoisoned;
 use table::{SHARDS, Table};
 
 const MAX_SIGNALS: usize = 1_000_000;
 /// The time in which every shard is swept once.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
-/// A little under the 5 s that is promised.
-const MOST_OUT_OF_TOUCH: Duration = Duration::from_millis(4_500);
+/// The longest time since the last sync with the shared store before signal sources fail. It leaves a margin
+/// under the promised limit of 5 s.
+const MAX_STALENESS: Duration = Duration::from_millis(4_500);
 
-/// Whom a signal is about.
+/// The subject that a signal is about.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SignalSubject {
-    /// The subject's type, unless it is the policy's usual one.
+    /// The subject's type. `None` means the policy's default type.
     pub kind: Option<String>,
     /// The subject's id.
     pub id: String,
@@ -37,21 +38,28 @@ pub struct SignalSubject {
 pub enum SignalError {
     /// No source has that name.
     Undeclared,
-    /// The value or the subject does not fit.
-    Invalid(RequestError),
-    /// The store did not take it.
+    /// The value or the subject is not valid for this signal.
+    Invalid(FieldError),
+    /// The store did not accept or confirm the write.
     NotStored(&'static str),
 }
 
-const FULL: SignalError = SignalError::NotStored("the store is at its limit of 1,000,000 signals");
+const STORE_FULL: SignalError = SignalError::NotStored("the store is at its limit of 1,000,000 signals");
+
+/// Why the local copy of the signals cannot be trusted.
+pub(crate) enum Stale {
+    StoreIsReplica,
+    StoreUnreachable,
+}
 
 pub(crate) struct Signals {
     table: Arc<RwLock<Table>>,
-    /// If there is one, the table is a copy of it.
+    /// The shared store, if one is configured. The table is then a local copy of it.
     shared: Option<Arc<RedisStore>>,
 }
 
-/// The key of a signal, here and in Redis. A name has no colon, and a type's length is given.
+/// Returns a signal's key, both in the table and in Redis. Keys cannot collide, because a name has no colon
+/// and the subject's type is prefixed with its length.
 pub(crate) fn signal_key<'n>(name: &'n str, subject: Option<(&str, &str)>) -> Cow<'n, str> {
     let Some((kind, id)) = subject else { return name.into() };
     [name, itoa::Buffer::new().format(kind.len()), kind, id].join(":").into()
@@ -64,33 +72,34 @@ impl Signals {
             Some(settings) => Some(RedisStore::start(settings, Arc::downgrade(&table)).await?),
             None => None,
         };
-        let swept = Arc::downgrade(&table);
+        let weak_table = Arc::downgrade(&table);
         tokio::spawn(async move {
-            while swept.upgrade().map(|table| unpoisoned(table.write()).sweep_next_shard()).is_some() {
+            while weak_table.upgrade().map(|table| table.write().sweep_next_shard()).is_some() {
                 tokio::time::sleep(SWEEP_INTERVAL / SHARDS as u32).await;
             }
         });
         Ok(Self { table, shared })
     }
 
-    /// Reads the value, if there is one younger than `ttl`. Fails if the copy may be out of date.
+    /// Reads the value, if there is one younger than `ttl`. Fails if the local copy may be stale.
     pub(crate) fn read<T>(
         &self,
         key: &str,
         ttl: Duration,
         read: impl FnOnce(&Entry) -> T,
-    ) -> Result<Option<T>, &'static str> {
-        let table = unpoisoned(self.table.read());
-        if table.is_outdated {
-            return Err("the signal store is a replica, not the primary");
+    ) -> Result<Option<T>, Stale> {
+        let table = self.table.read();
+        if table.store_is_replica {
+            return Err(Stale::StoreIsReplica);
         }
-        if self.shared.is_some() && table.confirmed.is_none_or(|at| at.elapsed() > MOST_OUT_OF_TOUCH) {
-            return Err("the signal store is out of reach");
+        if self.shared.is_some() && table.synced_at.is_none_or(|at| at.elapsed() > MAX_STALENESS) {
+            return Err(Stale::StoreUnreachable);
         }
         Ok(table.get(key, ttl).map(read))
     }
 
-    /// Keeps a value for `ttl`, or withdraws it. This process's next decision sees the change.
+    /// Stores a value for `ttl`, or withdraws the signal if `value` is `None`. This process's next decision
+    /// sees the change.
     pub(crate) async fn write(
         &self,
         key: &str,
@@ -100,16 +109,19 @@ impl Signals {
         if let Some(shared) = &self.shared {
             return shared.write(key, value, ttl, &self.table).await;
         }
-        let mut table = unpoisoned(self.table.write());
+        let mut table = self.table.write();
         if value.is_some() && !table.has_room_for(key, MAX_SIGNALS) {
-            return Err(FULL);
+            return Err(STORE_FULL);
         }
-        table.set(key, value.map(|value| Entry::fresh(value, ttl)));
+        table.set(key, value.map(|value| Entry::new(value, ttl)));
         Ok(())
     }
 
     pub(crate) fn status(&self) -> (usize, Option<Duration>) {
-        let table = unpoisoned(self.table.read());
-        (table.len(), self.shared.as_ref().map(|shared| table.confirmed.unwrap_or(shared.started).elapsed()))
+        let table = self.table.read();
+        (
+            table.len(),
+            self.shared.as_ref().map(|shared| table.synced_at.unwrap_or(shared.started_at).elapsed()),
+        )
     }
 }

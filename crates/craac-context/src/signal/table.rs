@@ -1,14 +1,13 @@
-//! The signals in memory.
+//! The in-memory table of signals.
 
 use std::hash::BuildHasher;
 use std::time::{Duration, Instant};
 
+use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use serde_json::Value;
 
-use crate::HashMap;
-
-/// Decisions wait while a map grows or is swept, so a full table is many small maps.
+/// Decisions wait while a map grows or is swept, so the table is split into many small maps.
 pub(super) const SHARDS: usize = 256;
 
 pub(super) struct Table {
@@ -16,22 +15,23 @@ pub(super) struct Table {
     hasher: RandomState,
     len: usize,
     /// The shard that is swept next.
-    next_swept: usize,
-    /// When the shared store last had nothing newer.
-    pub(super) confirmed: Option<Instant>,
-    /// The shared store has turned out to be a replica since then.
-    pub(super) is_outdated: bool,
+    next_shard_to_sweep: usize,
+    /// The start of the last poll that brought the table fully up to date with the shared store.
+    pub(super) synced_at: Option<Instant>,
+    /// Whether the shared store has been found to be a Redis replica since `synced_at`.
+    pub(super) store_is_replica: bool,
 }
 
 #[derive(Clone)]
 pub(crate) struct Entry {
-    /// One value, or a list of [`Self::candidates`].
+    /// One value, or after a conflict an array of [`Self::candidates`].
     pub(super) value: Value,
-    pub(super) seen: Instant,
-    pub(super) age_when_seen: Duration,
-    /// As it was when written. A reload can shorten a value's life, but never lengthen it.
+    pub(super) received_at: Instant,
+    pub(super) age_when_received: Duration,
+    /// The ttl when the value was written. A reload can shorten a value's life, but never lengthen it.
     pub(super) ttl: Duration,
-    /// By the shared store's clock.
+    /// When the value was written, by the shared store's clock. It is `None` if there is no shared store, or
+    /// if the stored value is unreadable.
     pub(super) written_millis: Option<u64>,
 }
 
@@ -42,20 +42,20 @@ impl Default for Table {
             shards,
             hasher: RandomState::default(),
             len: 0,
-            next_swept: 0,
-            confirmed: None,
-            is_outdated: false,
+            next_shard_to_sweep: 0,
+            synced_at: None,
+            store_is_replica: false,
         }
     }
 }
 
 impl Table {
-    /// The entry, if it is younger than `ttl` and than its own.
+    /// Returns the entry if it is younger than both `ttl` and its own ttl.
     pub(super) fn get(&self, key: &str, ttl: Duration) -> Option<&Entry> {
         self.entry(key).filter(|entry| entry.age_at(Instant::now()) < ttl.min(entry.ttl))
     }
 
-    /// The entry, at any age.
+    /// Returns the entry even if it has expired.
     pub(super) fn entry(&self, key: &str) -> Option<&Entry> {
         self.shards.get(self.shard_of(key))?.get(key)
     }
@@ -65,7 +65,7 @@ impl Table {
     }
 
     pub(super) fn set(&mut self, key: &str, entry: Option<Entry>) {
-        self.change_shard(self.shard_of(key), |shard| match entry {
+        self.update_shard(self.shard_of(key), |shard| match entry {
             Some(entry) => drop(shard.insert(key.into(), entry)),
             None => drop(shard.remove(key)),
         });
@@ -79,45 +79,53 @@ impl Table {
         self.len
     }
 
-    pub(super) fn has_room_for(&mut self, key: &str, most: usize) -> bool {
-        let has_room = |table: &Self| table.len < most || table.entry(key).is_some();
+    pub(super) fn has_room_for(&mut self, key: &str, max_signals: usize) -> bool {
+        let has_room = |table: &Self| table.len < max_signals || table.entry(key).is_some();
         if !has_room(self) {
             self.sweep_next_shard();
         }
         has_room(self)
     }
 
-    /// Forgets the signals that have ended in one shard, each shard in turn.
+    /// Removes the expired signals from one shard. Successive calls visit each shard in turn.
     pub(super) fn sweep_next_shard(&mut self) {
         let now = Instant::now();
-        self.change_shard(self.next_swept, |shard| shard.retain(|_, entry| entry.age_at(now) < entry.ttl));
-        self.next_swept = (self.next_swept + 1) % SHARDS;
+        self.update_shard(self.next_shard_to_sweep, |shard| {
+            shard.retain(|_, entry| entry.age_at(now) < entry.ttl)
+        });
+        self.next_shard_to_sweep = (self.next_shard_to_sweep + 1) % SHARDS;
     }
 
     fn shard_of(&self, key: &str) -> usize {
         self.hasher.hash_one(key) as usize % SHARDS
     }
 
-    fn change_shard(&mut self, index: usize, change: impl FnOnce(&mut HashMap<Box<str>, Entry>)) {
+    fn update_shard(&mut self, index: usize, update: impl FnOnce(&mut HashMap<Box<str>, Entry>)) {
         let Some(shard) = self.shards.get_mut(index) else { return };
         self.len -= shard.len();
-        change(shard);
+        update(shard);
         self.len += shard.len();
     }
 }
 
 impl Entry {
-    pub(super) fn fresh(value: Value, ttl: Duration) -> Self {
-        Self { value, seen: Instant::now(), age_when_seen: Duration::ZERO, ttl, written_millis: None }
+    pub(super) fn new(value: Value, ttl: Duration) -> Self {
+        Self {
+            value,
+            received_at: Instant::now(),
+            age_when_received: Duration::ZERO,
+            ttl,
+            written_millis: None,
+        }
     }
 
-    /// The values that may be the latest. There are several only after the shared store has gone back in
-    /// time, and then a `null` among them says that the signal may have been withdrawn.
+    /// The values that may be the latest. There are several only after a rollback of the shared store. A
+    /// `null` among them means that the signal may have been withdrawn.
     pub(crate) fn candidates(&self) -> &[Value] {
         self.value.as_array().map_or(std::slice::from_ref(&self.value), Vec::as_slice)
     }
 
-    pub(super) fn is_alive(&self) -> bool {
+    pub(super) fn is_unexpired(&self) -> bool {
         !self.time_left().is_zero()
     }
 
@@ -126,6 +134,6 @@ impl Entry {
     }
 
     fn age_at(&self, now: Instant) -> Duration {
-        self.age_when_seen.saturating_add(now.saturating_duration_since(self.seen))
+        self.age_when_received.saturating_add(now.saturating_duration_since(self.received_at))
     }
 }

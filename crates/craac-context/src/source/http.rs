@@ -4,94 +4,153 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use craac_core::Entity;
-use craac_core::internal::{Attribute, Node, Report};
+use craac_core::internal::Shape::Text;
+use craac_core::internal::{Attribute, Field, Node, Rank, Reading, Report};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::sync::Semaphore;
 
-use super::Reading;
-use super::mapping::Mapping;
+use super::kind::{CompileInput, Definition, ReadLevel, Reader};
+use super::mapping::{MAP, Mapping};
+use super::{OFFLINE, Source, SourceInput};
 use crate::duration;
-use crate::fetch::{URL_HELP, trusted_url};
-use crate::field::JsonField;
-use crate::lookup::{Reply, Terms};
+use crate::fetch::{ALLOW_HTTP, URL_HELP, UrlError, trusted_url};
+use crate::json_field::JsonField;
+use crate::lookup::{LookupOptions, Reply};
+use crate::providers::Providers;
+
+pub(super) const DEFINITION: Definition = Definition {
+    fields: &[
+        Field::required("url", Text, "What to GET. It may hold `{subject}` and `{subject_type}`."),
+        Field::required("pointer", Text, "The reply's field: a name, or a JSON Pointer."),
+        MAP,
+        Field::required("ttl", Text, "How long a reply counts, such as `30s`."),
+        Field::optional("timeout", Text, "How long to wait for a reply; `1s` unless set."),
+        ALLOW_HTTP,
+    ],
+    compile,
+    can_fail: true,
+    logged_evidence: None,
+};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
-const MOST_CALLS_AT_ONCE: usize = 256;
-const LONGEST_SUBJECT: usize = 1024;
+const MAX_CONCURRENT_CALLS: usize = 256;
+const MAX_SUBJECT_BYTES: usize = 1024;
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 pub(crate) struct HttpSource {
     template: String,
     pointer: JsonField,
-    pub(super) mapping: Mapping,
-    pub(crate) terms: Terms,
+    mapping: Mapping,
+    pub(crate) options: LookupOptions,
+}
+
+/// Why a `url` cannot be used. Each text follows "the URL" in a message.
+#[derive(Debug, thiserror::Error)]
+enum TemplateError {
+    #[error("has an unknown placeholder")]
+    UnknownPlaceholder,
+    #[error("has a placeholder within an escape")]
+    PlaceholderInEscape,
+    #[error("has a fragment, which is never sent")]
+    Fragment,
+    #[error("lets the subject choose the host")]
+    PlaceholderInHost,
+    #[error(transparent)]
+    Url(#[from] UrlError),
+}
+
+fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Option<Reader> {
+    let attribute = input.attribute;
+    let mapping = Mapping::compile(node, attribute, report);
+    let pointer = JsonField::compile(node, "pointer", report);
+    let (ttl, timeout) = (duration::read(node, "ttl", report), duration::read(node, "timeout", report));
+    let (template, span) = node.get("url").and_then(|url| Some((url.text()?, url.span)))?;
+    let allow_http = node.get("allow_http").and_then(Node::flag).unwrap_or(false);
+    let host = validate_template(template, allow_http)
+        .map_err(|error| report.error(span, format!("the URL {error}"), error.help()))
+        .ok()?;
+    let options = LookupOptions {
+        ttl: ttl?,
+        timeout: timeout.unwrap_or(DEFAULT_TIMEOUT),
+        concurrency_limit: Arc::new(Semaphore::new(MAX_CONCURRENT_CALLS)),
+        host: host.into(),
+    };
+    Some(Reader::Http(HttpSource { template: template.into(), pointer: pointer?, mapping, options }))
+}
+
+impl ReadLevel for HttpSource {
+    fn ranks(&self, _: &Attribute) -> Vec<Rank> {
+        self.mapping.ranks()
+    }
+
+    /// The call is made later, and only if the decision turns out to depend on it.
+    fn read(&self, _: &Source, _: &SourceInput<'_>, providers: Option<&Providers>) -> Reading {
+        if providers.is_some() { Reading::Skipped } else { OFFLINE }
+    }
 }
 
 impl HttpSource {
-    pub(super) fn compile(node: &Node, attribute: &Arc<Attribute>, report: &mut Report<'_>) -> Option<Self> {
-        let mapping = Mapping::compile(node, attribute, report);
-        let pointer = JsonField::compile(node, "pointer", report);
-        let (ttl, timeout) = (duration::read(node, "ttl", report), duration::read(node, "timeout", report));
-        let (template, span) = node.get("url").and_then(|url| Some((url.text()?, url.span)))?;
-        let allow_http = node.get("allow_http").and_then(Node::flag).unwrap_or(false);
-        let host = fixed_host(template, allow_http)
-            .map_err(|(problem, help)| report.error(span, format!("the URL {problem}"), help))
-            .ok()?;
-        let (timeout, places) =
-            (timeout.unwrap_or(DEFAULT_TIMEOUT), Arc::new(Semaphore::new(MOST_CALLS_AT_ONCE)));
-        let terms = Terms { ttl: ttl?, timeout, places, host: host.into() };
-        Some(Self { template: template.into(), pointer: pointer?, mapping, terms })
-    }
-
-    /// The URL to ask about a subject, or the reading if there is none to ask.
-    pub(crate) fn url(&self, subject: &Entity, usual_type: &str) -> Result<String, Reading> {
+    /// Returns the URL to fetch for a subject. If no call should be made, the error is the source's reading.
+    pub(crate) fn url(&self, subject: &Entity, default_type: &str) -> Result<String, Reading> {
         let (has_id, has_type) =
             (self.template.contains("{subject}"), self.template.contains("{subject_type}"));
-        // The service could not tell this subject from its namesake of the usual type.
-        if has_id && !has_type && subject.kind != usual_type {
+        // Without the type in the URL, the service would confuse this subject with one of the default type
+        // that has the same id.
+        if has_id && !has_type && subject.kind != default_type {
             return Err(Reading::Silent("the subject is of a type that the URL does not cover"));
         }
-        // Some servers decode a path before they resolve it, so encoding is not enough.
+        // Some servers decode a path before they resolve `..`, so percent-encoding is not enough.
         let is_unsafe = |text: &str| {
             let is_dots = |piece: &str| !piece.is_empty() && piece.bytes().all(|byte| byte == b'.');
-            !(1..=LONGEST_SUBJECT).contains(&text.len()) || text.split(['/', '\\', ';']).any(is_dots)
+            !(1..=MAX_SUBJECT_BYTES).contains(&text.len()) || text.split(['/', '\\', ';']).any(is_dots)
         };
         if (has_id && is_unsafe(&subject.id)) || (has_type && is_unsafe(&subject.kind)) {
             return Err(Reading::Failed("the subject cannot safely be put in a URL"));
         }
-        Ok(fill(&self.template, &subject.kind, &subject.id))
+        Ok(expand_template(&self.template, &subject.kind, &subject.id))
     }
 
-    pub(crate) fn read(&self, reply: &Reply) -> Reading {
+    pub(crate) fn read_reply(&self, reply: &Reply) -> Reading {
         match reply.body.as_ref().map(|body| self.pointer.find(body)) {
-            Ok(Some(value)) => Reading::level_or(self.mapping.step(value), "the reply's value is not mapped"),
+            Ok(Some(value)) => Reading::level_or(self.mapping.rank(value), "the reply's value is not mapped"),
             Ok(None) => Reading::Silent("the reply lacks the field"),
-            Err(why) => Reading::Failed(why),
+            Err(error) => Reading::Failed(error.message()),
         }
     }
 }
 
-fn fill(template: &str, kind: &str, id: &str) -> String {
+fn expand_template(template: &str, kind: &str, id: &str) -> String {
     let encode = |text| utf8_percent_encode(text, RESERVED).to_string();
     template.replace("{subject_type}", &encode(kind)).replace("{subject}", &encode(id))
 }
 
-/// The template's host, which no subject may change.
-fn fixed_host(template: &str, allow_http: bool) -> Result<String, (&'static str, &'static str)> {
-    let [one, other] = ["a", "b"].map(|sample| fill(template, sample, sample));
+/// Validates a URL template and returns its host. The host must not depend on the subject.
+fn validate_template(template: &str, allow_http: bool) -> Result<String, TemplateError> {
+    let [one, other] = ["a", "b"].map(|sample| expand_template(template, sample, sample));
     if one.contains(['{', '}']) {
-        return Err(("has an unknown placeholder", "use `{subject}` and `{subject_type}`"));
+        return Err(TemplateError::UnknownPlaceholder);
     }
     if template.contains("%{") || template.contains("%2{") {
-        return Err(("has a placeholder within an escape", "write `%25` for a percent sign"));
+        return Err(TemplateError::PlaceholderInEscape);
     }
     if template.contains('#') {
-        return Err(("has a fragment, which is never sent", "remove it, or write `%23` for a `#`"));
+        return Err(TemplateError::Fragment);
     }
-    let parse = |url: &str| trusted_url(url, allow_http).map_err(|problem| (problem, URL_HELP));
-    let (one, other) = (parse(&one)?, parse(&other)?);
+    let (one, other) = (trusted_url(&one, allow_http)?, trusted_url(&other, allow_http)?);
     if one.authority() != other.authority() {
-        return Err(("lets the subject choose the host", "put `{subject}` in the path or the query"));
+        return Err(TemplateError::PlaceholderInHost);
     }
     Ok(one.host_str().unwrap_or_default().into())
+}
+
+impl TemplateError {
+    fn help(&self) -> &'static str {
+        match self {
+            Self::UnknownPlaceholder => "use `{subject}` and `{subject_type}`",
+            Self::PlaceholderInEscape => "write `%25` for a percent sign",
+            Self::Fragment => "remove it, or write `%23` for a `#`",
+            Self::PlaceholderInHost => "put `{subject}` in the path or the query",
+            Self::Url(_) => URL_HELP,
+        }
+    }
 }

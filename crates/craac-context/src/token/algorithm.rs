@@ -22,7 +22,7 @@ pub(super) enum Algorithm {
 impl Algorithm {
     pub(super) const RSA: &[Self] =
         &[Self::Rs256, Self::Rs384, Self::Rs512, Self::Ps256, Self::Ps384, Self::Ps512];
-    pub(super) const ON_CURVES: &[Self] = &[Self::Es256, Self::Es384, Self::Es512, Self::Ed25519];
+    pub(super) const ELLIPTIC_CURVE: &[Self] = &[Self::Es256, Self::Es384, Self::Es512, Self::Ed25519];
 
     pub(super) fn parse(name: &str) -> Option<Self> {
         Some(match name {
@@ -35,7 +35,8 @@ impl Algorithm {
             "ES256" => Self::Es256,
             "ES384" => Self::Es384,
             "ES512" => Self::Es512,
-            // An issuer may use the older name for its key and the newer one for its tokens.
+            // The two names are equivalent, because an issuer may use one for its key and the other for its
+            // tokens.
             "EdDSA" | "Ed25519" => Self::Ed25519,
             _ => return None,
         })

@@ -1,21 +1,23 @@
-//! What a token's `cnf` claim asks of whoever shows it (RFC 7800).
+//! Sender-constrained tokens: the proof of possession that a token's `cnf` claim requires (RFC 7800).
 
 use serde_json::Value;
 
-use super::TokenError::{self, Invalid};
+use super::InvalidToken;
 
-/// The registered ways to name a key, other than DPoP's `jkt`. Any other member is a remark, as Keycloak adds.
+/// The registered confirmation methods, other than DPoP's `jkt`. Any other member of `cnf`, such as Keycloak
+/// adds, is informational and is ignored.
 const OTHER_METHODS: [&str; 6] = ["x5t#S256", "jwk", "jwe", "jku", "kid", "osc"];
 
 #[derive(Debug)]
 pub(super) enum Binding {
     /// Whoever holds the token may use it.
     Bearer,
-    /// It needs a proof by the key with this thumbprint.
+    /// The token needs a DPoP proof signed by the key with this thumbprint.
     Dpop(String),
-    /// It is bound in a way that craac cannot check, such as to a client certificate.
+    /// The token is bound in a way that craac cannot check, such as to a client certificate.
     Unsupported,
-    /// It is bound, and the issuer's entry says that the gateway has checked that.
+    /// The token is bound, and the issuer's `trust_bound_tokens` says that the gateway has checked the
+    /// binding.
     Trusted,
 }
 
@@ -32,15 +34,15 @@ impl Binding {
         }
     }
 
-    /// The thumbprint of the key whose proof must now be checked, if any.
-    /// Fails if the token may not be shown in this way.
-    pub(super) fn key_to_prove(&self, uses_dpop: bool) -> Result<Option<&str>, TokenError> {
+    /// Returns the thumbprint of the key that must have signed the DPoP proof, or `None` if no proof is
+    /// needed. Fails if the binding is unsupported or does not match the scheme that the token came under.
+    pub(super) fn required_proof_key(&self, uses_dpop: bool) -> Result<Option<&str>, InvalidToken> {
         match (self, uses_dpop) {
             (Self::Bearer, false) | (Self::Trusted, _) => Ok(None),
             (Self::Dpop(thumbprint), true) => Ok(Some(thumbprint)),
-            (Self::Dpop(_), false) => Err(Invalid("it is bound to a key, and needs a DPoP proof")),
-            (Self::Bearer, true) => Err(Invalid("it came as a DPoP token, but is bound to no key")),
-            (Self::Unsupported, _) => Err(Invalid("it is bound in a way that only the gateway can check")),
+            (Self::Dpop(_), false) => Err(InvalidToken::MissingProof),
+            (Self::Bearer, true) => Err(InvalidToken::NotBound),
+            (Self::Unsupported, _) => Err(InvalidToken::UnsupportedBinding),
         }
     }
 }

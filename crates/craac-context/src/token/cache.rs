@@ -1,4 +1,4 @@
-//! The tokens that have been verified, by their whole text. The cache outlasts a reload.
+//! A cache of verified tokens, keyed by their whole text. It survives a policy reload.
 
 use std::sync::Arc;
 
@@ -7,15 +7,15 @@ use quick_cache::Weighter;
 use quick_cache::sync::{Cache, DefaultLifecycle};
 
 use super::Token;
-use crate::field::bytes_held;
+use crate::json_field::estimated_bytes;
 
-const CACHE_BYTES: u64 = 32 << 20;
+const MAX_CACHE_BYTES: u64 = 32 << 20;
 
-pub(crate) struct TokenCache(Cache<Box<str>, Verified, VerifiedSize, RandomState>);
+pub(crate) struct TokenCache(Cache<Box<str>, CachedToken, TokenWeighter, RandomState>);
 
-/// A token, and what it was verified against. After a change to either, it is verified afresh.
+/// A token, with the issuer entry and the keys that verified it. If either changes, it is verified again.
 #[derive(Clone)]
-pub(super) struct Verified {
+pub(super) struct CachedToken {
     pub(super) token: Arc<Token>,
     pub(super) issuer_digest: [u8; 32],
     pub(super) key_generation: u64,
@@ -25,8 +25,8 @@ impl Default for TokenCache {
     fn default() -> Self {
         Self(Cache::with(
             10_000,
-            CACHE_BYTES,
-            VerifiedSize,
+            MAX_CACHE_BYTES,
+            TokenWeighter,
             RandomState::default(),
             DefaultLifecycle::default(),
         ))
@@ -34,20 +34,20 @@ impl Default for TokenCache {
 }
 
 impl TokenCache {
-    pub(super) fn get(&self, text: &str) -> Option<Verified> {
+    pub(super) fn get(&self, text: &str) -> Option<CachedToken> {
         self.0.get(text)
     }
 
-    pub(super) fn insert(&self, text: &str, verified: Verified) {
-        self.0.insert(text.into(), verified);
+    pub(super) fn insert(&self, text: &str, cached: CachedToken) {
+        self.0.insert(text.into(), cached);
     }
 }
 
 #[derive(Clone)]
-struct VerifiedSize;
+struct TokenWeighter;
 
-impl Weighter<Box<str>, Verified> for VerifiedSize {
-    fn weight(&self, text: &Box<str>, verified: &Verified) -> u64 {
-        (size_of::<Token>() + 2 * text.len() + bytes_held(&verified.token.claims)) as u64
+impl Weighter<Box<str>, CachedToken> for TokenWeighter {
+    fn weight(&self, text: &Box<str>, cached: &CachedToken) -> u64 {
+        (size_of::<Token>() + 2 * text.len() + estimated_bytes(&cached.token.claims)) as u64
     }
 }

@@ -1,28 +1,27 @@
-//! An entry of `issuers`, and what it asks of a token's claims.
+//! An entry of `issuers`, and the checks that it applies to a token's claims.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use craac_core::internal::{Node, Report, excerpt};
-use craac_core::{Entity, Policy};
+use craac_core::Entity;
+use craac_core::internal::{CompiledPolicy, Node, Report, excerpt};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::TokenError::Invalid;
 use super::binding::Binding;
 use super::jwt::{Jwt, media_subtype};
 use super::roles::RoleClaims;
-use super::{KeyLocation, Token, TokenError, texts};
+use super::{InvalidToken, KeyLocation, Token, string_list};
 use crate::fetch::{URL_HELP, trusted_url};
-use crate::field::JsonField;
-use crate::written::content;
+use crate::fingerprint::canonical_json;
+use crate::json_field::JsonField;
 
-/// Other kinds of JWT that are signed with an issuer's keys, or that travel beside a token.
-const OTHER_TYPES: [&str; 3] = ["logout+jwt", "secevent+jwt", "dpop+jwt"];
+/// The types of JWT that are not access tokens, but are signed with an issuer's keys or sent with a token.
+const NON_ACCESS_TOKEN_TYPES: [&str; 3] = ["logout+jwt", "secevent+jwt", "dpop+jwt"];
 
 pub(crate) struct Issuer {
     name: Arc<str>,
-    /// Of the entry as written. It is equal in two policies that read this issuer's tokens alike.
+    /// A digest of the entry as written. Two policies with the same digest read this issuer's tokens alike.
     pub(super) digest: [u8; 32],
     audiences: Vec<String>,
     audience_claim: JsonField,
@@ -36,7 +35,7 @@ pub(crate) struct Issuer {
 }
 
 impl Issuer {
-    pub(crate) fn compile_all(root: &Node, policy: &Policy, report: &mut Report<'_>) -> Vec<Self> {
+    pub(crate) fn compile_all(root: &Node, policy: &CompiledPolicy, report: &mut Report<'_>) -> Vec<Self> {
         let mut issuers: Vec<Self> = Vec::new();
         for node in root.items_of("issuers") {
             let Some((name, span)) = node.get("issuer").and_then(|name| Some((name.text()?, name.span)))
@@ -48,10 +47,10 @@ impl Issuer {
                 report.error(span, message, "keep one entry; its `audience` can be a list");
             }
             let mut claim =
-                |key, usual| JsonField::compile(node, key, report).unwrap_or(JsonField::named(usual));
+                |key, default| JsonField::compile(node, key, report).unwrap_or(JsonField::named(default));
             issuers.push(Self {
                 name: name.into(),
-                digest: Sha256::digest(content(node, &["description"])).into(),
+                digest: Sha256::digest(canonical_json(node, &["description"])).into(),
                 audiences: node.names_of("audience").map(|(audience, _)| audience.into()).collect(),
                 audience_claim: claim("audience_claim", "aud"),
                 subject_claim: claim("subject_claim", "sub"),
@@ -78,7 +77,7 @@ impl Issuer {
         self.client_subject_type.as_deref()
     }
 
-    /// Where its keys are, for a policy in this folder.
+    /// Returns where the issuer's keys are. A relative path starts at `folder`, which holds the policy.
     pub(crate) fn key_location(&self, folder: &Path) -> KeyLocation {
         match &self.keys {
             KeyLocation::File(path) => KeyLocation::File(folder.join(path)),
@@ -86,66 +85,69 @@ impl Issuer {
         }
     }
 
-    /// The issuer that some claims name.
-    pub(super) fn of<'i>(issuers: &'i [Self], claims: &Value) -> Result<(usize, &'i Self), TokenError> {
-        let name = claims.get("iss").and_then(Value::as_str).ok_or(Invalid("it names no issuer"))?;
+    /// Returns the issuer that the `iss` claim names, and its index.
+    pub(super) fn find<'i>(issuers: &'i [Self], claims: &Value) -> Result<(usize, &'i Self), InvalidToken> {
+        let name = claims.get("iss").and_then(Value::as_str).ok_or(InvalidToken::NoIssuer)?;
         issuers
             .iter()
             .enumerate()
             .find(|(_, issuer)| issuer.name() == name)
-            .ok_or(Invalid("its issuer is not trusted"))
+            .ok_or(InvalidToken::UntrustedIssuer)
     }
 
-    pub(super) fn check_type(&self, jwt: &Jwt<'_>) -> Result<(), TokenError> {
-        if is_other_kind(jwt) {
-            Err(Invalid("it is a logout token, an event or a proof"))
+    pub(super) fn check_type(&self, jwt: &Jwt<'_>) -> Result<(), InvalidToken> {
+        if is_non_access_token(jwt) {
+            Err(InvalidToken::NotAnAccessToken)
         } else if self.token_type.is_some() && self.token_type != jwt.media_type {
-            Err(Invalid("it is of another type"))
+            Err(InvalidToken::OtherType)
         } else {
             Ok(())
         }
     }
 
-    /// Checks claims that this issuer has signed, all but their times.
-    pub(super) fn admit(&self, claims: Arc<Value>) -> Result<Token, TokenError> {
-        let audiences = self.audience_claim.find(&claims).and_then(texts);
-        let audiences = audiences.ok_or(Invalid("it names no audience"))?;
+    /// Validates claims whose signature has been verified, and builds the token. The caller must still check
+    /// `exp` and `nbf` against the clock.
+    pub(super) fn validate_claims(&self, claims: Arc<Value>) -> Result<Token, InvalidToken> {
+        let audiences = self.audience_claim.find(&claims).and_then(string_list);
+        let audiences = audiences.ok_or(InvalidToken::NoAudience)?;
         if !self.audiences.iter().any(|own| audiences.contains(&own.as_str())) {
-            return Err(Invalid("it is for another audience"));
+            return Err(InvalidToken::OtherAudience);
         }
-        let not_before = claims.get("nbf").map(|time| time.as_f64().ok_or(Invalid("its nbf is not a time")));
+        let not_before = claims.get("nbf").map(|time| time.as_f64().ok_or(InvalidToken::MalformedNotBefore));
         Ok(Token {
-            subject: self.subject(&claims).ok_or(Invalid("it names no subject"))?,
+            subject: self.subject(&claims).ok_or(InvalidToken::NoSubject)?,
             roles: self.roles.read(&claims)?,
             issuer: self.name.clone(),
             binding: Binding::read(&claims, self.trusts_bound_tokens),
-            expires: claims.get("exp").and_then(Value::as_f64).ok_or(Invalid("it has no expiry"))?,
+            expires: claims.get("exp").and_then(Value::as_f64).ok_or(InvalidToken::NoExpiry)?,
             not_before: not_before.transpose()?,
             auth_time: claims.get("auth_time").and_then(Value::as_f64),
             claims,
         })
     }
 
-    /// A client can often choose its own id, and so take a user's (RFC 9068, section 5).
+    /// Returns the token's subject. If the subject is the token's own client, it gets `client_subject_type`,
+    /// because a client can often choose its id and so impersonate a user (RFC 9068, section 5).
     fn subject(&self, claims: &Value) -> Option<Entity> {
         let id = self.subject_claim.find(claims).and_then(identifier)?;
         let claim = |name| claims.get(name).and_then(identifier);
-        let is_own = |client: String| client == id || claim("sub") == Some(client);
-        let is_client = |_: &&str| ["client_id", "azp"].into_iter().filter_map(claim).any(is_own);
+        let is_subject = |client: String| client == id || claim("sub") == Some(client);
+        let is_client = |_: &&str| ["client_id", "azp"].into_iter().filter_map(claim).any(is_subject);
         let kind = self.client_subject_type().filter(is_client).unwrap_or(&self.subject_type);
         Some(Entity::new(kind, id))
     }
 }
 
-/// A logout token need not have a `typ`, but it and every security event name their kind under `events`.
-fn is_other_kind(jwt: &Jwt<'_>) -> bool {
+/// Whether the JWT is a logout token, a security event or a DPoP proof. A logout token need not have a `typ`,
+/// but it and every security event name their kind under `events`.
+fn is_non_access_token(jwt: &Jwt<'_>) -> bool {
     let media_type = jwt.media_type.as_deref().and_then(|typ| typ.split(';').next()).unwrap_or_default();
     let mut events = jwt.claims.get("events").and_then(Value::as_object).into_iter().flatten();
-    OTHER_TYPES.contains(&media_type.trim())
+    NON_ACCESS_TOKEN_TYPES.contains(&media_type.trim())
         || events.any(|(kind, _)| kind.contains("://schemas.openid.net/"))
 }
 
-/// Text that is not empty, or the digits of a whole number.
+/// Reads an id: a non-empty string, or the digits of a whole number.
 fn identifier(value: &Value) -> Option<String> {
     let text = value.as_str().filter(|text| !text.is_empty());
     text.map(Into::into).or_else(|| Some(value.as_u64()?.to_string()))

@@ -1,6 +1,6 @@
 //! One public key, read from a JWK.
 //!
-//! Issuers bend RFC 7518 in ways that leave no doubt about the key, so those forms are read too.
+//! Some issuers deviate from RFC 7518. Their forms are accepted where the key is still unambiguous.
 
 use aws_lc_rs::encoding::AsDer;
 use aws_lc_rs::rsa;
@@ -26,7 +26,7 @@ const ANY_PADDING: GeneralPurpose = GeneralPurpose::new(
 /// A key, parsed once for each algorithm that it may verify.
 pub(super) struct PublicKey(Vec<(Algorithm, ParsedPublicKey)>);
 
-/// A key as aws-lc reads it, and the algorithms that such a key can have.
+/// A key in the encoding that aws-lc parses, and the algorithms that its type of key supports.
 type EncodedKey = (Vec<u8>, &'static [Algorithm]);
 
 /// Why a JWK cannot verify signatures.
@@ -58,8 +58,8 @@ impl PublicKey {
         let (bytes, mut algorithms) = encoded_key(jwk)?;
         if let Some(name) = member(jwk, "alg") {
             let named = name.as_str().and_then(Algorithm::parse).ok_or_else(|| unsupported(jwk, "alg"))?;
-            let fitting = algorithms.iter().find(|algorithm| **algorithm == named);
-            algorithms = std::slice::from_ref(fitting.ok_or(KeyError::WrongAlgorithm)?);
+            let matching = algorithms.iter().find(|algorithm| **algorithm == named);
+            algorithms = std::slice::from_ref(matching.ok_or(KeyError::WrongAlgorithm)?);
         }
         let parse = |algorithm: &Algorithm| {
             Some((*algorithm, ParsedPublicKey::new(algorithm.verification(), &bytes).ok()?))
@@ -75,7 +75,8 @@ impl PublicKey {
     }
 }
 
-/// Serializers write `null`, `""` or `[]` for a member that is not set.
+/// Returns a member of a JWK. `null`, `""` and `[]` count as missing, because some serializers write them for
+/// a member that is not set.
 pub(super) fn member<'j>(jwk: &'j Value, name: &str) -> Option<&'j Value> {
     jwk.get(name)
         .filter(|value| !value.is_null() && *value != "" && !value.as_array().is_some_and(Vec::is_empty))
@@ -83,10 +84,10 @@ pub(super) fn member<'j>(jwk: &'j Value, name: &str) -> Option<&'j Value> {
 
 fn encoded_key(jwk: &Value) -> Result<EncodedKey, KeyError> {
     if member(jwk, "x5c").is_some() && member(jwk, "n").or(member(jwk, "x")).is_none() {
-        let der = certified_key(jwk)?;
-        // The encoding names its own type of key, and only that type's algorithms will parse it.
+        let der = certificate_key(jwk)?;
+        // The DER names the key's type, so only the algorithms for that type will parse it.
         let is_rsa = rsa::PublicKey::from_der(&der).is_ok();
-        return if is_rsa { with_rsa_size_checked(der) } else { Ok((der, Algorithm::ON_CURVES)) };
+        return if is_rsa { with_rsa_size_checked(der) } else { Ok((der, Algorithm::ELLIPTIC_CURVE)) };
     }
     let text = |name| member(jwk, name).and_then(Value::as_str).ok_or(KeyError::Malformed(name));
     Ok(match text("kty")? {
@@ -108,14 +109,14 @@ fn rsa_key(jwk: &Value) -> Result<Vec<u8>, KeyError> {
     Ok(components.as_der().map_err(|_| KeyError::Invalid)?.as_ref().into())
 }
 
-/// aws-lc loads a key of any size, and then fails every signature.
+/// Rejects an RSA key of an unsupported size. aws-lc would load it, and then fail every signature.
 fn with_rsa_size_checked(der: Vec<u8>) -> Result<EncodedKey, KeyError> {
     let key = rsa::PublicKey::from_der(&der).map_err(|_| KeyError::Invalid)?;
     let bits = 8 * key.modulus_len() - key.modulus().first_byte().leading_zeros() as usize;
     if (2048..=8192).contains(&bits) { Ok((der, Algorithm::RSA)) } else { Err(KeyError::RsaSize(bits)) }
 }
 
-/// The uncompressed form of SEC 1, with each coordinate padded to the curve's size.
+/// Encodes an EC point in the uncompressed form of SEC 1, with each coordinate padded to the curve's size.
 fn point(jwk: &Value, size: usize) -> Result<Vec<u8>, KeyError> {
     let mut point = vec![4];
     for name in ["x", "y"] {
@@ -126,8 +127,9 @@ fn point(jwk: &Value, size: usize) -> Result<Vec<u8>, KeyError> {
     Ok(point)
 }
 
-/// The key in the first certificate of `x5c`. The key set vouches for it, so the chain and dates do not count.
-fn certified_key(jwk: &Value) -> Result<Vec<u8>, KeyError> {
+/// Returns the key in the first certificate of `x5c`. The key is trusted because it is in the issuer's key
+/// set, so the certificate's chain and dates are not checked.
+fn certificate_key(jwk: &Value) -> Result<Vec<u8>, KeyError> {
     let read = || {
         let der = decode(jwk.get("x5c")?.get(0)?)?;
         let certificate = CertificateInner::<Raw>::from_der(&der).ok()?;
@@ -136,7 +138,7 @@ fn certified_key(jwk: &Value) -> Result<Vec<u8>, KeyError> {
     read().ok_or(KeyError::Malformed("x5c"))
 }
 
-/// Big-endian, without the zero byte that Java writes before a positive number.
+/// Reads a big-endian integer and strips leading zero bytes, such as Java writes before a positive number.
 fn integer(jwk: &Value, name: &'static str) -> Result<Vec<u8>, KeyError> {
     Ok(bytes(jwk, name)?.into_iter().skip_while(|byte| *byte == 0).collect())
 }
@@ -145,7 +147,7 @@ fn bytes(jwk: &Value, name: &'static str) -> Result<Vec<u8>, KeyError> {
     member(jwk, name).and_then(decode).ok_or(KeyError::Malformed(name))
 }
 
-/// Base64 in either alphabet, with or without padding and line breaks.
+/// Decodes Base64 in either alphabet, with or without padding and line breaks.
 fn decode(text: &Value) -> Option<Vec<u8>> {
     let url_safe = |byte| match byte {
         b'+' => b'-',

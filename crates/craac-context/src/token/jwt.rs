@@ -1,4 +1,4 @@
-//! A signed JWT, taken apart. Nothing in it is believed until a key has verified it.
+//! Parses a signed JWT. Its contents are untrusted until its signature has been verified.
 
 use std::collections::BTreeMap;
 
@@ -10,14 +10,14 @@ use serde_json::value::RawValue;
 
 use super::algorithm::Algorithm;
 
-const MAX_BYTES: usize = 64 << 10;
+const MAX_JWT_BYTES: usize = 64 << 10;
 
 pub(super) struct Jwt<'t> {
     pub(super) algorithm: Algorithm,
     pub(super) key_id: Option<String>,
-    /// The `typ` header, as [`media_subtype`] gives it.
+    /// The `typ` header, normalized by [`media_subtype`].
     pub(super) media_type: Option<String>,
-    /// The key in the header, which counts only in a DPoP proof.
+    /// The key in the header. It is used only for a DPoP proof.
     pub(super) jwk: Value,
     pub(super) claims: Value,
     pub(super) signed_text: &'t str,
@@ -45,7 +45,7 @@ struct Header {
 
 impl<'t> Jwt<'t> {
     pub(super) fn parse(text: &'t str) -> Result<Self, JwtError> {
-        if text.len() > MAX_BYTES {
+        if text.len() > MAX_JWT_BYTES {
             return Err(JwtError::TooLarge);
         }
         let split = || {
@@ -77,7 +77,8 @@ impl<'t> Jwt<'t> {
     }
 }
 
-/// A whole number that is too long for 64 bits becomes its digits. Rounded, it could name someone else.
+/// Parses the claims. A whole number that does not fit in 64 bits becomes a string of its digits, because a
+/// rounded id could name another subject.
 fn read_claims(json: &[u8]) -> Option<Value> {
     let mut claims: serde_json::Map<String, Value> = serde_json::from_slice(json).ok()?;
     if claims.values().any(|claim| claim.as_f64() >= Some(u64::MAX as f64)) {
@@ -93,7 +94,7 @@ fn read_claims(json: &[u8]) -> Option<Value> {
     Some(claims.into())
 }
 
-/// RFC 7515 lets `typ` leave out `application/`, and ignores its case.
+/// Normalizes a `typ`. RFC 7515 lets it leave out `application/`, and ignores its case.
 pub(super) fn media_subtype(typ: &str) -> String {
     typ.to_ascii_lowercase().trim_start_matches("application/").into()
 }

@@ -5,21 +5,20 @@ use std::fmt;
 use craac_core::internal::{excerpt, parse_object};
 use serde_json::Value;
 
-use super::TokenError::{self, Invalid};
+use super::InvalidToken;
 use super::jwk::{KeyError, PublicKey, member};
 use super::jwt::Jwt;
-use crate::fetch::FetchError;
+use crate::fetch::{FetchError, FetchErrorKind};
 
-pub(super) const UNKNOWN_KEY: TokenError = Invalid("its key is not one of the issuer's");
-/// A broken set can hold thousands of keys, and each would get a warning.
-const MAX_DROPPED_SHOWN: usize = 20;
+/// The most unusable keys that get a warning. A broken set can hold thousands of them.
+const MAX_REPORTED_KEYS: usize = 20;
 
 pub(super) struct KeySet {
-    /// As fetched, to tell whether a later fetch changes anything.
+    /// The document as it was fetched, to tell whether a later fetch changes anything.
     pub(super) document: Vec<u8>,
-    /// The first of the keys that cannot verify signatures.
+    /// The keys that cannot verify signatures, up to [`MAX_REPORTED_KEYS`] of them.
     pub(super) dropped: Vec<DroppedKey>,
-    /// Each with its `kid`.
+    /// The usable keys, each with its `kid`.
     keys: Vec<(Option<String>, PublicKey)>,
 }
 
@@ -29,18 +28,19 @@ pub(super) struct DroppedKey {
 }
 
 impl KeySet {
-    /// An empty list is a good set: it withdraws every key. A list with no usable key is not.
+    /// Parses a JWKS. An empty list of keys is valid, and revokes every key. A list that has keys, but no
+    /// usable one, is an error.
     pub(super) fn parse(document: Vec<u8>) -> Result<Self, FetchError> {
         let listed = parse_object(&document).ok().and_then(|mut set| set.remove("keys"));
         let Some(Value::Array(listed)) = listed else {
-            return Err(FetchError::new("it is not a JWKS", "it has no list of `keys`"));
+            return Err(FetchError::new(FetchErrorKind::NotJwks, "it has no list of `keys`"));
         };
         let mut set = Self { document, dropped: Vec::new(), keys: Vec::new() };
         for jwk in &listed {
             let id = member(jwk, "kid").map(|id| id.as_str().map_or_else(|| id.to_string(), Into::into));
             match PublicKey::read(jwk) {
                 Ok(key) => set.keys.push((id, key)),
-                Err(cause) if set.dropped.len() < MAX_DROPPED_SHOWN => {
+                Err(cause) if set.dropped.len() < MAX_REPORTED_KEYS => {
                     set.dropped.push(DroppedKey { id, cause })
                 }
                 Err(_) => {}
@@ -48,7 +48,7 @@ impl KeySet {
         }
         if set.keys.is_empty() && !listed.is_empty() {
             let causes: Vec<_> = set.dropped.iter().map(DroppedKey::to_string).collect();
-            return Err(FetchError::new("it has no usable key", causes.join("; ")));
+            return Err(FetchError::new(FetchErrorKind::NoUsableKey, causes.join("; ")));
         }
         Ok(set)
     }
@@ -57,16 +57,16 @@ impl KeySet {
         self.keys.len()
     }
 
-    pub(super) fn check_signature(&self, token: &Jwt<'_>) -> Result<(), TokenError> {
-        let may_be_meant =
+    pub(super) fn check_signature(&self, token: &Jwt<'_>) -> Result<(), InvalidToken> {
+        let is_candidate =
             |id: &Option<String>| id.is_none() || token.key_id.is_none() || *id == token.key_id;
-        let is_named = |id: &Option<String>| id.is_some() && *id == token.key_id;
-        if self.keys.iter().any(|(id, key)| may_be_meant(id) && key.verifies(token)) {
+        let has_same_kid = |id: &Option<String>| id.is_some() && *id == token.key_id;
+        if self.keys.iter().any(|(id, key)| is_candidate(id) && key.verifies(token)) {
             Ok(())
-        } else if self.keys.iter().any(|(id, _)| is_named(id)) {
-            Err(Invalid("its signature is wrong"))
+        } else if self.keys.iter().any(|(id, _)| has_same_kid(id)) {
+            Err(InvalidToken::WrongSignature)
         } else {
-            Err(UNKNOWN_KEY)
+            Err(InvalidToken::UnknownKey)
         }
     }
 }

@@ -1,9 +1,10 @@
-//! Access tokens: whose they are, and whether to believe them.
+//! Verifies access tokens, and reads their subjects and roles.
 
 mod algorithm;
 mod binding;
 mod cache;
 mod dpop;
+mod error;
 mod issuer;
 mod jwk;
 mod jwt;
@@ -17,36 +18,37 @@ mod verifier;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use craac_core::{Entity, Reason};
+use craac_core::Entity;
 use serde_json::Value;
 
 pub use algorithm::ALGORITHM_NAMES;
 pub use dpop::Proof;
+pub use error::{InvalidProof, InvalidToken, TokenError, Unverifiable};
 pub use key_ring::KeyStatus;
 pub use used_proofs::CallId;
 
 pub(crate) use issuer::Issuer;
 pub(crate) use key_location::KeyLocation;
 pub(crate) use key_ring::KeyRing;
-pub(crate) use verifier::{TokenHistory, Verifier};
+pub(crate) use verifier::{Verifier, VerifierState};
 
 use binding::Binding;
 use cache::TokenCache;
 use used_proofs::UsedProofs;
 
-/// For clocks that differ, in seconds.
-const LEEWAY: f64 = 60.0;
+/// The tolerated difference between craac's clock and the clock of an issuer or a client.
+const MAX_CLOCK_SKEW_SECONDS: f64 = 60.0;
 
-/// A token as a client showed it. It has no `Debug`, so that it cannot reach a log.
+/// An unverified token, as a client presented it. It has no `Debug`, so that it cannot reach a log.
 #[derive(Clone)]
 pub struct Credentials<'c> {
     /// The JWT.
     pub token: &'c str,
-    /// It is there if the token came under the DPoP scheme.
+    /// The DPoP proof, if the token came under the DPoP scheme.
     pub proof: Option<Proof<'c>>,
 }
 
-/// A token whose signature and claims have been checked. Nothing else makes one.
+/// A token whose signature and claims have been checked. Only verification can create one.
 #[derive(Debug)]
 pub struct Token {
     subject: Entity,
@@ -60,12 +62,12 @@ pub struct Token {
 }
 
 impl Token {
-    /// Whose token it is.
+    /// The subject that the token names.
     pub fn subject(&self) -> &Entity {
         &self.subject
     }
 
-    /// The roles that it claims, declared or not.
+    /// The roles that the token claims, whether or not the policy declares them.
     pub fn roles(&self) -> &[String] {
         &self.roles
     }
@@ -78,58 +80,31 @@ impl Token {
         &self.issuer
     }
 
-    /// Nothing if the token does not say when the login was, or puts it in the future.
+    /// Whether the login is at most `max_age` old. Returns `None` if `auth_time` is missing or in the future.
     pub(crate) fn login_is_within(&self, max_age: Duration, now: SystemTime) -> Option<bool> {
-        let age = seconds(now) - self.auth_time?;
-        (age >= -LEEWAY).then_some(age <= max_age.as_secs_f64())
+        let age = unix_seconds(now) - self.auth_time?;
+        (age >= -MAX_CLOCK_SKEW_SECONDS).then_some(age <= max_age.as_secs_f64())
     }
 
-    fn check_time(&self, now: SystemTime) -> Result<(), TokenError> {
-        let now = seconds(now);
-        if now > self.expires + LEEWAY {
-            Err(TokenError::Invalid("it has expired"))
-        } else if self.not_before.is_some_and(|not_before| now < not_before - LEEWAY) {
-            Err(TokenError::Invalid("it is not valid yet"))
+    fn check_time(&self, now: SystemTime) -> Result<(), InvalidToken> {
+        let now = unix_seconds(now);
+        if now > self.expires + MAX_CLOCK_SKEW_SECONDS {
+            Err(InvalidToken::Expired)
+        } else if self.not_before.is_some_and(|not_before| now < not_before - MAX_CLOCK_SKEW_SECONDS) {
+            Err(InvalidToken::NotYetValid)
         } else {
             Ok(())
         }
     }
 }
 
-/// A clock before 1970 is broken, and expires every token.
-fn seconds(time: SystemTime) -> f64 {
+/// Returns the seconds since 1970. An earlier time means a broken clock, and becomes infinity so that every
+/// token counts as expired.
+fn unix_seconds(time: SystemTime) -> f64 {
     time.duration_since(UNIX_EPOCH).map_or(f64::INFINITY, |since| since.as_secs_f64())
 }
 
-/// Why a token is not believed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum TokenError {
-    /// The fault is the token's.
-    Invalid(&'static str),
-    /// The fault is its DPoP proof's.
-    InvalidProof(&'static str),
-    /// The fault is ours, and the token may be good.
-    Unavailable(&'static str),
-}
-
-impl TokenError {
-    /// The cause. It holds nothing of the token, and is fit for a header.
-    pub fn why(self) -> &'static str {
-        match self {
-            Self::Invalid(why) | Self::InvalidProof(why) | Self::Unavailable(why) => why,
-        }
-    }
-
-    /// The reason of the denial.
-    pub fn reason(self) -> Reason {
-        match self {
-            Self::Invalid(_) | Self::InvalidProof(_) => Reason::InvalidToken,
-            Self::Unavailable(_) => Reason::Unavailable,
-        }
-    }
-}
-
-/// One string, or a list of nothing but strings.
-fn texts(value: &Value) -> Option<Vec<&str>> {
+/// Reads one string, or a list of strings. Returns `None` for any other value.
+fn string_list(value: &Value) -> Option<Vec<&str>> {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(Value::as_str).collect()
 }

@@ -2,23 +2,21 @@
 
 use std::collections::HashSet;
 
-use craac_core::Policy;
-use craac_core::internal::{Node, Report, excerpt};
+use craac_core::internal::{CompiledPolicy, Node, Report, excerpt};
+use foldhash::HashMap;
 use serde_json::Value;
 
-use super::TokenError::{self, Invalid};
-use super::texts;
-use crate::HashMap;
-use crate::field::JsonField;
+use super::{InvalidToken, string_list};
+use crate::json_field::JsonField;
 
 pub(super) struct RoleClaims {
     claims: Vec<JsonField>,
-    /// From a claim's value to roles. Without it, values are roles.
+    /// The roles for each claim value. `None` means that each value is itself a role.
     map: Option<HashMap<Box<str>, Vec<String>>>,
 }
 
 impl RoleClaims {
-    pub(super) fn compile(issuer: &Node, policy: &Policy, report: &mut Report<'_>) -> Self {
+    pub(super) fn compile(issuer: &Node, policy: &CompiledPolicy, report: &mut Report<'_>) -> Self {
         let claims = issuer.items_of("roles_claim");
         for (name, span) in issuer.names_of("roles_claim").filter(|(name, _)| name.contains(',')) {
             let message = format!("`{}` is read as the name of one claim", excerpt(name));
@@ -37,15 +35,16 @@ impl RoleClaims {
         }
     }
 
-    /// To pass over a claim that cannot be read would be to pass over the deny rules that name its roles.
-    pub(super) fn read(&self, claims: &Value) -> Result<Vec<String>, TokenError> {
+    /// Returns the roles in the claims. An unreadable claim is an error, because ignoring it would bypass the
+    /// deny rules that name its roles.
+    pub(super) fn read(&self, claims: &Value) -> Result<Vec<String>, InvalidToken> {
         let mut values = Vec::new();
         for claim in &self.claims {
             if claims.get("_claim_names").and_then(|names| claim.find(names)).is_some() {
-                return Err(Invalid("it only refers to its roles"));
+                return Err(InvalidToken::RolesByReference);
             }
             let Some(found) = claim.find(claims) else { continue };
-            let found = texts(found).ok_or(Invalid("its roles are not text"))?;
+            let found = string_list(found).ok_or(InvalidToken::MalformedRoles)?;
             if claim.holds_scopes() {
                 values.extend(found.into_iter().flat_map(str::split_ascii_whitespace));
             } else {
@@ -61,12 +60,16 @@ impl RoleClaims {
     }
 }
 
-fn compile_map(map: &Node, policy: &Policy, report: &mut Report<'_>) -> HashMap<Box<str>, Vec<String>> {
+fn compile_map(
+    map: &Node,
+    policy: &CompiledPolicy,
+    report: &mut Report<'_>,
+) -> HashMap<Box<str>, Vec<String>> {
     let mut compiled = HashMap::default();
     for (value, _, roles) in map.entries() {
         let roles = roles.items().iter().filter_map(|role| Some((role.text()?, role.span)));
         for (role, span) in roles.clone().filter(|(role, _)| !policy.declares_role(role)) {
-            report.unknown(span, "role", role, policy.role_names());
+            report.unknown_name(span, "role", role, policy.role_names());
         }
         compiled.insert(value.into(), roles.map(|(role, _)| role.into()).collect());
     }

@@ -1,58 +1,51 @@
-//! The DPoP proofs that this process has accepted, each kept until its `iat` would refuse it anyway.
+//! Detects replayed DPoP proofs. This process keeps each accepted proof until its `iat` is too old to pass.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::SystemTime;
 
-use super::TokenError::{self, InvalidProof, Unavailable};
 use super::dpop::CheckedProof;
-use super::seconds;
+use super::{InvalidProof, TokenError, Unverifiable, unix_seconds};
 
 const MAX_PROOFS: usize = 1_000_000;
-/// One call forgets at most this many, so that the first after a quiet minute is not slow.
-const MAX_FORGOTTEN_AT_ONCE: usize = 64;
+/// The most expired proofs that one call evicts, so that the first call after an idle minute is not slow.
+const MAX_EVICTIONS_PER_CALL: usize = 64;
 
-/// Tells one call to the server from every other. The items of a batch may share a proof, and calls may not.
+/// The unique id of one call to the server. The items of a batch may share a proof, but two calls may not.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct CallId(pub u64);
 
 pub(crate) struct UsedProofs {
-    /// A tree, since a hash table of this size would hold up every call while it grew.
+    /// The call that used each proof. It is a tree, because a hash table of this size would stall every call
+    /// while it grew.
     calls: BTreeMap<[u8; 16], CallId>,
     by_expiry: BinaryHeap<Reverse<CheckedProof>>,
-    /// The latest expiry among the proofs that were forgotten.
-    forgotten_until: u64,
+    /// The latest expiry among the evicted proofs.
+    evicted_until: u64,
     capacity: usize,
 }
 
 impl Default for UsedProofs {
     fn default() -> Self {
-        Self {
-            calls: BTreeMap::new(),
-            by_expiry: BinaryHeap::new(),
-            forgotten_until: 0,
-            capacity: MAX_PROOFS,
-        }
+        Self { calls: BTreeMap::new(), by_expiry: BinaryHeap::new(), evicted_until: 0, capacity: MAX_PROOFS }
     }
 }
 
 impl UsedProofs {
-    /// Fails if another call has used the proof, or if it cannot be remembered.
+    /// Records a proof as used. Fails if another call has used it, or if there is no room to store it.
     pub(super) fn record(
         &mut self,
         proof: CheckedProof,
         call: CallId,
         now: SystemTime,
     ) -> Result<(), TokenError> {
-        self.forget_expired(seconds(now) as u64);
+        self.evict_expired(unix_seconds(now) as u64);
         match self.calls.get(&proof.id) {
             Some(first) if *first == call => Ok(()),
-            Some(_) => Err(InvalidProof("its DPoP proof has been used before")),
-            // A slow call, or a clock that was set back, can take a forgotten proof for a recent one.
-            None if proof.expires <= self.forgotten_until => Err(InvalidProof("its DPoP proof has expired")),
-            None if self.calls.len() >= self.capacity => {
-                Err(Unavailable("the server is at its limit of 1,000,000 recent DPoP proofs"))
-            }
+            Some(_) => Err(InvalidProof::Replayed.into()),
+            // An evicted proof can still look recent to a slow call, or after the clock was set back.
+            None if proof.expires <= self.evicted_until => Err(InvalidProof::Expired.into()),
+            None if self.calls.len() >= self.capacity => Err(Unverifiable::TooManyProofs.into()),
             None => {
                 self.calls.insert(proof.id, call);
                 self.by_expiry.push(Reverse(proof));
@@ -61,14 +54,14 @@ impl UsedProofs {
         }
     }
 
-    fn forget_expired(&mut self, now: u64) {
-        for _ in 0..MAX_FORGOTTEN_AT_ONCE {
+    fn evict_expired(&mut self, now: u64) {
+        for _ in 0..MAX_EVICTIONS_PER_CALL {
             let Some(&Reverse(oldest)) = self.by_expiry.peek().filter(|oldest| oldest.0.expires < now) else {
                 return;
             };
             self.by_expiry.pop();
             self.calls.remove(&oldest.id);
-            self.forgotten_until = oldest.expires;
+            self.evicted_until = oldest.expires;
         }
     }
 }
@@ -77,6 +70,7 @@ impl UsedProofs {
 mod tests {
     use std::time::{Duration, UNIX_EPOCH};
 
+    use super::TokenError::{InvalidProof, Unavailable};
     use super::*;
 
     #[test]
@@ -92,7 +86,7 @@ mod tests {
         assert_eq!([record(1, 160, 1, 100), record(1, 160, 1, 100), record(2, 200, 2, 140)], [Ok(()); 3]);
         assert!(matches!(record(1, 160, 3, 160), Err(InvalidProof(_))));
         assert!(matches!(record(3, 220, 4, 160), Err(Unavailable(_))));
-        // The first has expired, which makes room. A call that began earlier still cannot use it.
+        // The first proof has expired, which makes room. A call that began earlier still cannot use it.
         assert_eq!(record(3, 220, 5, 161), Ok(()));
         assert!(matches!(record(1, 160, 6, 159), Err(InvalidProof(_))));
     }

@@ -5,9 +5,9 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 use std::time::UNIX_EPOCH;
 
-use craac_context::{Case, Decider, Evidence, client_address, parse_network};
-use craac_core::internal::{Detail, Object};
-use craac_core::{Action, Entity};
+use craac_context::{ContextResolver, Evidence, SourceInput, client_address, parse_network};
+use craac_core::Entity;
+use craac_core::internal::LevelsExt;
 use proptest::collection::vec;
 use proptest::prelude::any;
 use proptest::sample::select;
@@ -20,7 +20,8 @@ fn client(lines: &[&[u8]]) -> Option<IpAddr> {
     client_address(lines.iter().copied(), &trusted)
 }
 
-/// What a client wrote itself, the entry that the first proxy added, and those of trusted proxies.
+/// Returns the client's address from a header that holds text forged by the client, then the entry that the
+/// first proxy added, then the entries of trusted proxies.
 fn behind_proxies(forged: &[u8], entry: &str, proxies: &[&str]) -> Option<IpAddr> {
     let lines: Vec<&[u8]> =
         [forged, entry.as_bytes()].into_iter().chain(proxies.iter().map(|at| at.as_bytes())).collect();
@@ -63,8 +64,7 @@ fn an_entry_that_is_no_address_hides_all_before_it() {
 
 #[test]
 fn the_longest_prefix_gives_the_level() {
-    let (subject, action, resource) =
-        (Entity::new("user", "a"), Action::new("read"), Entity::new("records", "7"));
+    let subject = Entity::new("user", "a");
     // Few bits vary, so that prefixes nest.
     let address =
         || select(vec![0x0a01_0414u32, 0x0a01_0415, 0x0a01_0480, 0x0a01_8000, 0x0a02_0000, 0xcb00_7109]);
@@ -82,24 +82,17 @@ fn the_longest_prefix_gives_the_level() {
             };
             map[text] = (*level).into();
         }
-        let decider = Decider::offline(
+        let resolver = ContextResolver::offline(
             load(&format!("sources: {{ trust: {{ from: network, map: {map} }} }}")),
             Path::new("."),
         );
         for at in asked {
-            let (evidence, context) =
-                (Evidence { ip: Some(Ipv4Addr::from(at).into()), ..Evidence::default() }, Object::new());
-            let case = Case {
-                subject: &subject,
-                action: &action,
-                resource: &resource,
-                context: &context,
-                evidence: &evidence,
-                now: UNIX_EPOCH,
-            };
+            let evidence = Evidence { ip: Some(Ipv4Addr::from(at).into()), ..Evidence::default() };
+            let input = SourceInput { subject: &subject, evidence: &evidence, token: None, now: UNIX_EPOCH };
             let expected =
                 prefixes.iter().rev().find(|((length, network), _)| at & mask(*length) == *network);
-            let level = decider.judge_at_once(case, Detail::Trace).unwrap().answer().trace.floors[0].level;
+            let trust = resolver.policy().core().attribute("trust").unwrap();
+            let level = trust.level(resolver.read_sources(&input).levels().rank(trust.index));
             assert_eq!(level, expected.map(|(_, level)| *level));
         }
     });

@@ -24,7 +24,7 @@ fn site() -> SourcedPolicy {
 }
 
 fn resolve(policy: &SourcedPolicy, uri: &str) -> Result<Destination, &'static str> {
-    policy.route(&Target { method: "GET", host: "h", uri: uri.as_bytes() }).map_err(|error| error.why())
+    policy.route(&Target { method: "GET", host: "h", uri: uri.as_bytes() }).map_err(|error| error.message())
 }
 
 #[test]

@@ -4,21 +4,21 @@ use craac_context::SourcedPolicy;
 
 use crate::harness::{POLICY, load};
 
-/// Each line of `cases` is what stands for `@` in the template, ` => `, and a part of the one error.
-/// A `^` marks where the error points.
+/// Each line of `cases` has the text that replaces `@` in the template, then ` => `, then a part of the only
+/// expected error. A `^` marks where the error points.
 #[track_caller]
 fn assert_refused(template: &str, cases: &str) {
     let mut faults = Vec::new();
     for (case, message) in cases.lines().map(|line| line.trim().split_once(" => ").unwrap()) {
         let marked = template.replace('@', case);
-        let place = (POLICY.lines().count() + 1, marked.find('^').unwrap() + 1);
+        let position = (POLICY.lines().count() + 1, marked.find('^').unwrap() + 1);
         let loaded = SourcedPolicy::parse(format!("{POLICY}{}", marked.replace('^', "")).as_bytes());
         let errors = loaded.err().map(|error| error.errors().to_vec()).unwrap_or_default();
         let is_right = matches!(&errors[..], [error]
-            if error.message.contains(message) && error.help.is_some() && (error.line, error.column) == place);
+            if error.message.contains(message) && error.help.is_some() && (error.line, error.column) == position);
         if !is_right {
             faults.push(format!(
-                "{case} at {place:?}: {:?}",
+                "{case} at {position:?}: {:?}",
                 Vec::from_iter(errors.iter().map(ToString::to_string))
             ));
         }

@@ -10,7 +10,7 @@ use proptest::sample::select;
 
 use crate::harness::{for_all, load, route};
 
-/// What the paths of the property tests are made of.
+/// The fragments from which the property tests build paths.
 pub(crate) const PIECES: &str = "/ / / /a /keys keys keys KEYS %6beys %256beys keyſ a . .. /.. %2e %252e %2f %252f \
                                  \\ %5c ; %3b # %23 ? %3f %00 % %25";
 
@@ -78,9 +78,10 @@ fn any_ordinary_name_comes_through_however_it_is_encoded() {
     });
 }
 
-/// The first segment, to an application that has the habits whose bits are set.
+/// Returns the first segment as an application would see it. Each bit of `habits` turns on one way of
+/// rewriting the path.
 pub(crate) fn first_segment(uri: &str, habits: u8) -> String {
-    let has = |habit: u8| habits >> habit & 1 == 1;
+    let has = |bit: u8| habits >> bit & 1 == 1;
     let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let up_to = |text: &str, ends: &[char]| text.split(ends).next().unwrap().to_owned();
     let mut path = decode(&up_to(uri, &['?']));

@@ -65,7 +65,7 @@ fn parameters_go_under_params_and_never_overlay_what_is_stored() {
     assert_eq!(properties("/icu/sealed"), json!({}));
 }
 
-/// A route's host, segments, whether it ends in a rest, and method. Empty text stands for any.
+/// A route's host, its segments, whether it ends in `{*rest}`, and its method. An empty string means any.
 type Route = (&'static str, Vec<&'static str>, bool, &'static str);
 
 fn write((number, (host, segments, has_rest, method)): (usize, &Route)) -> Value {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use craac_context::{Decider, Providers, SignalError, SignalSubject};
+use craac_context::{ContextResolver, Providers, SignalError, SignalSubject};
 
 use crate::harness::load;
 
@@ -10,10 +10,10 @@ use crate::harness::load;
 async fn a_million_signals_fit_and_no_more() {
     let providers = Providers::start(None).await.unwrap();
     let policy = load("sources: { trust: { from: signal, name: badge, per: subject, ttl: 1h } }");
-    let decider = Decider::online(policy, Path::new("."), &providers);
+    let resolver = ContextResolver::online(policy, Path::new("."), &providers);
     let write = async |number: u32, level: Option<u8>| {
         let subject = SignalSubject { kind: None, id: number.to_string() };
-        decider.write_signal("badge", Some(&subject), level.map(Into::into)).await
+        resolver.write_signal("badge", Some(&subject), level.map(Into::into)).await
     };
     for number in 0..1_000_000 {
         write(number, Some(3)).await.unwrap();

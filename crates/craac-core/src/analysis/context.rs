@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use crate::levels::Step;
+use crate::levels::Rank;
 use crate::policy::{Attribute, Requirement};
 use crate::spelling::excerpt;
 
-/// A level for each of some attributes. As JSON it is a request's `context`: `{"etoken": 2, "channel": 3}`.
-/// As text it uses the levels' names: `etoken=password, channel=3`.
+/// A level for each of a set of attributes. As JSON it is a request's `context`: `{"etoken": 2, "channel":
+/// 3}`. As text it uses the levels' names: `etoken=password, channel=3`.
 #[derive(Clone)]
-pub struct Context(Arc<[(Arc<Attribute>, Step)]>);
+pub struct Context(Arc<[(Arc<Attribute>, Rank)]>);
 
 /// One attribute of a [`Context`]. As text it is the level's name, or else its number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,38 +20,38 @@ pub struct Context(Arc<[(Arc<Attribute>, Step)]>);
 pub struct ContextLevel<'c> {
     /// The attribute's name.
     pub attribute: &'c str,
-    /// Nothing if the attribute is absent.
+    /// The level, or `None` if the attribute is absent.
     pub level: Option<i64>,
     /// The first name that the policy gives this level.
     pub name: Option<&'c str>,
 }
 
 impl Context {
-    pub(super) fn new(steps: impl Iterator<Item = (Arc<Attribute>, Step)>) -> Self {
-        Self(steps.collect())
+    pub(super) fn new(ranks: impl Iterator<Item = (Arc<Attribute>, Rank)>) -> Self {
+        Self(ranks.collect())
     }
 
     pub(super) fn floors(requirement: &Requirement) -> Self {
-        Self::new(requirement.floors.iter().map(|floor| (floor.attribute.clone(), floor.step)))
+        Self::new(requirement.floors.iter().map(|floor| (floor.attribute.clone(), floor.rank)))
     }
 
-    /// In the order of the policy's attributes.
+    /// Returns the levels, in the order of the policy's attributes.
     pub fn levels(&self) -> impl ExactSizeIterator<Item = ContextLevel<'_>> {
-        self.0.iter().map(|(attribute, step)| ContextLevel::new(attribute, *step))
+        self.0.iter().map(|(attribute, rank)| ContextLevel::new(attribute, *rank))
     }
 }
 
 impl<'c> ContextLevel<'c> {
-    pub(super) fn new(attribute: &'c Attribute, step: Step) -> Self {
-        let name = attribute.values.iter().find(|(_, named)| *named == step).map(|(name, _)| name.as_str());
-        Self { attribute: &attribute.name, level: attribute.level(step), name }
+    pub(super) fn new(attribute: &'c Attribute, rank: Rank) -> Self {
+        let name = attribute.values.iter().find(|(_, named)| *named == rank).map(|(name, _)| name.as_str());
+        Self { attribute: &attribute.name, level: attribute.level(rank), name }
     }
 }
 
 impl Serialize for Context {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer
-            .collect_map(self.0.iter().map(|(attribute, step)| (&attribute.name, attribute.level(*step))))
+            .collect_map(self.0.iter().map(|(attribute, rank)| (&attribute.name, attribute.level(*rank))))
     }
 }
 

@@ -1,105 +1,185 @@
-//! What a console needs to draw its controls. Stored properties may be personal, and stay out.
+//! What the console needs to draw its controls. It leaves out stored properties, which may be personal.
 
-use serde_json::{Value, json};
+use foldhash::HashMap;
+use serde::Serialize;
 
 use super::Context;
 use super::sample::samples;
-use crate::policy::{Attribute, Id, Input, Requirement, Strategy, Supply};
-use crate::{HashMap, Policy};
+use crate::policy::{
+    AttainableLevels, Attribute, CompiledPolicy, Group, Id, Input, Method, Requirement, Strategy,
+};
 
-const MOST_SUBJECTS: usize = 500;
+const MAX_LISTED_SUBJECTS: usize = 500;
 
-impl Policy {
-    /// The attributes, strategies, groups, roles, actions and first subjects, as JSON.
-    #[doc(hidden)]
-    pub fn outline(&self) -> Value {
-        let attributes = self.attributes.iter().zip(&self.supplies);
+/// A summary of the policy for the console. It holds no stored properties.
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+pub struct Outline<'p> {
+    description: Option<&'p str>,
+    attributes: Vec<AttributeOutline<'p>>,
+    strategies: Vec<StrategyOutline<'p>>,
+    default_strategy: Option<&'p str>,
+    groups: Vec<GroupOutline<'p>>,
+    roles: Vec<&'p str>,
+    actions: Vec<&'p str>,
+    /// The first 500 stored subjects.
+    subjects: Vec<SubjectOutline<'p>>,
+    subject_count: usize,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct AttributeOutline<'p> {
+    name: &'p str,
+    description: Option<&'p str>,
+    raisable: bool,
+    default: Option<i64>,
+    levels: Vec<LevelOutline<'p>>,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct LevelOutline<'p> {
+    level: i64,
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
+    rating: f64,
+    names: Vec<&'p str>,
+    attainable: bool,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct StrategyOutline<'p> {
+    name: &'p str,
+    description: Option<&'p str>,
+    method: Method,
+    inputs: Vec<&'p str>,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct GroupOutline<'p> {
+    #[serde(flatten)]
+    requirement: RequirementOutline<'p>,
+    description: Option<&'p str>,
+    actions: Vec<RequirementOutline<'p>>,
+    /// A resource that the group holds.
+    resource: Option<ResourceOutline>,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct ResourceOutline {
+    #[serde(rename = "type")]
+    kind: String,
+    id: String,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct RequirementOutline<'p> {
+    name: &'p str,
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
+    oloa: Option<f64>,
+    strategy: Option<&'p str>,
+    floors: Context,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct SubjectOutline<'p> {
+    #[serde(rename = "type")]
+    kind: &'p str,
+    id: &'p str,
+    roles: Vec<&'p str>,
+}
+
+impl CompiledPolicy {
+    /// Summarizes the attributes, strategies, groups, roles and actions, and the first stored subjects.
+    pub fn outline(&self) -> Outline<'_> {
+        let attributes = self.attributes.iter().zip(&self.attainable);
         let subjects = self.subjects.by_type.iter().flat_map(|(kind, by_id)| {
             by_id.iter().map(move |(id, stored)| {
-                let roles: Value = stored.roles.iter().map(|role| self.roles.name(*role)).collect();
-                json!({ "type": kind, "id": id.as_str(), "roles": roles })
+                let roles = stored.roles.iter().map(|role| self.roles.name(*role)).collect();
+                SubjectOutline { kind, id, roles }
             })
         });
-        json!({
-            "description": self.description,
-            "attributes": attributes.map(|(it, supply)| attribute(it, *supply)).collect::<Value>(),
-            "strategies": self.strategies.iter().map(|it| strategy(it)).collect::<Value>(),
-            "default_strategy": self.strategies.default.as_ref().map(|strategy| &strategy.name),
-            "groups": self.outline_groups(),
-            "roles": self.roles.iter().map(|(name, _)| name).collect::<Value>(),
-            "actions": self.action_names(None).collect::<Value>(),
-            "subjects": subjects.take(MOST_SUBJECTS).collect::<Value>(),
-            "subject_count": self.subjects.by_type.values().map(|by_id| by_id.len()).sum::<usize>(),
-        })
+        let mut examples = self.example_resources();
+        Outline {
+            description: self.description.as_deref(),
+            attributes: attributes.map(|(it, attainable)| attribute(it, *attainable)).collect(),
+            strategies: self.strategies.iter().map(|it| strategy(it)).collect(),
+            default_strategy: self.strategies.default.as_ref().map(|strategy| strategy.name.as_str()),
+            groups: self.groups.iter().map(|it| group(it, examples.remove(&it.id))).collect(),
+            roles: self.role_names().collect(),
+            actions: self.action_names(None).collect(),
+            subjects: subjects.take(MAX_LISTED_SUBJECTS).collect(),
+            subject_count: self.subjects.by_type.values().map(|by_id| by_id.len()).sum(),
+        }
     }
 
-    fn outline_groups(&self) -> Value {
-        // A stored resource comes first: it has the properties that conditions read.
-        let stored = self
-            .resources
-            .by_type
-            .iter()
-            .flat_map(|(kind, by_id)| by_id.keys().map(move |id| (&**kind, &**id)));
-        let samples = samples(&[self]);
-        let mut examples: HashMap<Id, (&str, &str)> = HashMap::default();
+    /// Returns one resource for each group. A stored one is preferred, since it has the properties that
+    /// conditions read.
+    fn example_resources(&self) -> HashMap<Id, ResourceOutline> {
+        let by_type = self.resources.by_type.iter();
+        let stored = by_type.flat_map(|(kind, by_id)| by_id.keys().map(move |id| (&**kind, &**id)));
+        let (samples, mut examples) = (samples(&[self]), HashMap::default());
         for (kind, id) in stored.chain(samples.iter().map(|sample| (sample.kind, sample.id.as_str()))) {
             if let Some(group) = self.groups.selectors.find(kind, id) {
-                examples.entry(group).or_insert((kind, id));
+                examples.entry(group).or_insert_with(|| ResourceOutline { kind: kind.into(), id: id.into() });
             }
         }
-        let groups = self.groups.iter().map(|group| {
-            let actions = group.actions.iter().map(|(name, own)| requirement(name, own, []));
-            let example = examples.get(&group.id).map(|(kind, id)| json!({ "type": kind, "id": id }));
-            let more = [
-                ("description", json!(group.description)),
-                ("actions", actions.collect()),
-                ("resource", example.into()),
-            ];
-            requirement(&group.name, &group.requirement, more)
-        });
-        groups.collect()
+        examples
     }
 }
 
-fn attribute(attribute: &Attribute, supply: Supply) -> Value {
-    let levels = (1..=attribute.top()).map(|step| {
-        let names = attribute.values.iter().filter(|(_, named)| *named == step);
-        json!({
-            "level": attribute.level(step),
-            "rating": attribute.scale.rating(step).value,
-            "names": names.map(|(name, _)| name.as_str()).collect::<Value>(),
-            "attainable": supply.steps().any(|attainable| attainable == step),
-        })
+fn attribute(attribute: &Attribute, attainable: AttainableLevels) -> AttributeOutline<'_> {
+    let levels = (1..=attribute.top()).map(|rank| {
+        let names = attribute.values.iter().filter(|(_, named)| *named == rank);
+        LevelOutline {
+            level: attribute.level(rank).unwrap_or_default(),
+            rating: attribute.scale.rating(rank).value,
+            names: names.map(|(name, _)| name.as_str()).collect(),
+            attainable: attainable.ranks().any(|other| other == rank),
+        }
     });
-    json!({
-        "name": attribute.name,
-        "description": attribute.description,
-        "raisable": attribute.is_raisable,
-        "default": attribute.default.and_then(|step| attribute.level(step)),
-        "levels": levels.collect::<Value>(),
-    })
+    AttributeOutline {
+        name: &attribute.name,
+        description: attribute.description.as_deref(),
+        raisable: attribute.is_raisable,
+        default: attribute.default.and_then(|rank| attribute.level(rank)),
+        levels: levels.collect(),
+    }
 }
 
-fn strategy(strategy: &Strategy) -> Value {
+fn strategy(strategy: &Strategy) -> StrategyOutline<'_> {
     let inputs = strategy.inputs.iter().map(|input| match input {
         Input::Attribute(attribute) => attribute.name.as_str(),
         Input::Strategy(inner) => inner.name.as_str(),
     });
-    json!({
-        "name": strategy.name,
-        "description": strategy.description,
-        "method": strategy.method,
-        "inputs": inputs.collect::<Value>(),
-    })
+    StrategyOutline {
+        name: &strategy.name,
+        description: strategy.description.as_deref(),
+        method: strategy.method,
+        inputs: inputs.collect(),
+    }
 }
 
-fn requirement<const N: usize>(name: &str, requirement: &Requirement, more: [(&str, Value); N]) -> Value {
-    let demand = requirement.demand();
-    let own = [
-        ("name", json!(name)),
-        ("oloa", json!(demand.oloa())),
-        ("strategy", json!(demand.measure().map(|(strategy, _)| &strategy.name))),
-        ("floors", json!(Context::floors(requirement))),
-    ];
-    own.into_iter().chain(more).collect()
+fn group(group: &Group, resource: Option<ResourceOutline>) -> GroupOutline<'_> {
+    GroupOutline {
+        requirement: requirement(&group.name, &group.requirement),
+        description: group.description.as_deref(),
+        actions: group.actions.iter().map(|(name, own)| requirement(name, own)).collect(),
+        resource,
+    }
+}
+
+fn requirement<'p>(name: &'p str, declared: &'p Requirement) -> RequirementOutline<'p> {
+    let effective = declared.effective();
+    RequirementOutline {
+        name,
+        oloa: effective.oloa(),
+        strategy: effective.strategy_and_oloa().map(|(strategy, _)| strategy.name.as_str()),
+        floors: Context::floors(declared),
+    }
 }

@@ -1,8 +1,8 @@
-//! One resource for each selector, to stand for all that the selector holds.
+//! One sample resource for each selector, which represents every resource that the selector matches.
 
-use crate::Policy;
+use crate::policy::CompiledPolicy;
 
-/// A resource that no narrower selector takes from the one that it stands for.
+/// A resource that `selector` matches, and that no narrower selector does.
 pub(super) struct Sample<'p> {
     pub(super) kind: &'p str,
     pub(super) id: String,
@@ -11,14 +11,14 @@ pub(super) struct Sample<'p> {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Selector<'p> {
-    /// The empty prefix stands for a bare type too.
+    /// An id prefix. The empty prefix also represents a selector that names only a type.
     Prefix(&'p str),
     Id(&'p str),
 }
 
-/// A sample for each selector of any of the policies, sorted. In each policy, any resource that some group
-/// holds has the same group as one of them.
-pub(super) fn samples<'p>(policies: &[&'p Policy]) -> Vec<Sample<'p>> {
+/// Returns a sample for each selector of any of the policies, sorted. In each policy, every resource that a
+/// group holds has the same group as one of the samples.
+pub(super) fn samples<'p>(policies: &[&'p CompiledPolicy]) -> Vec<Sample<'p>> {
     let mut selectors = Vec::new();
     for (kind, of_kind) in policies.iter().flat_map(|policy| &policy.groups.selectors.by_type) {
         let prefixes = of_kind.prefixes.keys().map(|prefix| &**prefix).chain(of_kind.bare.map(|_| ""));
@@ -27,7 +27,7 @@ pub(super) fn samples<'p>(policies: &[&'p Policy]) -> Vec<Sample<'p>> {
     }
     selectors.sort_unstable();
     selectors.dedup();
-    let is_free = |kind: &str, id: &str| {
+    let is_unselected = |kind: &str, id: &str| {
         [Selector::Id(id), Selector::Prefix(id)]
             .iter()
             .all(|it| selectors.binary_search(&(kind, *it)).is_err())
@@ -36,10 +36,10 @@ pub(super) fn samples<'p>(policies: &[&'p Policy]) -> Vec<Sample<'p>> {
         let id = match selector {
             Selector::Id(id) => id.into(),
             Selector::Prefix(prefix) => {
-                let endings = ('1'..='9').chain('a'..=char::MAX).chain('\0'..'a');
-                endings
+                let suffixes = ('1'..='9').chain('a'..=char::MAX).chain('\0'..'a');
+                suffixes
                     .map(|last| format!("{prefix}{last}"))
-                    .find(|id| is_free(kind, id))
+                    .find(|id| is_unselected(kind, id))
                     .unwrap_or(prefix.into())
             }
         };

@@ -1,186 +1,218 @@
-//! Finds the contexts that meet one requirement and miss another, a box at a time.
+//! Finds the contexts that meet one requirement and miss another, by branch and bound over regions of the
+//! space.
 
 use std::cell::Cell;
 
+use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::dial::{Dial, Dials, Part};
+use super::search_axes::{EquivalenceClass, SearchAxes, SearchAxis};
 use super::space::{Point, Side, Space};
-use crate::HashMap;
-use crate::policy::Demand;
+use crate::policy::EffectiveRequirement;
 
-/// Bounds the memory of one search.
-const MOST_REMEMBERED: usize = 100_000;
+/// The most counts that one search memoizes, which bounds its memory.
+const MAX_MEMO_ENTRIES: usize = 100_000;
 
-/// The contexts that meet `met` and, if there is one, miss `missed`.
+/// A set difference: the contexts that meet `required` and, if it is set, do not meet `excluded`.
 #[derive(Clone, Copy)]
-pub(super) struct Gap<'p> {
-    pub(super) met: Test<'p>,
-    pub(super) missed: Option<Test<'p>>,
+pub(super) struct Difference<'p> {
+    pub(super) required: Predicate<'p>,
+    pub(super) excluded: Option<Predicate<'p>>,
 }
 
-/// A requirement, and the side whose policy it belongs to.
+/// A requirement as a test on points, with the side whose policy it belongs to.
 #[derive(Clone, Copy)]
-pub(super) struct Test<'p>(pub(super) Demand<'p>, pub(super) Side);
+pub(super) struct Predicate<'p>(pub(super) EffectiveRequirement<'p>, pub(super) Side);
 
-/// A box of contexts that lies wholly in a gap.
+/// All the contexts between a low and a high corner. A region that is visited lies wholly in the difference.
 #[derive(Clone, Copy)]
-pub(super) struct Block {
+pub(super) struct Region {
     pub(super) low: Point,
-    /// As high as the requirements can tell from `low`.
+    /// The high corner. Each of its levels is the lowest of a [`LevelRange`](super::search_axes::LevelRange),
+    /// and represents that whole range.
     pub(super) high: Point,
 }
 
-/// Why a search did not reach its end.
+/// Why a search stopped early.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stop {
-    Enough,
-    OutOfWork,
+    EnoughFound,
+    OutOfBudget,
 }
 
-/// The steps of evaluation that are left. They are counted, not timed, so results are the same anywhere.
+/// The evaluation cost that may still be spent. Cost is counted rather than timed, so results are the same on
+/// any machine.
 pub(super) struct Budget(Cell<u64>);
 
 impl Budget {
-    pub(super) fn new(steps: u64) -> Self {
-        Self(Cell::new(steps))
+    pub(super) fn new(cost: u64) -> Self {
+        Self(Cell::new(cost))
     }
 
     #[inline]
-    pub(super) fn spend(&self, steps: usize) -> Result<(), Stop> {
-        self.0.set(self.0.get().checked_sub(steps as u64).ok_or(Stop::OutOfWork)?);
+    pub(super) fn spend(&self, cost: usize) -> Result<(), Stop> {
+        self.0.set(self.0.get().checked_sub(cost as u64).ok_or(Stop::OutOfBudget)?);
         Ok(())
     }
 
-    /// Lets one task use at most `most` of what is left.
-    pub(super) fn share<T>(&self, most: u64, task: impl FnOnce(&Self) -> T) -> T {
-        let lent = most.min(self.0.get());
-        let share = Self::new(lent);
-        let result = task(&share);
-        self.0.set(self.0.get() - lent + share.0.get());
+    /// Runs a task that may spend at most `max_cost` of the remaining budget.
+    pub(super) fn with_limit<T>(&self, max_cost: u64, task: impl FnOnce(&Self) -> T) -> T {
+        let limit = max_cost.min(self.0.get());
+        let limited = Self::new(limit);
+        let result = task(&limited);
+        self.0.set(self.0.get() - limit + limited.0.get());
         result
     }
 }
 
-impl Test<'_> {
+impl Predicate<'_> {
     #[inline]
-    pub(super) fn passes(&self, point: &Point, budget: &Budget) -> Result<bool, Stop> {
-        let (is_met, work) = self.0.is_met_with_work(point.on(self.1));
-        budget.spend(work).map(|()| is_met)
+    pub(super) fn holds_at(&self, point: &Point, budget: &Budget) -> Result<bool, Stop> {
+        let (is_met, cost) = self.0.is_met_with_cost(point.on(self.1));
+        budget.spend(cost).map(|()| is_met)
     }
 }
 
-impl Gap<'_> {
+impl Difference<'_> {
     pub(super) fn contains(&self, point: &Point, budget: &Budget) -> Result<bool, Stop> {
-        Ok(self.met.passes(point, budget)? && !self.is_barred(point, budget)?)
+        Ok(self.required.holds_at(point, budget)? && !self.meets_excluded(point, budget)?)
     }
 
     #[inline]
-    fn is_barred(&self, point: &Point, budget: &Budget) -> Result<bool, Stop> {
-        self.missed.map_or(Ok(false), |test| test.passes(point, budget))
+    fn meets_excluded(&self, point: &Point, budget: &Budget) -> Result<bool, Stop> {
+        self.excluded.map_or(Ok(false), |predicate| predicate.holds_at(point, budget))
     }
 
-    /// Visits boxes that together hold each context of the gap once, low levels first.
-    pub(super) fn search(&self, space: &Space<'_>, budget: &Budget, visit: Visit<'_>) -> Result<(), Stop> {
-        self.walk(space, budget, visit, false).map(drop)
+    /// Visits regions that together hold each context of the difference exactly once, low levels first.
+    pub(super) fn search(&self, space: &Space<'_>, budget: &Budget, visit: Visitor<'_>) -> Result<(), Stop> {
+        self.traverse(space, budget, visit, false).map(drop)
     }
 
-    /// The same, but skips boxes that only reorder the ratings of one that it has visited. Gives the number
-    /// of contexts in the gap, which is exact in a space that is small enough to count.
-    pub(super) fn count(&self, space: &Space<'_>, budget: &Budget, visit: Visit<'_>) -> Result<u64, Stop> {
-        self.walk(space, budget, visit, true)
+    /// Searches like [`Self::search`], but skips regions that only reorder the ratings of one already
+    /// visited. Returns the number of contexts in the difference, which is exact if the space is small enough
+    /// to count.
+    pub(super) fn count(&self, space: &Space<'_>, budget: &Budget, visit: Visitor<'_>) -> Result<u64, Stop> {
+        self.traverse(space, budget, visit, true)
     }
 
-    fn walk(
+    fn traverse(
         &self,
         space: &Space<'_>,
         budget: &Budget,
-        visit: Visit<'_>,
+        visit: Visitor<'_>,
         skips_repeats: bool,
     ) -> Result<u64, Stop> {
-        let tests: Vec<Test<'_>> = [self.met].into_iter().chain(self.missed).collect();
-        let rungs: usize = space.axes.iter().map(|axis| axis.rungs.len()).sum();
-        let size = |test: &Test<'_>| test.0.measure().map_or(0, |(strategy, _)| strategy.size);
-        budget.spend(tests.iter().map(|test| size(test) + rungs).sum())?;
-        let dials = Dials::new(space, &tests);
+        let predicates: Vec<Predicate<'_>> = [self.required].into_iter().chain(self.excluded).collect();
+        let level_count: usize = space.axes.iter().map(|axis| axis.ranks.len()).sum();
+        let size = |predicate: &Predicate<'_>| {
+            predicate.0.strategy_and_oloa().map_or(0, |(strategy, _)| strategy.size)
+        };
+        budget.spend(predicates.iter().map(|predicate| size(predicate) + level_count).sum())?;
+        let axes = SearchAxes::new(space, &predicates);
         let low = space.bottom();
-        let raise =
-            |point, dial: &Dial<'_>| dial.bands.last().map_or(point, |top| dial.axis.moved(point, top.rung));
-        let whole = Block { low, high: dials.all.iter().fold(low, raise) };
-        if !self.met.passes(&whole.high, budget)? || self.is_barred(&low, budget)? {
+        let raise = |point, search_axis: &SearchAxis<'_>| {
+            search_axis.ranges.last().map_or(point, |top| search_axis.axis.with_rank(point, top.lowest))
+        };
+        let whole = Region { low, high: axes.all.iter().fold(low, raise) };
+        if !self.required.holds_at(&whole.high, budget)? || self.meets_excluded(&low, budget)? {
             return Ok(0);
         }
-        let known = Known {
-            all_met: self.met.passes(&low, budget)?,
-            none_barred: !self.is_barred(&whole.high, budget)?,
+        let known = KnownFacts {
+            all_meet_required: self.required.holds_at(&low, budget)?,
+            none_meet_excluded: !self.meets_excluded(&whole.high, budget)?,
         };
-        let counted = (skips_repeats && dials.share_parts).then(HashMap::default);
-        let mut walk = Walk { gap: self, budget, visit, chosen: Vec::new(), counted };
-        Ok(walk.enter(&dials.all, whole, known)?.saturating_mul(dials.idle_combinations))
+        let memo = (skips_repeats && axes.has_shared_classes).then(HashMap::default);
+        let mut traversal = Traversal { difference: self, budget, visit, chosen: Vec::new(), memo };
+        Ok(traversal.count_region(&axes.all, whole, known)?.saturating_mul(axes.ignored_combinations))
     }
 }
 
-type Visit<'a> = &'a mut dyn FnMut(&Block) -> Result<(), Stop>;
+type Visitor<'a> = &'a mut dyn FnMut(&Region) -> Result<(), Stop>;
 
-/// What holds of every context in a box, and so in every part of it.
+/// What is known about every context in a region, and so about each of its subregions.
 #[derive(Clone, Copy)]
-struct Known {
-    all_met: bool,
-    none_barred: bool,
+struct KnownFacts {
+    all_meet_required: bool,
+    none_meet_excluded: bool,
 }
 
-struct Walk<'a> {
-    gap: &'a Gap<'a>,
+struct Traversal<'a> {
+    difference: &'a Difference<'a>,
     budget: &'a Budget,
-    visit: Visit<'a>,
-    /// Of the dials that are set.
-    chosen: Vec<Part>,
-    /// What [`Self::enter`] gave before, by the sorted parts that were chosen.
-    counted: Option<HashMap<SmallVec<[Part; 16]>, u64>>,
+    visit: Visitor<'a>,
+    /// The equivalence class that was chosen on each axis that is already fixed.
+    chosen: Vec<EquivalenceClass>,
+    /// Earlier results of [`Self::count_region`], keyed by the sorted classes that were chosen.
+    memo: Option<HashMap<SmallVec<[EquivalenceClass; 16]>, u64>>,
 }
 
-impl Walk<'_> {
-    /// `block` spans all of each `open` dial. Its high corner meets the first requirement, and its low
-    /// corner misses the second. Gives the number of ways to set the open dials within the gap.
-    fn enter(&mut self, open: &[Dial<'_>], block: Block, known: Known) -> Result<u64, Stop> {
-        let Some((dial, rest)) = open.split_first().filter(|_| !(known.all_met && known.none_barred)) else {
-            (self.visit)(&block)?;
-            return Ok(open.first().map_or(1, |dial| dial.combinations));
+impl Traversal<'_> {
+    /// Visits the part of `region` that is in the difference, and returns its number of combinations on the
+    /// `remaining` axes. `region` must span each of those axes fully. Its high corner must meet the required
+    /// predicate, and its low corner must miss the excluded one.
+    fn count_region(
+        &mut self,
+        remaining: &[SearchAxis<'_>],
+        region: Region,
+        known: KnownFacts,
+    ) -> Result<u64, Stop> {
+        let Some((search_axis, rest)) =
+            remaining.split_first().filter(|_| !(known.all_meet_required && known.none_meet_excluded))
+        else {
+            (self.visit)(&region)?;
+            return Ok(remaining.first().map_or(1, |search_axis| search_axis.combinations));
         };
-        let Some(counted) = &self.counted else { return self.turn(dial, rest, block, known) };
-        let mut parts = SmallVec::from_slice(&self.chosen);
-        parts.sort_unstable();
-        if let Some(count) = counted.get(&parts) {
+        let Some(memo) = &self.memo else { return self.split_region(search_axis, rest, region, known) };
+        let mut classes = SmallVec::from_slice(&self.chosen);
+        classes.sort_unstable();
+        if let Some(count) = memo.get(&classes) {
             return Ok(*count);
         }
-        let count = self.turn(dial, rest, block, known)?;
-        if let Some(counted) = self.counted.as_mut().filter(|counted| counted.len() < MOST_REMEMBERED) {
-            counted.insert(parts, count);
+        let count = self.split_region(search_axis, rest, region, known)?;
+        if let Some(memo) = self.memo.as_mut().filter(|memo| memo.len() < MAX_MEMO_ENTRIES) {
+            memo.insert(classes, count);
         }
         Ok(count)
     }
 
-    fn turn(&mut self, dial: &Dial<'_>, rest: &[Dial<'_>], block: Block, known: Known) -> Result<u64, Stop> {
-        let Self { gap, budget, .. } = *self;
-        // What one band meets, every higher band meets too.
-        let (mut some_met, mut all_met) = (known.all_met, known.all_met);
+    /// Splits `region` into one subregion for each range of `search_axis`, and adds up their counts.
+    fn split_region(
+        &mut self,
+        search_axis: &SearchAxis<'_>,
+        rest: &[SearchAxis<'_>],
+        region: Region,
+        known: KnownFacts,
+    ) -> Result<u64, Stop> {
+        let Self { difference, budget, .. } = *self;
+        // If a range meets the required predicate, so does every higher range.
+        let (mut some_meet_required, mut all_meet_required) =
+            (known.all_meet_required, known.all_meet_required);
         let mut count = 0_u64;
-        for band in &dial.bands {
-            let (low, high) = (dial.axis.moved(block.low, band.rung), dial.axis.moved(block.high, band.rung));
-            some_met = some_met || gap.met.passes(&high, budget)?;
-            if !some_met {
+        for range in &search_axis.ranges {
+            let (low, high) = (
+                search_axis.axis.with_rank(region.low, range.lowest),
+                search_axis.axis.with_rank(region.high, range.lowest),
+            );
+            some_meet_required = some_meet_required || difference.required.holds_at(&high, budget)?;
+            if !some_meet_required {
                 continue;
             }
-            if !known.none_barred && gap.is_barred(&low, budget)? {
+            if !known.none_meet_excluded && difference.meets_excluded(&low, budget)? {
                 break;
             }
             let is_one_context = rest.is_empty();
-            all_met = all_met || is_one_context || gap.met.passes(&low, budget)?;
-            let none_barred = known.none_barred || is_one_context || !gap.is_barred(&high, budget)?;
-            self.chosen.push(band.part);
-            let within = self.enter(rest, Block { low, high }, Known { all_met, none_barred })?;
+            all_meet_required =
+                all_meet_required || is_one_context || difference.required.holds_at(&low, budget)?;
+            let none_meet_excluded =
+                known.none_meet_excluded || is_one_context || !difference.meets_excluded(&high, budget)?;
+            self.chosen.push(range.class);
+            let within = self.count_region(
+                rest,
+                Region { low, high },
+                KnownFacts { all_meet_required, none_meet_excluded },
+            )?;
             self.chosen.pop();
-            count = count.saturating_add(within.saturating_mul(band.width));
+            count = count.saturating_add(within.saturating_mul(range.level_count));
         }
         Ok(count)
     }

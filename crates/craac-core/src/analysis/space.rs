@@ -1,16 +1,16 @@
-//! The contexts that can occur, as two policies see them. To study one policy, it takes both sides.
+//! The space of contexts that can occur, as each of two policies sees them. To analyze a single policy, that
+//! policy is used for both sides.
 
 use std::sync::Arc;
 
 use super::Context;
-use crate::levels::Step;
-use crate::policy::{Attribute, Supply};
-use crate::{Levels, Policy};
+use crate::levels::{Levels, Rank};
+use crate::policy::{AttainableLevels, Attribute, CompiledPolicy};
 
-/// Beyond this many contexts, nothing is counted.
-const MOST_COUNTED: u64 = 10_000_000;
+/// In a larger space than this, contexts are not counted.
+const MAX_COUNTED_CONTEXTS: u64 = 10_000_000;
 
-/// One thing for each of two policies.
+/// One value for the old policy, and one for the new.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct Pair<T> {
     pub(super) old: T,
@@ -41,10 +41,11 @@ impl<T> Pair<T> {
     }
 }
 
-/// One context. The policies may number the same attribute, and the same level, differently.
+/// One context. It is held once for each policy, because they may index an attribute or rank a level
+/// differently.
 pub(super) type Point = Pair<Levels>;
-/// One level of one attribute.
-pub(super) type Rung = Pair<Step>;
+/// One level of one attribute, as its rank in each policy.
+pub(super) type RankPair = Pair<Rank>;
 
 #[derive(Clone)]
 pub(super) struct Space<'p> {
@@ -55,109 +56,117 @@ pub(super) struct Space<'p> {
 #[derive(Clone)]
 pub(super) struct Axis<'p> {
     pub(super) attribute: Pair<Option<&'p Arc<Attribute>>>,
-    /// Lowest first, and never empty.
-    pub(super) rungs: Vec<Rung>,
+    /// The attainable levels, lowest first. There is at least one entry.
+    pub(super) ranks: Vec<RankPair>,
     can_be_absent: bool,
 }
 
-const ABSENT: Rung = Pair { old: 0, new: 0 };
+const ABSENT: RankPair = Pair { old: 0, new: 0 };
 
 impl<'p> Space<'p> {
-    pub(super) fn of(policy: &'p Policy) -> Self {
+    pub(super) fn of(policy: &'p CompiledPolicy) -> Self {
         Self::shared(Pair { old: policy, new: policy })
     }
 
-    /// Every attribute of either policy, at the levels that each policy which has it can attain.
-    pub(super) fn shared(policies: Pair<&'p Policy>) -> Self {
+    /// Builds the space of every attribute of either policy. An attribute that both have gets only the levels
+    /// that are attainable in both.
+    pub(super) fn shared(policies: Pair<&'p CompiledPolicy>) -> Self {
         let only_old =
             policies.old.attributes.iter().filter(|old| policies.new.attribute(&old.name).is_none());
         let named = policies.new.attributes.iter().chain(only_old);
         Self { axes: named.map(|attribute| Axis::new(policies, &attribute.name)).collect() }
     }
 
-    /// The same, where an attribute may also be absent if it has no `default`, or a source that can fail.
+    /// Returns this space, extended so that an attribute may be absent if it has no `default` or has a source
+    /// that can fail.
     pub(super) fn with_absences(&self) -> Self {
         let mut space = self.clone();
-        for axis in space.axes.iter_mut().filter(|axis| axis.can_be_absent && !axis.rungs.contains(&ABSENT)) {
-            axis.rungs.insert(0, ABSENT);
+        for axis in space.axes.iter_mut().filter(|axis| axis.can_be_absent && !axis.ranks.contains(&ABSENT)) {
+            axis.ranks.insert(0, ABSENT);
         }
         space
     }
 
-    /// How many contexts there are, if few enough to count.
+    /// Returns the number of contexts, or `None` if there are too many to count.
     pub(super) fn size(&self) -> Option<u64> {
-        let size = self.axes.iter().map(|axis| axis.rungs.len() as u64).fold(1, u64::saturating_mul);
-        (size <= MOST_COUNTED).then_some(size)
+        let size = self.axes.iter().map(|axis| axis.ranks.len() as u64).fold(1, u64::saturating_mul);
+        (size <= MAX_COUNTED_CONTEXTS).then_some(size)
     }
 
     pub(super) fn bottom(&self) -> Point {
-        self.corner(<[Rung]>::first)
+        self.corner(<[RankPair]>::first)
     }
 
     pub(super) fn top(&self) -> Point {
-        self.corner(<[Rung]>::last)
+        self.corner(<[RankPair]>::last)
     }
 
-    fn corner(&self, end: fn(&[Rung]) -> Option<&Rung>) -> Point {
-        let place = |point, axis: &Axis<'_>| axis.moved(point, *end(&axis.rungs).unwrap_or(&ABSENT));
-        self.axes.iter().fold(Point::default(), place)
+    fn corner(&self, end: fn(&[RankPair]) -> Option<&RankPair>) -> Point {
+        let move_to_end =
+            |point, axis: &Axis<'_>| axis.with_rank(point, *end(&axis.ranks).unwrap_or(&ABSENT));
+        self.axes.iter().fold(Point::default(), move_to_end)
     }
 
     pub(super) fn context(&self, point: &Point) -> Context {
         Context::new(self.axes.iter().filter_map(|axis| {
-            let seen_by = |side| Some(((*axis.attribute.on(side))?.clone(), *axis.rung(point).on(side)));
+            let seen_by = |side| Some(((*axis.attribute.on(side))?.clone(), *axis.rank_at(point).on(side)));
             seen_by(Side::New).or_else(|| seen_by(Side::Old))
         }))
     }
 }
 
 impl<'p> Axis<'p> {
-    fn new(policies: Pair<&'p Policy>, name: &str) -> Self {
+    fn new(policies: Pair<&'p CompiledPolicy>, name: &str) -> Self {
         let attribute = Pair::from_fn(|side| policies.on(side).attributes.iter().find(|it| it.name == name));
         let attainable = Pair::from_fn(|side| {
             let attribute = (*attribute.on(side))?;
-            let steps = policies.on(side).supplies.get(attribute.index)?.steps();
-            Some(steps.map(|step| (attribute.level(step), step)).collect::<Vec<_>>())
+            let ranks = policies.on(side).attainable.get(attribute.index)?.ranks();
+            Some(ranks.map(|rank| (attribute.level(rank), rank)).collect::<Vec<_>>())
         });
-        let rung = |(level, _): &(Option<i64>, Step)| {
-            let step_on = |side| match attainable.on(side) {
-                Some(levels) => levels.iter().find(|(own, _)| own == level).map(|(_, step)| *step),
+        let to_rank_pair = |(level, _): &(Option<i64>, Rank)| {
+            let rank_on = |side| match attainable.on(side) {
+                Some(levels) => levels.iter().find(|(other, _)| other == level).map(|(_, rank)| *rank),
                 None => Some(0),
             };
-            Some(Pair { old: step_on(Side::Old)?, new: step_on(Side::New)? })
+            Some(Pair { old: rank_on(Side::Old)?, new: rank_on(Side::New)? })
         };
         let levels = attainable.new.as_ref().or(attainable.old.as_ref());
-        let rungs: Vec<Rung> = levels.into_iter().flatten().filter_map(rung).collect();
+        let ranks: Vec<RankPair> = levels.into_iter().flatten().filter_map(to_rank_pair).collect();
         let can_be_absent = [Side::Old, Side::New].into_iter().all(|side| {
-            let can_fail =
-                |index| policies.on(side).supplies.get(index).is_some_and(|it: &Supply| it.can_fail);
+            let can_fail = |index| {
+                policies.on(side).attainable.get(index).is_some_and(|it: &AttainableLevels| it.can_fail)
+            };
             attribute.on(side).is_none_or(|it| it.default.is_none() || can_fail(it.index))
         });
-        Self { attribute, can_be_absent, rungs: if rungs.is_empty() { vec![ABSENT] } else { rungs } }
+        Self { attribute, can_be_absent, ranks: if ranks.is_empty() { vec![ABSENT] } else { ranks } }
     }
 
     #[inline]
-    pub(super) fn moved(&self, mut point: Point, rung: Rung) -> Point {
+    pub(super) fn with_rank(&self, mut point: Point, rank: RankPair) -> Point {
         if let Some(attribute) = self.attribute.old {
-            point.old.set(attribute.index, rung.old);
+            point.old.set(attribute.index, rank.old);
         }
         if let Some(attribute) = self.attribute.new {
-            point.new.set(attribute.index, rung.new);
+            point.new.set(attribute.index, rank.new);
         }
         point
     }
 
-    fn rung(&self, point: &Point) -> Rung {
-        Pair::from_fn(|side| self.attribute.on(side).map_or(0, |it| point.on(side).step(it.index)))
+    fn rank_at(&self, point: &Point) -> RankPair {
+        Pair::from_fn(|side| self.attribute.on(side).map_or(0, |it| point.on(side).rank(it.index)))
     }
 
     pub(super) fn is_absent(&self, point: &Point) -> bool {
-        self.rung(point) == ABSENT
+        self.rank_at(point) == ABSENT
     }
 
-    /// The point one rung down this axis, if there is one.
+    /// Returns the point one level lower on this axis, if there is one.
     pub(super) fn lowered(&self, point: &Point) -> Option<Point> {
-        let now = self.rung(point);
-        self.rungs.iter().take_while(|rung| **rung != now).last().map(|rung| self.moved(*point, *rung))
+        let current = self.rank_at(point);
+        self.ranks
+            .iter()
+            .take_while(|rank| **rank != current)
+            .last()
+            .map(|rank| self.with_rank(*point, *rank))
     }
 }

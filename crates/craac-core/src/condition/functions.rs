@@ -6,7 +6,7 @@ use cel::{Context, Env, ExecutionError, Value};
 use chrono::DateTime;
 use regex::Regex;
 
-use super::{meter, pattern};
+use super::{cost, pattern};
 
 /// CEL's standard functions and its string extension.
 pub(super) const NAMES: &[&str] = &[
@@ -49,8 +49,8 @@ pub(super) const NAMES: &[&str] = &[
 
 // No condition can spell a name with `@`, so these clash with nothing.
 pub(super) const MATCHES: &str = "@matches";
-pub(super) const WHOLE_DURATION: &str = "@whole_duration";
-pub(super) const IN_UTC: &str = "@in_utc";
+pub(super) const VALIDATE_DURATION: &str = "@whole_duration";
+pub(super) const TO_UTC: &str = "@in_utc";
 
 // If a registration failed, a call to that function would be a condition error, which denies.
 pub(super) static ENV: LazyLock<Arc<Env>> = LazyLock::new(|| {
@@ -59,21 +59,22 @@ pub(super) static ENV: LazyLock<Arc<Env>> = LazyLock::new(|| {
     Arc::new(env)
 });
 
-/// Built once: making it costs ten times what a condition does.
+/// The root scope. It is built once, because building it costs ten times as much as evaluating a condition.
 pub(super) static ROOT: LazyLock<Context<'static, 'static>> = LazyLock::new(|| {
     let mut root = Context::with_env(ENV.clone());
     root.add_function(MATCHES, pattern::matches).ok();
-    root.add_function(WHOLE_DURATION, whole_duration).ok();
-    root.add_function(IN_UTC, in_utc).ok();
-    meter::register(&mut root);
+    root.add_function(VALIDATE_DURATION, validate_duration).ok();
+    root.add_function(TO_UTC, parse_as_utc).ok();
+    cost::register(&mut root);
     root
 });
 
-/// In CEL `getHours()` and its kin are in UTC. The interpreter would use the offset in the text, and so let
-/// a requester pick the hour.
-fn in_utc(time: Value) -> Result<Value, ExecutionError> {
+/// Converts the argument of `timestamp()` to UTC. In CEL, `getHours()` and similar functions use UTC. The
+/// interpreter would use the offset in the text, and so let a requester pick the hour.
+fn parse_as_utc(time: Value) -> Result<Value, ExecutionError> {
     let Value::String(text) = &time else { return Ok(time) };
-    // AuthZEN's examples write times without seconds, such as `2025-06-27T18:03-07:00`, which RFC 3339 forbids.
+    // AuthZEN's examples write times without seconds, such as `2025-06-27T18:03-07:00`, which RFC 3339
+    // forbids.
     let parsed = match text.split_at_checked("2025-06-27T18:03".len()) {
         Some((to_minutes, zone)) if zone.starts_with(['Z', 'z', '+', '-']) => {
             DateTime::parse_from_rfc3339(&format!("{to_minutes}:00{zone}"))
@@ -84,12 +85,13 @@ fn in_utc(time: Value) -> Result<Value, ExecutionError> {
     Ok(Value::Timestamp(parsed.map_err(fail)?.to_utc().fixed_offset()))
 }
 
-/// The interpreter reads as much of a duration as it can and drops the rest, so `1month` would be a minute.
-fn whole_duration(duration: Value) -> Result<Value, ExecutionError> {
-    static WHOLE: LazyLock<Option<Regex>> =
+/// Checks that the whole argument of `duration()` is valid. The interpreter parses as much as it can and
+/// drops the rest, so `1month` would be a minute.
+fn validate_duration(duration: Value) -> Result<Value, ExecutionError> {
+    static SYNTAX: LazyLock<Option<Regex>> =
         LazyLock::new(|| Regex::new(r"^[-+]?(0|([0-9]*\.?[0-9]+(ns|us|ms|s|m|h))+)$").ok());
     match &duration {
-        Value::String(text) if !WHOLE.as_ref().is_some_and(|whole| whole.is_match(text)) => {
+        Value::String(text) if !SYNTAX.as_ref().is_some_and(|syntax| syntax.is_match(text)) => {
             Err(ExecutionError::function_error("duration", "write it like 1h30m, in h, m, s, ms, us or ns"))
         }
         _ => Ok(duration),

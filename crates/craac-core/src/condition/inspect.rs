@@ -5,10 +5,10 @@ use std::sync::Arc;
 use cel::common::ast::{CallExpr, EntryExpr, Expr, LiteralValue, operators};
 use cel::{IdedExpr, Value};
 
+use super::error::CompileError;
 use super::functions;
 use super::pattern::Pattern;
-use super::variables::Needs;
-use crate::policy::Attribute;
+use super::variables::VariableUsage;
 use crate::spelling::{did_you_mean, excerpt, shorten};
 
 /// The interpreter recurses, so this bounds its stack.
@@ -18,42 +18,44 @@ const VARIABLES: [&str; 5] = ["subject", "action", "resource", "context", "now"]
 const TYPES: [&str; 10] =
     ["bool", "bytes", "double", "int", "list", "map", "null_type", "string", "type", "uint"];
 
-pub(super) struct Inspection<'a> {
-    attributes: &'a [Arc<Attribute>],
+pub(super) struct Inspector<'a> {
+    attribute_names: &'a [&'a str],
     /// The variables that enclosing macros bind.
     locals: Vec<String>,
     depth: usize,
-    pub(super) needs: Needs,
+    pub(super) usage: VariableUsage,
     pub(super) patterns: Vec<(String, Value)>,
-    /// Each with its help.
-    pub(super) problems: Vec<(String, String)>,
+    /// The text of each string and integer literal, in order. Hashing these tells conditions apart quickly.
+    pub(super) literals: Vec<String>,
+    pub(super) problems: Vec<CompileError>,
 }
 
-impl<'a> Inspection<'a> {
-    pub(super) fn new(attributes: &'a [Arc<Attribute>]) -> Self {
+impl<'a> Inspector<'a> {
+    pub(super) fn new(attribute_names: &'a [&'a str]) -> Self {
         Self {
-            attributes,
+            attribute_names,
             locals: Vec::new(),
             depth: 0,
-            needs: Needs::default(),
+            usage: VariableUsage::default(),
             patterns: Vec::new(),
+            literals: Vec::new(),
             problems: Vec::new(),
         }
     }
 
     pub(super) fn visit(&mut self, node: &mut IdedExpr) {
         let path = path(&node.expr);
-        let levels = levels(&node.expr);
-        if self.depth + path.as_ref().map_or(levels, Vec::len) > MAX_DEPTH {
+        let depth_cost = depth_cost(&node.expr);
+        if self.depth + path.as_ref().map_or(depth_cost, Vec::len) > MAX_DEPTH {
             let message = format!("the condition nests deeper than the limit of {MAX_DEPTH}");
-            return self.problems.push((message, "split it over several rules".into()));
+            return self.problems.push(CompileError::new(message, "split it over several rules"));
         }
         if let Some(path) = path {
-            return self.read(&path);
+            return self.record_read(&path);
         }
-        self.depth += levels;
+        self.depth += depth_cost;
         match &mut node.expr {
-            Expr::Call(call) => self.call(call),
+            Expr::Call(call) => self.visit_call(call),
             Expr::Select(select) => self.visit(&mut select.operand),
             Expr::List(list) => list.elements.iter_mut().for_each(|element| self.visit(element)),
             Expr::Map(map) => {
@@ -64,41 +66,45 @@ impl<'a> Inspection<'a> {
                     }
                 }
             }
-            Expr::Comprehension(each) => {
-                self.visit(&mut each.iter_range);
-                self.visit(&mut each.accu_init);
+            Expr::Comprehension(comp) => {
+                self.visit(&mut comp.iter_range);
+                self.visit(&mut comp.accu_init);
                 let outer = self.locals.len();
                 self.locals
-                    .extend([&each.iter_var, &each.accu_var].into_iter().chain(&each.iter_var2).cloned());
-                [&mut each.loop_cond, &mut each.loop_step, &mut each.result]
+                    .extend([&comp.iter_var, &comp.accu_var].into_iter().chain(&comp.iter_var2).cloned());
+                [&mut comp.loop_cond, &mut comp.loop_step, &mut comp.result]
                     .into_iter()
                     .for_each(|part| self.visit(part));
                 self.locals.truncate(outer);
             }
+            Expr::Literal(LiteralValue::String(text)) => self.literals.push(text.inner().into()),
+            Expr::Literal(LiteralValue::Int(number)) => self.literals.push(number.inner().to_string()),
             Expr::Literal(_) | Expr::Ident(_) => {}
             Expr::Struct(_) | Expr::Unspecified => {
-                self.problems
-                    .push(("a condition cannot build a message".into(), "use a map: `{\"key\": 1}`".into()));
+                self.problems.push(CompileError::new(
+                    "a condition cannot build a message",
+                    "use a map: `{\"key\": 1}`",
+                ));
             }
         }
-        self.depth -= levels;
+        self.depth -= depth_cost;
     }
 
-    fn call(&mut self, call: &mut CallExpr) {
+    fn visit_call(&mut self, call: &mut CallExpr) {
         call.target.as_deref_mut().into_iter().chain(&mut call.args).for_each(|operand| self.visit(operand));
         let name = call.func_name.as_str();
         let is_operator = name.contains(|c: char| !c.is_alphanumeric() && c != '_');
         if MACROS.contains(&name) {
             let help = "write `has(context.key)`, or `list.all(item, item > 0)` and the like";
-            self.problems.push((format!("`{name}` does not take these arguments"), help.into()));
+            self.problems.push(CompileError::new(format!("`{name}` does not take these arguments"), help));
         } else if !is_operator && !functions::NAMES.contains(&name) {
-            self.unknown("function", name, functions::NAMES.iter().copied().chain(MACROS));
+            self.report_unknown("function", name, functions::NAMES.iter().copied().chain(MACROS));
         } else if name == "matches" {
             self.compile_pattern(call);
         } else if let ("timestamp" | "duration", None, [text]) =
             (name, &call.target, call.args.as_mut_slice())
         {
-            let prepare = if name == "timestamp" { functions::IN_UTC } else { functions::WHOLE_DURATION };
+            let prepare = if name == "timestamp" { functions::TO_UTC } else { functions::VALIDATE_DURATION };
             let args = vec![std::mem::take(text)];
             text.expr = Expr::Call(CallExpr { func_name: prepare.into(), target: None, args });
         }
@@ -115,8 +121,11 @@ impl<'a> Inspection<'a> {
                 self.patterns.push((name, Value::Opaque(Arc::new(pattern))));
             }
             Some((pattern, Err(error))) => {
-                let cause = shorten(&error, 200).into();
-                self.problems.push((format!("`{}` is not a regular expression", excerpt(pattern)), cause));
+                let cause = shorten(&error.to_string(), 200).into_owned();
+                self.problems.push(CompileError::new(
+                    format!("`{}` is not a regular expression", excerpt(pattern)),
+                    cause,
+                ));
             }
         }
         call.args.splice(0..0, call.target.take().map(|text| *text));
@@ -124,32 +133,32 @@ impl<'a> Inspection<'a> {
     }
 
     /// Notes a use of a variable and the keys after it, such as `subject.properties.ward`.
-    fn read(&mut self, path: &[&str]) {
+    fn record_read(&mut self, path: &[&str]) {
         let Some((&variable, keys)) = path.split_first() else { return };
         if self.locals.iter().any(|local| local == variable) || (keys.is_empty() && TYPES.contains(&variable))
         {
             return;
         }
-        self.needs.paths.insert(path.iter().map(|key| (*key).into()).collect());
-        let (needed, fields): (_, &[&str]) = match variable {
-            "subject" => (&mut self.needs.subject, &["type", "id", "properties"]),
-            "resource" => (&mut self.needs.resource, &["type", "id", "properties"]),
-            "action" => (&mut self.needs.action, &["name", "properties"]),
-            "context" => (&mut self.needs.context, &[]),
-            "now" => return self.needs.now = true,
-            _ => return self.unknown("variable", variable, VARIABLES),
+        self.usage.paths.insert(path.iter().map(|key| (*key).into()).collect());
+        let (used, fields): (_, &[&str]) = match variable {
+            "subject" => (&mut self.usage.subject, &["type", "id", "properties"]),
+            "resource" => (&mut self.usage.resource, &["type", "id", "properties"]),
+            "action" => (&mut self.usage.action, &["name", "properties"]),
+            "context" => (&mut self.usage.context, &[]),
+            "now" => return self.usage.now = true,
+            _ => return self.report_unknown("variable", variable, VARIABLES),
         };
-        let needed = needed.get_or_insert_default();
+        let used = used.get_or_insert_default();
         match (variable, keys) {
-            ("context", [key, ..])
-                if *key == "evidence" || self.attributes.iter().any(|known| known.name == *key) =>
-            {
+            ("context", [key, ..]) if *key == "evidence" || self.attribute_names.contains(key) => {
                 let help = "conditions see no levels or evidence; ask for a level with the group's `floors` or `oloa`";
-                self.problems
-                    .push((format!("a condition cannot read `context.{}`", excerpt(key)), help.into()));
+                self.problems.push(CompileError::new(
+                    format!("a condition cannot read `context.{}`", excerpt(key)),
+                    help,
+                ));
             }
-            ("context", [key, ..]) | (_, ["properties", key, ..]) => drop(needed.named.insert((*key).into())),
-            (_, [] | ["properties"]) => needed.all = true,
+            ("context", [key, ..]) | (_, ["properties", key, ..]) => drop(used.named.insert((*key).into())),
+            (_, [] | ["properties"]) => used.all = true,
             (_, [field, ..]) if fields.contains(field) => {}
             (_, [field, ..]) => {
                 let message = format!("`{variable}` has no field `{}`", excerpt(field));
@@ -158,19 +167,21 @@ impl<'a> Inspection<'a> {
                     fields.join("`, `"),
                     excerpt(field)
                 );
-                self.problems.push((message, help));
+                self.problems.push(CompileError::new(message, help));
             }
         }
     }
 
-    fn unknown<'k>(&mut self, kind: &str, name: &str, known: impl IntoIterator<Item = &'k str>) {
+    fn report_unknown<'k>(&mut self, kind: &str, name: &str, known: impl IntoIterator<Item = &'k str>) {
         let help = did_you_mean(name, known).unwrap_or_default();
-        self.problems.push((format!("unknown {kind} `{}` in the condition", excerpt(name)), help));
+        self.problems
+            .push(CompileError::new(format!("unknown {kind} `{}` in the condition", excerpt(name)), help));
     }
 }
 
-/// How deep a node takes the interpreter: twice as deep where a call of ours may be put around it or in it.
-fn levels(expr: &Expr) -> usize {
+/// The interpreter depth that a node adds. It is 2 where one of our own calls may be inserted around or
+/// inside the node.
+fn depth_cost(expr: &Expr) -> usize {
     match expr {
         Expr::Comprehension(_) | Expr::Select(_) => 2,
         Expr::Call(call)
@@ -182,7 +193,7 @@ fn levels(expr: &Expr) -> usize {
     }
 }
 
-/// The variable and keys of `a.b.c`, `a["b"]`, `has(a.b)` or `"b" in a`.
+/// Returns the variable and keys of `a.b.c`, `a["b"]`, `has(a.b)` or `"b" in a`.
 fn path(mut expr: &Expr) -> Option<Vec<&str>> {
     let mut path = Vec::new();
     loop {

@@ -1,133 +1,169 @@
 //! A rule's `when`, in CEL. Only this module knows the `cel` crate.
 
+mod cost;
+mod error;
 mod functions;
 mod inspect;
-mod meter;
 mod pattern;
 mod variables;
 
+use std::hash::{Hash, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use cel::{IdedExpr, Value};
+use foldhash::HashMap;
 
-pub(crate) use variables::Facts;
+pub(crate) use variables::{Environment, PolicyData};
 
-use crate::HashMap;
-use crate::policy::Attribute;
 use crate::spelling::shorten;
-use inspect::Inspection;
-use variables::Needs;
+use error::{CompileError, EvaluationError};
+use inspect::Inspector;
+use variables::VariableUsage;
 
-const MAX_BYTES: usize = 4096;
-/// Of brackets. The parser uses much stack for each.
+const MAX_CONDITION_BYTES: usize = 4096;
+/// The deepest nesting of brackets. The parser uses much stack for each level.
 const MAX_NESTING: u16 = 32;
-/// The parser recurses for each link of a chain such as `1+1+1`, and 4 KiB holds two thousand links.
-const PARSER_STACK: usize = 64 << 20;
+/// The parser's stack size. It recurses for each operator in a chain such as `1+1+1`, and a condition of 4
+/// KiB can have two thousand of them.
+const PARSER_STACK_BYTES: usize = 64 << 20;
 
-/// About what it costs to set up an evaluation.
-const STEPS_TO_START: usize = 50;
+/// The approximate cost of setting up an evaluation.
+const SETUP_COST: usize = 50;
 
-/// A condition, or what is wrong with it: each a message and its help.
-pub(crate) type Compiled = Result<Arc<Condition>, Vec<(String, String)>>;
+/// A condition, or everything that is wrong with it.
+pub(crate) type Compiled = Result<Arc<Condition>, Vec<CompileError>>;
 
 pub(crate) struct Condition {
     pub(crate) text: String,
     expression: IdedExpr,
-    needs: Needs,
-    /// The literal regular expressions, compiled, under the variable names that now stand for them.
+    usage: VariableUsage,
+    /// The compiled literal regular expressions, each with the name of the variable that replaces it.
     patterns: Vec<(String, Value)>,
+    literals: Vec<String>,
 }
 
 impl Condition {
-    /// Compiles each distinct text once, on a thread with the stack for it. Gives nothing if none starts.
+    /// Compiles each distinct text once, on a thread with a large enough stack. Returns `None` if that thread
+    /// cannot start, or panics.
     pub(crate) fn compile_all<'t>(
         texts: &[&'t str],
-        attributes: &[Arc<Attribute>],
+        attribute_names: &[&str],
     ) -> Option<HashMap<&'t str, Compiled>> {
         let compile_each = || {
             let mut compiled = HashMap::default();
             for &text in texts {
-                compiled.entry(text).or_insert_with(|| Self::compile(text, attributes));
+                compiled.entry(text).or_insert_with(|| Self::compile(text, attribute_names));
             }
             compiled
         };
         if texts.is_empty() {
             return Some(HashMap::default());
         }
-        let parser = std::thread::Builder::new().stack_size(PARSER_STACK);
+        let parser = std::thread::Builder::new().stack_size(PARSER_STACK_BYTES);
         std::thread::scope(|scope| parser.spawn_scoped(scope, compile_each).ok()?.join().ok())
     }
 
-    fn compile(text: &str, attributes: &[Arc<Attribute>]) -> Compiled {
-        if text.len() > MAX_BYTES {
+    fn compile(text: &str, attribute_names: &[&str]) -> Compiled {
+        if text.len() > MAX_CONDITION_BYTES {
             let message = "the condition is over the limit of 4 KiB";
-            return Err(vec![(message.into(), "split it over several rules".into())]);
+            return Err(vec![CompileError::new(message, "split it over several rules")]);
         }
-        let mut expression = parse(text).map_err(|problem| vec![explain_syntax(&problem)])?;
-        let mut inspection = Inspection::new(attributes);
-        inspection.visit(&mut expression);
-        let Inspection { needs, patterns, mut problems, .. } = inspection;
+        let mut expression = parse(text).map_err(|error| vec![error])?;
+        let mut inspector = Inspector::new(attribute_names);
+        inspector.visit(&mut expression);
+        let Inspector { usage, patterns, literals, mut problems, .. } = inspector;
         if !problems.is_empty() {
             problems.sort();
             problems.dedup();
             return Err(problems);
         }
-        meter::weave(&mut expression, false);
-        Ok(Arc::new(Self { text: text.into(), expression, needs, patterns }))
+        cost::insert_cost_calls(&mut expression, false);
+        Ok(Arc::new(Self { text: text.into(), expression, usage, patterns, literals }))
     }
 
-    /// Equal for conditions that differ only in layout, comments or the style of their quotes.
-    pub(crate) fn parsed_form(&self) -> String {
-        format!("{:?} {:?}", self.expression, self.patterns)
-    }
-
-    /// Whether it may read the value at a path such as `subject.properties.ward`, or a part of that value.
+    /// Whether the condition may read any part of the value at a path such as `subject.properties.ward`.
     pub(crate) fn may_read(&self, path: &[String]) -> bool {
-        self.needs.paths.iter().any(|read| read.starts_with(path) || path.starts_with(read))
+        self.usage.paths.iter().any(|read| read.starts_with(path) || path.starts_with(read))
     }
 
-    /// True or false, or why it is neither.
-    pub(crate) fn evaluate(&self, facts: &Facts<'_>) -> Result<bool, String> {
-        if !meter::may_spend(STEPS_TO_START + self.text.len()) {
-            return Err(String::new());
+    /// Returns the condition's value, or why it has none.
+    pub(crate) fn evaluate(&self, environment: &Environment<'_>) -> Result<bool, EvaluationError> {
+        if !cost::may_spend(SETUP_COST + self.text.len()) {
+            return Err(EvaluationError::Postponed);
         }
         let run = || {
             let mut scope = functions::ROOT.new_inner_scope();
-            self.needs.bind(facts, &mut scope);
+            self.usage.bind(environment, &mut scope);
             for (name, pattern) in &self.patterns {
                 scope.add_variable_from_value(name.as_str(), pattern.clone());
             }
             scope.resolve(&self.expression)
         };
-        // The interpreter is not ours, and deciding must not panic.
-        match meter::within_limit(|| catch_unwind(AssertUnwindSafe(run)))? {
+        // The third-party interpreter might panic, and a decision must not.
+        match cost::within_limit(|| catch_unwind(AssertUnwindSafe(run)))? {
             Ok(Ok(Value::Bool(holds))) => Ok(holds),
-            Ok(Ok(other)) => Err(format!("it gives a value of type {}, not true or false", other.type_of())),
-            Ok(Err(error)) => Err(shorten(&error.to_string(), 200).into()),
-            Err(_) => Err("the interpreter failed".into()),
+            Ok(Ok(other)) => Err(EvaluationError::NotBoolean(other.type_of().to_string())),
+            Ok(Err(error)) => Err(EvaluationError::Interpreter(shorten(&error.to_string(), 200).into())),
+            Err(_) => Err(EvaluationError::Panic),
         }
     }
 }
 
-fn explain_syntax(problem: &str) -> (String, String) {
-    let help = "conditions are CEL, such as `resource.properties.ward == \"icu\" && !context.drill`";
-    (format!("bad condition: {}", shorten(problem, 200)), help.into())
+/// Conditions are equal if they differ only in layout, comments or the style of their quotes.
+impl PartialEq for Condition {
+    fn eq(&self, other: &Self) -> bool {
+        self.expression == other.expression && self.patterns == other.patterns
+    }
 }
 
-fn parse(text: &str) -> Result<IdedExpr, String> {
-    // `context.?a` would equal no plain value, so a deny rule that compared it would never apply.
-    let parser = functions::ENV.parser().enable_optional_syntax(false).max_recursion_depth(MAX_NESTING);
-    let parsed = catch_unwind(AssertUnwindSafe(|| parser.parse(text))).map_err(|_| "it cannot be parsed")?;
-    parsed.map_err(|errors| match errors.errors.first() {
-        Some(_) if errors.errors.iter().any(|error| format!("{error:?}").contains("Recursion limit")) => {
-            format!("it nests deeper than the limit of {MAX_NESTING}")
-        }
-        Some(first) => {
-            let problem = first.msg.trim_start_matches("Syntax error: ");
-            let problem = problem.split(" expecting ").next().unwrap_or(problem);
-            format!("{problem} (line {}, character {} of the condition)", first.pos.0, first.pos.1)
+impl Eq for Condition {}
+
+/// The `cel` crate's expressions cannot be hashed, so this hashes the parts that most often differ.
+impl Hash for Condition {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.usage.paths, &self.literals).hash(state);
+    }
+}
+
+fn parse(text: &str) -> Result<IdedExpr, CompileError> {
+    let errors = match parse_with_max_nesting(text, MAX_NESTING) {
+        Ok(expression) => return Ok(expression),
+        Err(errors) => errors,
+    };
+    // The parser has no distinct error for nesting. Nesting is the cause if a higher limit changes the
+    // result.
+    let is_too_deep = parse_with_max_nesting(text, MAX_NESTING + 1).err().as_ref() != Some(&errors);
+    let problem = match errors.first() {
+        _ if is_too_deep => format!("it nests deeper than the limit of {MAX_NESTING}"),
+        Some(SyntaxError { message, position: (line, column) }) => {
+            format!("{} (line {line}, character {column} of the condition)", without_grammar_terms(message))
         }
         None => "it cannot be parsed".into(),
+    };
+    let help = "conditions are CEL, such as `resource.properties.ward == \"icu\" && !context.drill`";
+    Err(CompileError::new(format!("bad condition: {}", shorten(&problem, 200)), help))
+}
+
+#[derive(PartialEq)]
+struct SyntaxError {
+    message: String,
+    position: (isize, isize),
+}
+
+/// Parses with a limit on nesting. The list of errors is empty if the parser panicked.
+fn parse_with_max_nesting(text: &str, max_nesting: u16) -> Result<IdedExpr, Vec<SyntaxError>> {
+    // Optional syntax is off. `context.?a` equals no plain value, so a deny rule that compared it would never
+    // apply.
+    let parser = functions::ENV.parser().enable_optional_syntax(false).max_recursion_depth(max_nesting);
+    let parsed = catch_unwind(AssertUnwindSafe(|| parser.parse(text))).map_err(|_| Vec::new())?;
+    parsed.map_err(|all| {
+        all.errors.into_iter().map(|it| SyntaxError { message: it.msg, position: it.pos }).collect()
     })
+}
+
+/// Shortens the parser's message for display. Its list of expected tokens means little to a policy's author.
+fn without_grammar_terms(message: &str) -> &str {
+    let message = message.trim_start_matches("Syntax error: ");
+    message.split(" expecting ").next().unwrap_or(message)
 }

@@ -1,30 +1,34 @@
 //! The cheapest ways to turn insufficient assurance into a permit.
 //!
-//! The search picks sets of attributes, smallest first, and then levels within each set. Raising a level never
-//! loses a permit, so a branch is dead if it fails with all that is still open at the top.
+//! The search picks sets of attributes, smallest first, and then levels within each set. Raising a level
+//! never turns a permit into a denial. So a branch is pruned if it is denied even with all its remaining
+//! attributes at their highest levels.
 
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
 
-use super::{Decision, Grant, Reason};
-use crate::levels::Step;
-use crate::policy::{Attribute, Demand};
-use crate::{Levels, long_work};
+use super::{Decision, Reason, RuleResult};
+use crate::levels::{Levels, Rank};
+use crate::long_work;
+use crate::policy::{Attribute, EffectiveRequirement};
 
-const MOST_WAYS: usize = 5;
+const MAX_SOLUTIONS: usize = 5;
 /// Up to this many combinations of levels the search is complete.
-const SMALL_SPACE: usize = 10_000;
-/// Beyond it, each of three searches stops after about this many steps of evaluation.
-const WORK: usize = 100_000;
+const MAX_EXHAUSTIVE_COMBINATIONS: usize = 10_000;
+/// In a larger space, each of the three search phases stops at about this cost.
+const MAX_PHASE_COST: usize = 100_000;
 
-/// One way to be permitted.
+/// One way to turn the denial into a permit.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct Advice<'p> {
     /// The attributes to raise, each with the level that it needs.
     #[serde(serialize_with = "as_map")]
+    #[cfg_attr(feature = "internal-openapi", schema(value_type = HashMap<String, i64>))]
     pub raise: Vec<(&'p str, i64)>,
-    /// The RLoA that this would give.
+    /// The RLoA after raising these attributes. It is null if no OLoA applies to the request.
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
     pub rloa: Option<f64>,
 }
 
@@ -32,218 +36,248 @@ fn as_map<S: Serializer>(pairs: &[(&str, i64)], serializer: S) -> Result<S::Ok, 
     serializer.collect_map(pairs.iter().copied())
 }
 
-impl<'p> Grant<'p> {
-    /// The advice for a decision that this grant made.
+impl<'p> RuleResult<'p> {
+    /// The advice for a decision that came from this result.
     pub fn advice(&self, decision: &Decision<'p>) -> Vec<Advice<'p>> {
-        let Some(demand) = decision.demand.filter(|_| decision.reason == Reason::InsufficientAssurance)
+        let Some(requirement) =
+            decision.requirement.filter(|_| decision.reason == Reason::InsufficientAssurance)
         else {
             return Vec::new();
         };
-        let present = decision.levels;
-        let lacking = demand.lacking(&present);
-        let attributes = self.policy.attributes.iter().zip(&self.policy.supplies);
-        let dials: SmallVec<[Dial<'p>; 8]> = attributes
-            .filter(|(attribute, _)| attribute.is_raisable && (lacking >> attribute.index) & 1 != 0)
-            .map(|(attribute, supply)| {
-                let now = present.step(attribute.index);
-                Dial { attribute, now, higher: supply.steps().filter(|step| *step > now).collect() }
+        let current = decision.levels;
+        let to_raise = requirement.attributes_to_raise(&current);
+        let attributes = self.policy.attributes.iter().zip(&self.policy.attainable);
+        let raisable: SmallVec<[RaisableAttribute<'p>; 8]> = attributes
+            .filter(|(attribute, _)| attribute.is_raisable && (to_raise >> attribute.index) & 1 != 0)
+            .map(|(attribute, attainable)| {
+                let rank = current.rank(attribute.index);
+                let higher_ranks = attainable.ranks().filter(|other| *other > rank).collect();
+                RaisableAttribute { attribute, current_rank: rank, higher_ranks }
             })
-            .filter(|dial| !dial.higher.is_empty())
+            .filter(|attr| !attr.higher_ranks.is_empty())
             .collect();
-        let describe = |way: &Way| {
-            let raised = dials.iter().filter(|dial| dial.read(&way.levels) != dial.now);
-            let level = |dial: &Dial<'p>| {
-                Some((dial.attribute.name.as_str(), dial.attribute.level(dial.read(&way.levels))?))
+        let describe = |solution: &Solution| {
+            let raised = raisable.iter().filter(|attr| attr.rank_in(&solution.levels) != attr.current_rank);
+            let level = |attr: &RaisableAttribute<'p>| {
+                Some((attr.attribute.name.as_str(), attr.attribute.level(attr.rank_in(&solution.levels))?))
             };
-            Advice { raise: raised.filter_map(level).collect(), rloa: demand.rloa(&way.levels) }
+            Advice { raise: raised.filter_map(level).collect(), rloa: requirement.rloa(&solution.levels) }
         };
-        let search =
-            || Search { demand, dials: &dials, best: SmallVec::new(), work_left: usize::MAX }.run(present);
-        long_work::try_quickly_first(search).iter().map(describe).collect()
+        let search = || {
+            Search { requirement, raisable: &raisable, best: SmallVec::new(), budget: usize::MAX }
+                .run(current)
+        };
+        long_work::try_inline_first(search).iter().map(describe).collect()
     }
 }
 
 /// An attribute that can be raised.
-struct Dial<'p> {
+struct RaisableAttribute<'p> {
     attribute: &'p Attribute,
-    now: Step,
-    /// The attainable steps above `now`, ascending. Never empty.
-    higher: SmallVec<[Step; 16]>,
+    current_rank: Rank,
+    /// The attainable ranks above `current_rank`, in ascending order. There is at least one.
+    higher_ranks: SmallVec<[Rank; 16]>,
 }
 
-impl Dial<'_> {
-    fn read(&self, levels: &Levels) -> Step {
-        levels.step(self.attribute.index)
+impl RaisableAttribute<'_> {
+    fn rank_in(&self, levels: &Levels) -> Rank {
+        levels.rank(self.attribute.index)
     }
 
-    fn set(&self, levels: Levels, step: Step) -> Levels {
-        levels.with(self.attribute.index, step)
+    fn with_rank(&self, levels: Levels, rank: Rank) -> Levels {
+        levels.with(self.attribute.index, rank)
     }
 
-    fn lowest(&self) -> Step {
-        self.higher.first().copied().unwrap_or(self.now)
+    fn next_rank(&self) -> Rank {
+        self.higher_ranks.first().copied().unwrap_or(self.current_rank)
     }
 
-    fn top(&self) -> Step {
-        self.higher.last().copied().unwrap_or(self.now)
+    fn top_rank(&self) -> Rank {
+        self.higher_ranks.last().copied().unwrap_or(self.current_rank)
     }
 
-    /// Being absent is not a level, so it does not count as one.
+    /// The number of levels that this attribute adds to the search space. Absence does not count as a level,
+    /// but there are always at least two choices.
     fn level_count(&self) -> usize {
-        (self.higher.len() + usize::from(self.now != 0)).max(2)
+        (self.higher_ranks.len() + usize::from(self.current_rank != 0)).max(2)
     }
 }
 
-struct Way {
-    cost: Cost,
+/// Levels that meet the requirement.
+struct Solution {
+    distance: Distance,
     levels: Levels,
 }
 
-/// Attributes raised, then levels climbed.
-type Cost = (usize, usize);
+/// How much a solution asks of the requester: the number of attributes raised, and then the total number of
+/// ranks that they rise by.
+type Distance = (usize, usize);
 
 struct Search<'a> {
-    demand: Demand<'a>,
-    dials: &'a [Dial<'a>],
-    /// Cheapest first.
-    best: SmallVec<[Way; MOST_WAYS + 1]>,
-    work_left: usize,
+    requirement: EffectiveRequirement<'a>,
+    raisable: &'a [RaisableAttribute<'a>],
+    /// The best solutions so far, cheapest first.
+    best: SmallVec<[Solution; MAX_SOLUTIONS + 1]>,
+    budget: usize,
 }
 
 impl<'a> Search<'a> {
-    fn run(mut self, present: Levels) -> SmallVec<[Way; MOST_WAYS + 1]> {
-        let top = self.dials.iter().fold(present, |levels, dial| dial.set(levels, dial.top()));
+    fn run(mut self, current: Levels) -> SmallVec<[Solution; MAX_SOLUTIONS + 1]> {
+        let top = self.raisable.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.top_rank()));
         if !self.permits(&top) {
             return self.best;
         }
-        if self.dials.iter().map(Dial::level_count).fold(1, usize::saturating_mul) > SMALL_SPACE {
-            self.work_left = WORK;
-            self.descend_greedily(present, top);
-            if let Some(found) = self.best.first().map(|way| way.levels) {
-                self.work_left = WORK;
-                let raised: Vec<_> = self.dials.iter().filter(|dial| dial.read(&found) != dial.now).collect();
-                self.try_set(&raised, present);
+        if self.raisable.iter().map(RaisableAttribute::level_count).fold(1, usize::saturating_mul)
+            > MAX_EXHAUSTIVE_COMBINATIONS
+        {
+            self.budget = MAX_PHASE_COST;
+            self.descend_greedily(current, top);
+            if let Some(found) = self.best.first().map(|solution| solution.levels) {
+                self.budget = MAX_PHASE_COST;
+                let raised: Vec<_> =
+                    self.raisable.iter().filter(|attr| attr.rank_in(&found) != attr.current_rank).collect();
+                self.try_set(&raised, current);
             }
-            self.work_left = WORK;
+            self.budget = MAX_PHASE_COST;
         }
-        for size in 1..=self.dials.len() {
-            self.pick_sets(size, &mut SmallVec::new(), self.dials, present, top);
+        for size in 1..=self.raisable.len() {
+            self.search_sets(size, &mut SmallVec::new(), self.raisable, current, top);
         }
         self.best
     }
 
     fn permits(&mut self, levels: &Levels) -> bool {
-        if !long_work::may_spend(self.demand.nanos_without_fractions()) {
-            self.work_left = 0;
+        if !long_work::may_spend(self.requirement.nanos_without_fractions()) {
+            self.budget = 0;
             return false;
         }
-        let (is_met, work) = self.demand.is_met_with_work(levels);
-        self.work_left = self.work_left.saturating_sub(work);
+        let (is_met, cost) = self.requirement.is_met_with_cost(levels);
+        self.budget = self.budget.saturating_sub(cost);
         is_met
     }
 
-    /// Fills `set` up to `size` from `open`, in every way. `high` has both at the top, and permits.
-    fn pick_sets(
+    /// Tries every way to fill `set` up to `size` from `remaining`. `high` has the attributes of both at
+    /// their highest ranks, and must be permitted.
+    fn search_sets(
         &mut self,
         size: usize,
-        set: &mut SmallVec<[&'a Dial<'a>; 8]>,
-        mut open: &'a [Dial<'a>],
-        present: Levels,
+        set: &mut SmallVec<[&'a RaisableAttribute<'a>; 8]>,
+        mut remaining: &'a [RaisableAttribute<'a>],
+        current: Levels,
         mut high: Levels,
     ) {
         if set.len() == size {
-            return self.try_set(set, present);
+            return self.try_set(set, current);
         }
-        while let Some((dial, rest)) = open.split_first() {
-            if set.len() + open.len() < size || !self.has_room_for((size, size)) {
+        while let Some((attr, rest)) = remaining.split_first() {
+            if set.len() + remaining.len() < size || !self.is_worth_searching((size, size)) {
                 return;
             }
-            set.push(dial);
-            self.pick_sets(size, set, rest, present, high);
+            set.push(attr);
+            self.search_sets(size, set, rest, current, high);
             set.pop();
-            high = dial.set(high, dial.now);
+            high = attr.with_rank(high, attr.current_rank);
             if !self.permits(&high) {
                 return;
             }
-            open = rest;
+            remaining = rest;
         }
     }
 
-    /// Offers the ways that raise exactly these attributes.
-    fn try_set(&mut self, set: &[&Dial<'_>], present: Levels) {
-        let high = set.iter().fold(present, |levels, dial| dial.set(levels, dial.top()));
+    /// Records the solutions that raise exactly these attributes.
+    fn try_set(&mut self, set: &[&RaisableAttribute<'_>], current: Levels) {
+        let high = set.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.top_rank()));
         if self.permits(&high) {
-            let low = set.iter().fold(present, |levels, dial| dial.set(levels, dial.lowest()));
-            let climbed = set.iter().map(|dial| usize::from(dial.lowest() - dial.now)).sum();
-            self.pick_levels(set, low, high, (set.len(), climbed));
+            let low = set.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.next_rank()));
+            let ranks_raised = set.iter().map(|attr| usize::from(attr.next_rank() - attr.current_rank)).sum();
+            self.search_ranks(set, low, high, (set.len(), ranks_raised));
         }
     }
 
-    /// Tries the levels of each of `open`. `low` has them all raised least, at a cost of `least`; `high` has
-    /// them all at the top, and permits.
-    fn pick_levels(&mut self, open: &[&Dial<'_>], low: Levels, high: Levels, least: Cost) {
-        let Some((dial, rest)) = open.split_first() else { return };
-        for &step in &dial.higher {
-            let cost = (least.0, least.1 + usize::from(step - dial.lowest()));
-            if !self.has_room_for(cost) {
+    /// Tries the ranks of each attribute in `remaining`. `low` has each of them at its next higher rank, and
+    /// its distance is `min_distance`. `high` has each at its highest rank, and must be permitted.
+    fn search_ranks(
+        &mut self,
+        remaining: &[&RaisableAttribute<'_>],
+        low: Levels,
+        high: Levels,
+        min_distance: Distance,
+    ) {
+        let Some((attr, rest)) = remaining.split_first() else { return };
+        for &rank in &attr.higher_ranks {
+            let distance = (min_distance.0, min_distance.1 + usize::from(rank - attr.next_rank()));
+            if !self.is_worth_searching(distance) {
                 return;
             }
-            let (low, high) = (dial.set(low, step), dial.set(high, step));
+            let (low, high) = (attr.with_rank(low, rank), attr.with_rank(high, rank));
             if self.permits(&low) {
-                return self.offer(low);
+                return self.record_if_minimal(low);
             }
             if !rest.is_empty() && self.permits(&high) {
-                self.pick_levels(rest, low, high, cost);
+                self.search_ranks(rest, low, high, distance);
             }
         }
     }
 
-    /// Finds ways however large the space is: from the top, drops what can go, and then lowers the rest.
-    /// The attributes that help least go first, and each round starts further along that order.
-    fn descend_greedily(&mut self, present: Levels, top: Levels) {
-        let gain = |dial: &Dial<'_>| self.demand.rloa(&dial.set(present, dial.top())).unwrap_or_default();
-        let mut order: Vec<(f64, &Dial<'_>)> = self.dials.iter().map(|dial| (gain(dial), dial)).collect();
+    /// Finds some solutions in a space of any size. It starts with every attribute at its highest rank,
+    /// resets each one that is not needed, and then lowers the rest. The attributes that help least are reset
+    /// first, and each round rotates that order by one.
+    fn descend_greedily(&mut self, current: Levels, top: Levels) {
+        let gain = |attr: &RaisableAttribute<'_>| {
+            self.requirement.rloa(&attr.with_rank(current, attr.top_rank())).unwrap_or_default()
+        };
+        let mut order: Vec<(f64, &RaisableAttribute<'_>)> =
+            self.raisable.iter().map(|attr| (gain(attr), attr)).collect();
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
         for _ in 0..order.len() {
             let mut levels = top;
-            for (_, dial) in &order {
-                if self.permits(&dial.set(levels, dial.now)) {
-                    levels = dial.set(levels, dial.now);
+            for (_, attr) in &order {
+                if self.permits(&attr.with_rank(levels, attr.current_rank)) {
+                    levels = attr.with_rank(levels, attr.current_rank);
                 }
             }
-            for (_, dial) in &order {
-                if dial.read(&levels) != dial.now {
-                    let too_low = dial.higher.partition_point(|step| !self.permits(&dial.set(levels, *step)));
-                    levels = dial.set(levels, dial.higher.get(too_low).copied().unwrap_or(dial.top()));
+            for (_, attr) in &order {
+                if attr.rank_in(&levels) != attr.current_rank {
+                    let too_low = attr
+                        .higher_ranks
+                        .partition_point(|rank| !self.permits(&attr.with_rank(levels, *rank)));
+                    levels = attr.with_rank(
+                        levels,
+                        attr.higher_ranks.get(too_low).copied().unwrap_or(attr.top_rank()),
+                    );
                 }
             }
-            self.offer(levels);
-            if self.work_left == 0 {
+            self.record_if_minimal(levels);
+            if self.budget == 0 {
                 return;
             }
             order.rotate_right(1);
         }
     }
 
-    /// Whether a way of this cost is still worth looking for.
-    fn has_room_for(&self, cost: Cost) -> bool {
-        self.work_left > 0 && self.best.get(MOST_WAYS - 1).is_none_or(|last| cost < last.cost)
+    /// Whether there is budget left, and a solution at this distance could be among the best.
+    fn is_worth_searching(&self, distance: Distance) -> bool {
+        self.budget > 0 && self.best.get(MAX_SOLUTIONS - 1).is_none_or(|last| distance < last.distance)
     }
 
-    /// Keeps levels that permit, if they are minimal and among the cheapest.
-    fn offer(&mut self, levels: Levels) {
-        let mut cost = (0, 0);
-        for dial in self.dials.iter().filter(|dial| dial.read(&levels) != dial.now) {
-            let step = dial.read(&levels);
-            let one_less = dial.higher.iter().copied().rfind(|lower| *lower < step).unwrap_or(dial.now);
-            if self.permits(&dial.set(levels, one_less)) {
+    /// Records permitted levels as a solution, if they are minimal and among the cheapest.
+    fn record_if_minimal(&mut self, levels: Levels) {
+        let mut distance = (0, 0);
+        for attr in self.raisable.iter().filter(|attr| attr.rank_in(&levels) != attr.current_rank) {
+            let rank = attr.rank_in(&levels);
+            let one_less =
+                attr.higher_ranks.iter().copied().rfind(|lower| *lower < rank).unwrap_or(attr.current_rank);
+            if self.permits(&attr.with_rank(levels, one_less)) {
                 return;
             }
-            cost = (cost.0 + 1, cost.1 + usize::from(step - dial.now));
+            distance = (distance.0 + 1, distance.1 + usize::from(rank - attr.current_rank));
         }
-        if self.best.iter().all(|way| way.levels != levels) {
-            self.best.insert(self.best.partition_point(|way| way.cost <= cost), Way { cost, levels });
-            self.best.truncate(MOST_WAYS);
+        if self.best.iter().all(|solution| solution.levels != levels) {
+            self.best.insert(
+                self.best.partition_point(|solution| solution.distance <= distance),
+                Solution { distance, levels },
+            );
+            self.best.truncate(MAX_SOLUTIONS);
         }
     }
 }

@@ -1,35 +1,40 @@
-//! A decision with its workings.
+//! A decision with its explanation, advice and trace.
 
 use serde::Serialize;
 
-use super::{Advice, Decision, Grant, Reason, explanation};
-use crate::policy::{Attribute, Input, Strategy};
+use super::{Advice, Decision, Reason, RuleResult, explanation};
+use crate::levels::Levels;
+use crate::policy::{Attribute, Effect, Input, Method, Strategy};
 use crate::request::Query;
-use crate::{Effect, Levels, Method};
 
-/// A decision in full. It serializes as the answer of `POST /v1/decide` does, less `id` and `revision`.
+/// A decision in full. As JSON it is the answer of `POST /v1/decide`, without `id` and `revision`.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct Answer<'p> {
-    /// Permit or deny.
+    /// Whether the request is permitted or denied.
     pub decision: Effect,
-    /// Why.
+    /// The reason for the decision.
     pub reason: Reason,
-    /// Why, for people. Its wording may change.
+    /// The reason in words, for people to read. Its wording may change.
     pub explanation: String,
-    /// The requester's level of assurance, unless the resource asks for none.
+    /// The requester's level of assurance. It is null if no OLoA applies to the request.
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
     pub rloa: Option<f64>,
-    /// The level of assurance that the resource needs, if any.
+    /// The level of assurance that the resource needs. It is null if no OLoA applies to the request.
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
     pub oloa: Option<f64>,
     /// Up to five ways to turn a denial for insufficient assurance into a permit, cheapest first.
+    #[cfg_attr(feature = "internal-openapi", schema(max_items = 5))]
     pub advice: Vec<Advice<'p>>,
-    /// The steps that led here.
+    /// How the decision was reached.
     pub trace: Trace<'p>,
 }
 
-/// The steps of a decision.
+/// How a decision was reached.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct Trace<'p> {
     /// The group that holds the resource.
     pub group: Option<&'p str>,
@@ -39,22 +44,24 @@ pub struct Trace<'p> {
     pub rules: Vec<RuleTrace<'p>>,
     /// The floors that apply, met or not.
     pub floors: Vec<FloorTrace<'p>>,
-    /// How the RLoA came about.
+    /// How the RLoA was computed. It is null if no OLoA applies to the request.
     pub assurance: Option<StrategyTrace<'p>>,
 }
 
-/// What one rule said.
+/// The outcome of one rule.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct RuleTrace<'p> {
     /// The rule's name.
     pub name: &'p str,
-    /// What it does when it applies.
+    /// What the rule does when it applies.
     pub effect: Effect,
-    /// Whether it did.
+    /// Whether the rule applied.
     pub outcome: RuleOutcome,
-    /// Why its condition failed.
+    /// Why the rule's condition failed. It is absent unless the condition failed.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(feature = "internal-openapi", schema(nullable = false))]
     pub error: Option<String>,
 }
 
@@ -62,26 +69,28 @@ pub struct RuleTrace<'p> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub enum RuleOutcome {
-    /// It has no condition, or a true one.
+    /// The rule has no condition, or its condition is true.
     Applies,
-    /// Its condition is false.
+    /// The rule's condition is false.
     ConditionFalse,
-    /// Its condition gave neither true nor false.
+    /// The rule's condition gave neither true nor false.
     ConditionError,
 }
 
-/// One floor against the level that was there.
+/// One floor, compared with the request's level.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct FloorTrace<'p> {
     /// The attribute's name.
     pub attribute: &'p str,
-    /// The least level.
+    /// The lowest level that meets the floor.
     pub required: i64,
-    /// The level, unless absent.
+    /// The attribute's level. It is null if the attribute is absent.
     pub level: Option<i64>,
-    /// Whether it suffices.
+    /// Whether the level meets the floor.
     pub met: bool,
     /// Where the level came from.
     #[serde(flatten)]
@@ -91,14 +100,16 @@ pub struct FloorTrace<'p> {
 /// A strategy and its inputs.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct StrategyTrace<'p> {
     /// The strategy's name.
     pub name: &'p str,
-    /// How it combines its inputs.
+    /// How the strategy combines its inputs.
     pub method: Method,
-    /// The result.
+    /// The rating that the strategy gives.
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
     pub rating: f64,
-    /// The inputs, as the policy orders them.
+    /// The inputs, in the order written in the policy.
     pub inputs: Vec<AssuranceTrace<'p>>,
 }
 
@@ -106,8 +117,10 @@ pub struct StrategyTrace<'p> {
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub enum AssuranceTrace<'p> {
     /// Another strategy.
+    #[cfg_attr(feature = "internal-openapi", schema(no_recursion))]
     Strategy(StrategyTrace<'p>),
     /// An attribute.
     Attribute(AttributeTrace<'p>),
@@ -116,12 +129,14 @@ pub enum AssuranceTrace<'p> {
 /// An attribute's level and rating.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct AttributeTrace<'p> {
     /// The attribute's name.
     pub name: &'p str,
-    /// The level, unless absent.
+    /// The attribute's level. It is null if the attribute is absent.
     pub level: Option<i64>,
-    /// The level's rating; 0 if absent.
+    /// The level's rating. It is 0 if the attribute is absent.
+    #[cfg_attr(feature = "internal-openapi", schema(minimum = 0, maximum = 1))]
     pub rating: f64,
     /// Where the level came from.
     #[serde(flatten)]
@@ -131,8 +146,10 @@ pub struct AttributeTrace<'p> {
 /// Where a level came from.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct Origin {
-    /// `request`, `default` or another kind of source; nothing if the attribute is absent.
+    /// The kind of source that gave the level, such as `request`, `default` or `assumed`. It is null if the
+    /// attribute is absent.
     pub source: Option<&'static str>,
     /// The attribute's other sources, and why each did not give the level.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -142,24 +159,14 @@ pub struct Origin {
 /// A source that did not give an attribute's level.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub struct SilentSource {
     /// The kind of source.
     pub source: &'static str,
-    /// Why not, for people.
+    /// Why the source did not give the level, for people to read.
     pub why: String,
-    /// Whether it failed, rather than had nothing to say.
+    /// Whether the source failed, rather than having no level to give.
     pub failed: bool,
-}
-
-#[doc(hidden)]
-impl Origin {
-    pub fn new(source: Option<&'static str>) -> Self {
-        Self { source, other_sources: Vec::new() }
-    }
-
-    pub fn add_silent(&mut self, source: &'static str, why: String, failed: bool) {
-        self.other_sources.push(SilentSource { source, why, failed });
-    }
 }
 
 impl AssuranceTrace<'_> {
@@ -172,8 +179,9 @@ impl AssuranceTrace<'_> {
     }
 }
 
-impl<'p> Grant<'p> {
-    /// Lays out the decision that this grant made. Rules show only if it was made with a trace.
+impl<'p> RuleResult<'p> {
+    /// Explains a decision that came from this result. The trace lists rules only with
+    /// [`Detail::Trace`](super::Detail).
     pub fn answer(
         &self,
         decision: &Decision<'p>,
@@ -181,20 +189,21 @@ impl<'p> Grant<'p> {
         origin: &dyn Fn(&Attribute) -> Origin,
     ) -> Answer<'p> {
         let levels = &decision.levels;
-        let floors = decision.demand.iter().flat_map(|demand| &demand.requirement.floors).map(|floor| {
-            let step = levels.step(floor.attribute.index);
-            FloorTrace {
-                attribute: &floor.attribute.name,
-                required: floor.attribute.level(floor.step).unwrap_or_default(),
-                level: floor.attribute.level(step),
-                met: step >= floor.step,
-                origin: origin(&floor.attribute),
-            }
-        });
-        let measure = decision.demand.and_then(|demand| demand.measure());
-        let assurance = measure.map(|(strategy, _)| trace_strategy(strategy, levels, origin));
+        let floors =
+            decision.requirement.iter().flat_map(|requirement| &requirement.declared.floors).map(|floor| {
+                let rank = levels.rank(floor.attribute.index);
+                FloorTrace {
+                    attribute: &floor.attribute.name,
+                    required: floor.attribute.level(floor.rank).unwrap_or_default(),
+                    level: floor.attribute.level(rank),
+                    met: floor.is_met_by(rank),
+                    origin: origin(&floor.attribute),
+                }
+            });
+        let strategy_and_oloa = decision.requirement.and_then(|requirement| requirement.strategy_and_oloa());
+        let assurance = strategy_and_oloa.map(|(strategy, _)| trace_strategy(strategy, levels, origin));
         let mut answer = Answer {
-            decision: if decision.is_permit() { Effect::Permit } else { Effect::Deny },
+            decision: Effect::of(decision.is_permit()),
             reason: decision.reason,
             explanation: String::new(),
             rloa: assurance.as_ref().map(|assurance| assurance.rating),
@@ -207,7 +216,7 @@ impl<'p> Grant<'p> {
                 } else {
                     self.policy.roles_of(query.subject, query.token_roles)
                 },
-                rules: self.rules.clone(),
+                rules: self.traces.clone(),
                 floors: floors.collect(),
                 assurance,
             },
@@ -225,11 +234,11 @@ fn trace_strategy<'p>(
     let trace_input = |input: &'p Input| match input {
         Input::Strategy(inner) => AssuranceTrace::Strategy(trace_strategy(inner, levels, origin)),
         Input::Attribute(attribute) => {
-            let step = levels.step(attribute.index);
+            let rank = levels.rank(attribute.index);
             AssuranceTrace::Attribute(AttributeTrace {
                 name: &attribute.name,
-                level: attribute.level(step),
-                rating: attribute.scale.rating(step).value,
+                level: attribute.level(rank),
+                rating: attribute.scale.rating(rank).value,
                 origin: origin(attribute),
             })
         }

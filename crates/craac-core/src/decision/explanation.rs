@@ -1,19 +1,18 @@
-//! A decision in words.
+//! Writes the explanation of a decision.
 
 use std::fmt::{self, Write};
 
 use super::{Answer, AssuranceTrace, Decision, Reason, RuleOutcome, RuleTrace, StrategyTrace};
-use crate::number::show_apart;
-use crate::policy::Demand;
+use crate::number::format_distinct;
+use crate::policy::{CompiledPolicy, Effect, EffectiveRequirement, Method};
 use crate::request::Query;
 use crate::spelling::{excerpt, nearest};
-use crate::{Effect, Method, Policy};
 
-/// Keys of the context that are compared with an absent attribute's name.
-const MOST_KEYS_COMPARED: usize = 64;
+/// The most context keys, or resource types, that are compared with a name in search of a typo.
+const MAX_TYPO_CANDIDATES: usize = 64;
 
 pub(super) fn write(
-    policy: &Policy,
+    policy: &CompiledPolicy,
     answer: &Answer<'_>,
     decision: &Decision<'_>,
     query: &Query<'_>,
@@ -26,7 +25,7 @@ pub(super) fn write(
 
 struct Writer<'a> {
     text: String,
-    policy: &'a Policy,
+    policy: &'a CompiledPolicy,
     answer: &'a Answer<'a>,
     decision: &'a Decision<'a>,
     query: &'a Query<'a>,
@@ -53,17 +52,17 @@ impl<'a> Writer<'a> {
                 }
             }
             Reason::NoGrant => self.no_grant()?,
-            Reason::InsufficientAssurance => self.shortfall()?,
+            Reason::InsufficientAssurance => self.insufficient_assurance()?,
             Reason::Granted => {
                 let rule = self.rule(Effect::Permit, RuleOutcome::Applies).map_or("", |rule| rule.name);
                 write!(self.text, "The rule {rule} permits {action} on {group}")?;
-                if let Some((rloa, oloa)) = self.figures() {
+                if let Some((rloa, oloa)) = self.rloa_and_oloa() {
                     write!(self.text, ", and RLoA {rloa} meets the {oloa} that it needs")?;
                 }
                 self.text.push('.');
             }
         }
-        self.decision.demand.map_or(Ok(()), |demand| self.absences(demand))
+        self.decision.requirement.map_or(Ok(()), |requirement| self.missing_levels(requirement))
     }
 
     fn group(&self) -> &'a str {
@@ -74,8 +73,8 @@ impl<'a> Writer<'a> {
         self.answer.trace.rules.iter().find(|rule| rule.effect == effect && rule.outcome == outcome)
     }
 
-    fn figures(&self) -> Option<(String, String)> {
-        Some(show_apart(self.answer.rloa?, self.answer.oloa?))
+    fn rloa_and_oloa(&self) -> Option<(String, String)> {
+        Some(format_distinct(self.answer.rloa?, self.answer.oloa?))
     }
 
     fn unknown_resource(&mut self) -> fmt::Result {
@@ -87,8 +86,8 @@ impl<'a> Writer<'a> {
             excerpt(&resource.kind),
             excerpt(&resource.id)
         )?;
-        match nearest(&resource.kind, self.policy.resource_types().take(MOST_KEYS_COMPARED)) {
-            Some(kind) if !self.policy.holds_type(&resource.kind) => {
+        match nearest(&resource.kind, self.policy.resource_types().take(MAX_TYPO_CANDIDATES)) {
+            Some(kind) if !self.policy.has_resource_type(&resource.kind) => {
                 write!(self.text, " Did you mean {kind}?")
             }
             _ => Ok(()),
@@ -110,10 +109,13 @@ impl<'a> Writer<'a> {
         }
     }
 
-    fn shortfall(&mut self) -> fmt::Result {
+    fn insufficient_assurance(&mut self) -> fmt::Result {
         let group = self.group();
-        let is_short = self.decision.demand.is_some_and(|demand| !demand.reaches_oloa(&self.decision.levels));
-        if let Some((rloa, oloa)) = self.figures().filter(|_| is_short) {
+        let misses_oloa = self
+            .decision
+            .requirement
+            .is_some_and(|requirement| !requirement.reaches_oloa(&self.decision.levels));
+        if let Some((rloa, oloa)) = self.rloa_and_oloa().filter(|_| misses_oloa) {
             let below = if rloa == oloa { "just below" } else { "below" };
             write!(self.text, "RLoA {rloa} is {below} the {oloa} that {group} needs")?;
             if let Some(link) = self.answer.trace.assurance.as_ref().and_then(weakest_link) {
@@ -132,26 +134,26 @@ impl<'a> Writer<'a> {
             return self.text.write_str("Nothing that the requester can raise would be enough.");
         };
         for (position, (attribute, level)) in best.raise.iter().enumerate() {
-            let lead = match position {
+            let separator = match position {
                 0 => "Raise",
                 _ if position + 1 == best.raise.len() => " and",
                 _ => ",",
             };
-            write!(self.text, "{lead} {attribute} to level {level}")?;
+            write!(self.text, "{separator} {attribute} to level {level}")?;
         }
         self.text.write_char('.')
     }
 
     /// Names the likely cause when a level that matters did not come from the context.
-    fn absences(&mut self, demand: Demand<'_>) -> fmt::Result {
+    fn missing_levels(&mut self, requirement: EffectiveRequirement<'_>) -> fmt::Result {
         let context = self.query.context;
-        for (attribute, supply) in self.policy.attributes.iter().zip(&self.policy.supplies) {
-            let (name, step) = (&attribute.name, self.decision.levels.step(attribute.index));
-            if (step != 0 && Some(step) != attribute.default) || !demand.reads(attribute.index) {
+        for (attribute, attainable) in self.policy.attributes.iter().zip(&self.policy.attainable) {
+            let (name, rank) = (&attribute.name, self.decision.levels.rank(attribute.index));
+            if (rank != 0 && Some(rank) != attribute.default) || !requirement.reads(attribute.index) {
                 continue;
             }
             if context.get(name).is_some_and(|level| !level.is_null()) {
-                if !supply.takes_request {
+                if !attainable.takes_request {
                     write!(
                         self.text,
                         " The level of {name} in the context is ignored: it comes from its sources."
@@ -159,16 +161,16 @@ impl<'a> Writer<'a> {
                 }
                 continue;
             }
-            let strays =
-                context.keys().take(MOST_KEYS_COMPARED).filter(|key| self.policy.attribute(key).is_none());
-            let state = if step == 0 { "absent" } else { "at its default" };
-            match nearest(name, strays.map(String::as_str)) {
+            let unknown_keys =
+                context.keys().take(MAX_TYPO_CANDIDATES).filter(|key| self.policy.attribute(key).is_none());
+            let state = if rank == 0 { "absent" } else { "at its default" };
+            match nearest(name, unknown_keys.map(String::as_str)) {
                 Some(key) => write!(
                     self.text,
                     " {name} is {state}; is the context's \"{}\" a slip for it?",
                     excerpt(key)
                 )?,
-                None if step == 0 && self.answer.reason == Reason::InsufficientAssurance => {
+                None if rank == 0 && self.answer.reason == Reason::InsufficientAssurance => {
                     write!(self.text, " {name} is absent.")?;
                 }
                 None => {}

@@ -1,18 +1,19 @@
 //! The document tree.
 //!
-//! Its accessors are lenient: they give nothing for a node of the wrong kind, because checking the
-//! document's [`Shape`](super::Shape) has already reported it. That lets one pass find every error.
+//! Its accessors are lenient: they return `None` or nothing to iterate for a node of the wrong kind, because
+//! the check of the document's [`Shape`](super::Shape) has already reported it. That lets one pass find every
+//! error.
 
 use std::rc::Rc;
 
 use serde_json::Value;
 
-use crate::spelling::fold_name;
+use crate::spelling::normalize_name;
 
 /// A scalar, a list or a map. Clones share their content.
 #[derive(Debug, Clone)]
 pub struct Node {
-    /// Where it was written.
+    /// The node's span in the source text.
     pub span: Span,
     pub(super) content: Content,
 }
@@ -57,32 +58,33 @@ impl Node {
         }
     }
 
-    /// The value of a map's key.
+    /// The value under `key` in a map.
     pub fn get(&self, key: &str) -> Option<&Node> {
         self.entries().find(|(name, ..)| *name == key).map(|(.., value)| value)
     }
 
-    /// The text of a map's key.
+    /// The text of the scalar under `key`.
     pub fn text_of(&self, key: &str) -> Option<&str> {
         self.get(key)?.text()
     }
 
-    /// The value of a map's key that is a keyword, and so is found in any spelling.
+    /// The value under a key that is a keyword. Keywords ignore letter case, and treat `-`, `_` and a space
+    /// alike.
     pub fn get_keyword(&self, keyword: &str) -> Option<&Node> {
-        self.entries().find(|(name, ..)| fold_name(name) == keyword).map(|(.., value)| value)
+        self.entries().find(|(name, ..)| normalize_name(name) == keyword).map(|(.., value)| value)
     }
 
-    /// A scalar that is a keyword, in its usual spelling.
+    /// A scalar's text, normalized as a keyword.
     pub fn keyword(&self) -> Option<String> {
-        self.text().map(fold_name)
+        self.text().map(normalize_name)
     }
 
-    /// A scalar that is `true` or `false`.
+    /// The value of a scalar that is `true` or `false`.
     pub fn flag(&self) -> Option<bool> {
         self.keyword()?.parse().ok()
     }
 
-    /// A map's entries in the order written: the key, where the key is, and the value.
+    /// A map's entries in the order written, each as the key, the key's span and the value.
     pub fn entries(&self) -> impl Iterator<Item = (&str, Span, &Node)> {
         let entries: &[(Node, Node)] = if let Content::Map(entries) = &self.content { entries } else { &[] };
         entries.iter().map(|(key, value)| (key.text().unwrap_or_default(), key.span, value))
@@ -94,7 +96,7 @@ impl Node {
         entries.iter().map(|(key, _)| key)
     }
 
-    /// A scalar's text, unless it has quotes to say that it is meant just so.
+    /// Returns the text of an unquoted scalar. Quoted text is taken to be deliberate, so typo checks skip it.
     pub(crate) fn unquoted(&self) -> Option<&str> {
         self.text().filter(|_| matches!(self.content, Content::Scalar(_, true)))
     }
@@ -108,7 +110,7 @@ impl Node {
         self.get(key).into_iter().flat_map(Node::entries)
     }
 
-    /// A list's items. Anything else but null stands for a list of one.
+    /// A list's items. Null counts as an empty list, and any other node as a list of one.
     pub fn items(&self) -> &[Node] {
         match &self.content {
             Content::List(items) => items,
@@ -122,7 +124,7 @@ impl Node {
         self.get(key).map_or(&[], Node::items)
     }
 
-    /// The names in the list under `key`, each with its place.
+    /// The names in the list under `key`, each with its span.
     pub fn names_of(&self, key: &str) -> impl Iterator<Item = (&str, Span)> + use<'_> {
         self.items_of(key).iter().filter_map(|item| Some((item.text()?, item.span)))
     }
@@ -132,7 +134,8 @@ impl Node {
         matches!(self.content, Content::Map(_))
     }
 
-    /// The same data as JSON. Only `true`, `false` and what JSON writes as a number stop being text.
+    /// Converts the node to JSON. An unquoted `true`, `false` or JSON number becomes that value, and every
+    /// other scalar stays text.
     pub fn to_json(&self) -> Value {
         match &self.content {
             Content::Null => Value::Null,

@@ -1,12 +1,14 @@
-//! Collects errors and warnings, and places them in the text.
+//! Collects errors and warnings, and finds their lines and columns in the text.
 
 use super::Span;
+use crate::diagnostic::{Diagnostic, LoadError};
 use crate::spelling::{did_you_mean, excerpt};
-use crate::{Diagnostic, LoadError};
 
-/// Of each of errors and warnings. It bounds the work that a hopeless file can cause.
-const MOST_REPORTED: usize = 1_000;
-const SHOWN_EITHER_SIDE: usize = 160;
+/// The most errors that are reported, and the number of warnings after which `unused` ones are dropped. This
+/// bounds the work that a badly broken file can cause.
+const MAX_DIAGNOSTICS: usize = 1_000;
+/// The most bytes of the source line that are shown on each side of a finding's start.
+const MAX_CONTEXT_BYTES: usize = 160;
 
 /// The errors and warnings of one document.
 pub struct Report<'t> {
@@ -29,12 +31,12 @@ impl<'t> Report<'t> {
         Self { text, errors: Vec::new(), warnings: Vec::new() }
     }
 
-    /// Reports an error, with what to do about it.
+    /// Reports an error, with help on how to fix it.
     pub fn error(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) {
         let (message, help) = match self.errors.len() {
-            ..MOST_REPORTED => (message.into(), help.into()),
-            MOST_REPORTED => {
-                (format!("more errors follow the first {MOST_REPORTED}"), "mend these first".into())
+            ..MAX_DIAGNOSTICS => (message.into(), help.into()),
+            MAX_DIAGNOSTICS => {
+                (format!("more errors follow the first {MAX_DIAGNOSTICS}"), "mend these first".into())
             }
             _ => return,
         };
@@ -42,7 +44,7 @@ impl<'t> Report<'t> {
     }
 
     /// Reports a name that nothing declares.
-    pub fn unknown<'a>(
+    pub fn unknown_name<'a>(
         &mut self,
         span: Span,
         kind: &str,
@@ -55,7 +57,7 @@ impl<'t> Report<'t> {
         }
     }
 
-    /// Reports something that is valid but unlikely to be meant.
+    /// Reports something that is valid but probably a mistake.
     pub fn warn(
         &mut self,
         span: Span,
@@ -64,8 +66,9 @@ impl<'t> Report<'t> {
         message: String,
         help: String,
     ) {
-        // Counted by kind, so that many harmless warnings never hide a grave one.
-        let is_full = self.warnings.len() >= MOST_REPORTED;
+        // Only `unused` warnings are dropped at the limit, so that many harmless warnings never hide a
+        // serious one.
+        let is_full = self.warnings.len() >= MAX_DIAGNOSTICS;
         if !(is_full && code == "unused") {
             self.warnings.push(Finding { span, code, message, help, group: group.map(Into::into) });
         }
@@ -76,9 +79,9 @@ impl<'t> Report<'t> {
         !self.errors.is_empty()
     }
 
-    /// Whether further errors are dropped, so that working out their help is wasted.
+    /// Whether further errors are dropped, in which case a caller need not compute their help.
     pub(crate) fn is_full(&self) -> bool {
-        self.errors.len() > MOST_REPORTED
+        self.errors.len() > MAX_DIAGNOSTICS
     }
 
     /// Whether the scalar at `span` follows a digit and a comma, as the 3 of `0,3` does.
@@ -92,20 +95,20 @@ impl<'t> Report<'t> {
         self.error(span, "a number has a decimal comma", "use a decimal point: 0.3, not 0,3");
     }
 
-    pub(super) fn finish<T>(self, made: Option<T>) -> Result<(T, Vec<Diagnostic>), LoadError> {
-        match made {
-            Some(made) if self.errors.is_empty() => Ok((made, place(self.text, self.warnings))),
+    pub(super) fn finish<T>(self, result: Option<T>) -> Result<(T, Vec<Diagnostic>), LoadError> {
+        match result {
+            Some(result) if self.errors.is_empty() => Ok((result, to_diagnostics(self.text, self.warnings))),
             _ => Err(self.into_error()),
         }
     }
 
     pub(crate) fn into_error(self) -> LoadError {
-        LoadError { errors: place(self.text, self.errors) }
+        LoadError { errors: to_diagnostics(self.text, self.errors) }
     }
 }
 
-/// Gives each finding its line and column, in one pass over the text.
-fn place(text: &str, mut findings: Vec<Finding>) -> Vec<Diagnostic> {
+/// Computes each finding's line and column, in one pass over the text.
+fn to_diagnostics(text: &str, mut findings: Vec<Finding>) -> Vec<Diagnostic> {
     findings.sort();
     findings.dedup();
     let (mut offset, mut line, mut line_start, mut column) = (0, 1, 0, 1);
@@ -118,8 +121,8 @@ fn place(text: &str, mut findings: Vec<Finding>) -> Vec<Diagnostic> {
             }
         }
         offset = start;
-        let first = text.floor_char_boundary(start.saturating_sub(SHOWN_EITHER_SIDE).max(line_start));
-        let last = text.floor_char_boundary(start + SHOWN_EITHER_SIDE);
+        let first = text.floor_char_boundary(start.saturating_sub(MAX_CONTEXT_BYTES).max(line_start));
+        let last = text.floor_char_boundary(start + MAX_CONTEXT_BYTES);
         let shown = text.get(first..last).and_then(|shown| shown.split('\n').next()).unwrap_or_default();
         let end = shown.floor_char_boundary(finding.span.end().max(start) - first);
         Diagnostic {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{Field, Shape};
 
-/// The JSON Schema (draft 7, which editors know best) of documents with this shape.
+/// Returns the JSON Schema of documents with this shape. It uses draft 7, which editors support best.
 pub fn json_schema(title: &str, shape: &Shape<'_>) -> Value {
     let head = json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": title });
     merge(head, schema(shape))
@@ -13,7 +13,7 @@ pub fn json_schema(title: &str, shape: &Shape<'_>) -> Value {
 fn schema(shape: &Shape<'_>) -> Value {
     match shape {
         Shape::Text => json!({ "type": ["string", "number", "boolean"], "minLength": 1 }),
-        Shape::Prose => json!({ "type": ["string", "number", "boolean", "null"] }),
+        Shape::OptionalText => json!({ "type": ["string", "number", "boolean", "null"] }),
         Shape::Number => json!({ "type": ["number", "string"] }),
         Shape::Flag => json!({ "type": "boolean" }),
         Shape::Keyword(words) => keywords(words),
@@ -43,7 +43,8 @@ fn schema(shape: &Shape<'_>) -> Value {
 }
 
 fn record(fields: &[Field<'_>]) -> Value {
-    let described = |field: &Field<'_>| merge(json!({ "description": field.about }), schema(&field.shape));
+    let described =
+        |field: &Field<'_>| merge(json!({ "description": field.description }), schema(&field.shape));
     let properties: Value = fields.iter().map(|field| (field.name, described(field))).collect();
     let spellings = fields.iter().filter(|field| field.is_keyword);
     let spellings: Value =
@@ -58,7 +59,7 @@ fn record(fields: &[Field<'_>]) -> Value {
     })
 }
 
-/// The `enum` gives editors something to complete; the pattern lets other spellings pass.
+/// The `enum` lets editors complete a keyword, and the pattern accepts its other spellings.
 fn keywords(words: &[&str]) -> Value {
     json!({ "anyOf": [{ "enum": words }, { "type": "string", "pattern": any_spelling(words) }] })
 }

@@ -1,25 +1,25 @@
-//! The outline of a file format, as data. It both checks documents and yields the JSON Schema,
-//! so the two cannot drift apart.
+//! The structure of a file format, as data. It both validates documents and generates the JSON Schema, so the
+//! two cannot drift apart.
 
 use super::node::Content;
-use super::slips::{check_free_form, check_typography};
+use super::typos::{check_free_form, check_typography};
 use super::{Node, Report, Span};
-use crate::spelling::{excerpt, fold_name};
+use crate::spelling::{excerpt, normalize_name};
 
-/// What may stand at one place in a document.
+/// The values that are allowed at one position in a document.
 #[derive(Debug, Clone, Copy)]
 pub enum Shape<'f> {
     /// Text that is not empty. Numbers and the like count as the text that was typed.
     Text,
     /// Text that may be empty.
-    Prose,
-    /// A number, which whoever reads it parses exactly.
+    OptionalText,
+    /// A number. Any scalar passes here, because the code that reads the number parses it exactly.
     Number,
     /// `true` or `false`.
     Flag,
     /// One of these words, in any spelling.
     Keyword(&'f [&'f str]),
-    /// Anything.
+    /// Any value.
     Any,
     /// A list, which may be empty.
     List(&'f Shape<'f>),
@@ -29,9 +29,9 @@ pub enum Shape<'f> {
     Named(&'f Shape<'f>),
     /// A map with these keys.
     Record(&'f [Field<'f>]),
-    /// A map whose other keys depend on the keyword under this one.
+    /// A tagged union: a map with a tag key, and the fields that go with each keyword that the tag can have.
     Tagged(&'f str, &'f [(&'f str, &'f [Field<'f>])]),
-    /// The first for a scalar, the second for anything else.
+    /// The first shape if the value is a scalar, and otherwise the second.
     ScalarOr(&'f Shape<'f>, &'f Shape<'f>),
 }
 
@@ -40,40 +40,40 @@ pub enum Shape<'f> {
 pub struct Field<'f> {
     pub(super) name: &'f str,
     pub(super) shape: Shape<'f>,
-    pub(super) about: &'f str,
+    pub(super) description: &'f str,
     pub(super) is_required: bool,
     pub(super) is_keyword: bool,
 }
 
 impl<'f> Field<'f> {
     /// A key that may be left out.
-    pub const fn optional(name: &'f str, shape: Shape<'f>, about: &'f str) -> Self {
-        Self { name, shape, about, is_required: false, is_keyword: false }
+    pub const fn optional(name: &'f str, shape: Shape<'f>, description: &'f str) -> Self {
+        Self { name, shape, description, is_required: false, is_keyword: false }
     }
 
-    /// A key that must be there.
-    pub const fn required(name: &'f str, shape: Shape<'f>, about: &'f str) -> Self {
-        Self { is_required: true, ..Self::optional(name, shape, about) }
+    /// A key that must be present.
+    pub const fn required(name: &'f str, shape: Shape<'f>, description: &'f str) -> Self {
+        Self { is_required: true, ..Self::optional(name, shape, description) }
     }
 
-    /// An optional key that is a keyword, and so counts in any spelling.
-    pub const fn keyword(name: &'f str, shape: Shape<'f>, about: &'f str) -> Self {
-        Self { is_keyword: true, ..Self::optional(name, shape, about) }
+    /// An optional key that is a keyword, and so matches in any spelling.
+    pub const fn keyword(name: &'f str, shape: Shape<'f>, description: &'f str) -> Self {
+        Self { is_keyword: true, ..Self::optional(name, shape, description) }
     }
 
-    fn answers_to(&self, key: &str) -> bool {
-        self.name == key || (self.is_keyword && self.name == fold_name(key))
+    fn matches_key(&self, key: &str) -> bool {
+        self.name == key || (self.is_keyword && self.name == normalize_name(key))
     }
 }
 
-/// The key that a value stands under, for messages.
+/// The key that a value is under, which messages name. There is no key for the document's root.
 #[derive(Clone, Copy)]
-struct Owner<'a> {
+struct ParentKey<'a> {
     key: Option<&'a str>,
     span: Span,
 }
 
-impl std::fmt::Display for Owner<'_> {
+impl std::fmt::Display for ParentKey<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.key {
             Some(key) => write!(f, "`{}`", excerpt(key)),
@@ -85,74 +85,74 @@ impl std::fmt::Display for Owner<'_> {
 impl Shape<'_> {
     /// Reports every way in which the document departs from this shape.
     pub fn check(&self, root: &Node, report: &mut Report<'_>) {
-        self.check_value(root, Owner { key: None, span: root.span }, report);
+        self.check_value(root, ParentKey { key: None, span: root.span }, report);
     }
 
-    fn check_value(&self, node: &Node, owner: Owner<'_>, report: &mut Report<'_>) {
+    fn check_value(&self, node: &Node, parent: ParentKey<'_>, report: &mut Report<'_>) {
         if matches!(self, Self::Text) {
             check_typography(node, report);
         }
         match (self, &node.content) {
             (Self::Any, _) => check_free_form(node, report),
             (Self::Number, Content::Scalar(..)) => {}
-            // As one name it would match nothing, and a deny rule would silently never apply.
+            // Read as one name, `a, b` would match nothing, and a deny rule would silently never apply.
             (Self::List(Self::Text) | Self::OneOrMore(Self::Text), Content::Scalar(text, true))
                 if text.contains(',') =>
             {
                 let help = format!("write `[{}]`, or put quotes around a single name", excerpt(text));
-                report.error(node.span, format!("{owner} has commas but no brackets"), help);
+                report.error(node.span, format!("{parent} has commas but no brackets"), help);
             }
-            (Self::Prose, Content::Scalar(..) | Content::Null) => {}
+            (Self::OptionalText, Content::Scalar(..) | Content::Null) => {}
             (Self::Text, Content::Scalar(text, _)) if !text.is_empty() => {}
             (Self::Flag, _) if node.flag().is_some() => {}
             (Self::Keyword(words), Content::Scalar(text, _)) => {
-                if !words.contains(&fold_name(text).as_str()) {
-                    report.unknown(node.span, "keyword", text, words.iter().copied());
+                if !words.contains(&normalize_name(text).as_str()) {
+                    report.unknown_name(node.span, "keyword", text, words.iter().copied());
                 }
             }
             (Self::OneOrMore(_), Content::List(items)) if items.is_empty() => {
-                report.error(node.span, format!("{owner} is an empty list"), "give it at least one item");
+                report.error(node.span, format!("{parent} is an empty list"), "give it at least one item");
             }
             (Self::List(item) | Self::OneOrMore(item), Content::List(items)) => {
                 items
                     .iter()
-                    .for_each(|node| item.check_value(node, Owner { span: node.span, ..owner }, report));
+                    .for_each(|node| item.check_value(node, ParentKey { span: node.span, ..parent }, report));
             }
             (Self::OneOrMore(item), _) | (Self::List(item @ Self::Text), Content::Scalar(..)) => {
-                item.check_value(node, owner, report);
+                item.check_value(node, parent, report);
             }
             (Self::Named(Self::Any), Content::Map(_)) => check_free_form(node, report),
             (Self::Named(shape), Content::Map(_)) => {
                 node.keys().for_each(|key| check_typography(key, report));
                 for (key, span, value) in node.entries() {
                     // `staff:` with nothing after it declares a name, and is checked as an empty map.
-                    let owner = Owner { key: Some(key), span };
+                    let parent = ParentKey { key: Some(key), span };
                     match (shape, &value.content) {
                         (Self::Record(fields), Content::Null) => {
-                            check_record(fields, None, value, owner, report)
+                            check_record(fields, None, value, parent, report)
                         }
-                        _ => shape.check_value(value, owner, report),
+                        _ => shape.check_value(value, parent, report),
                     }
                 }
             }
-            (Self::Record(fields), Content::Map(_)) => check_record(fields, None, node, owner, report),
+            (Self::Record(fields), Content::Map(_)) => check_record(fields, None, node, parent, report),
             (Self::Tagged(tag, kinds), Content::Map(_)) => check_tagged(tag, kinds, node, report),
-            (Self::ScalarOr(scalar, _), Content::Scalar(..)) => scalar.check_value(node, owner, report),
-            (Self::ScalarOr(_, other), _) => other.check_value(node, owner, report),
+            (Self::ScalarOr(scalar, _), Content::Scalar(..)) => scalar.check_value(node, parent, report),
+            (Self::ScalarOr(_, other), _) => other.check_value(node, parent, report),
             (_, found) => {
                 let (span, found) = match found {
-                    Content::Null => (owner.span, "nothing".into()),
+                    Content::Null => (parent.span, "nothing".into()),
                     Content::Scalar(text, _) => (node.span, format!("\"{}\"", excerpt(text))),
                     Content::List(_) => (node.span, "a list".into()),
                     Content::Map(_) => (node.span, "a map".into()),
                 };
-                let (wanted, help) = self.wanted();
-                report.error(span, format!("{owner} takes {wanted}, not {found}"), help);
+                let (expected, help) = self.expected();
+                report.error(span, format!("{parent} takes {expected}, not {found}"), help);
             }
         }
     }
 
-    fn wanted(&self) -> (&'static str, String) {
+    fn expected(&self) -> (&'static str, String) {
         let quoted = |names: Vec<&str>| format!("`{}`", names.join("`, `"));
         match self {
             Self::Number => ("a number", "write it like 2 or 0.25".into()),
@@ -177,11 +177,11 @@ fn check_tagged(tag: &str, kinds: &[(&str, &[Field<'_>])], node: &Node, report: 
         let help = format!("choose from `{}`", names.collect::<Vec<_>>().join("`, `"));
         return report.error(node.span, format!("`{tag}` is missing"), help);
     };
-    match kinds.iter().find(|(name, _)| *name == fold_name(kind)) {
+    match kinds.iter().find(|(name, _)| *name == normalize_name(kind)) {
         Some((name, fields)) => {
-            check_record(fields, Some(tag), node, Owner { key: Some(name), span }, report)
+            check_record(fields, Some(tag), node, ParentKey { key: Some(name), span }, report)
         }
-        None => report.unknown(span, "keyword", kind, names),
+        None => report.unknown_name(span, "keyword", kind, names),
     }
 }
 
@@ -189,33 +189,33 @@ fn check_record(
     fields: &[Field<'_>],
     tag: Option<&str>,
     node: &Node,
-    owner: Owner<'_>,
+    parent: ParentKey<'_>,
     report: &mut Report<'_>,
 ) {
     let mut seen = 0u64;
     let mut unknown = Vec::new();
     for (key, span, value) in node.entries().filter(|(key, ..)| Some(*key) != tag) {
-        match fields.iter().enumerate().find(|(_, field)| field.answers_to(key)) {
+        match fields.iter().enumerate().find(|(_, field)| field.matches_key(key)) {
             Some((index, field)) if seen & (1 << index) != 0 => {
                 report.error(span, format!("the key `{}` is repeated", field.name), "keep one of them");
             }
             Some((index, field)) => {
                 seen |= 1 << index;
-                field.shape.check_value(value, Owner { key: Some(key), span }, report);
+                field.shape.check_value(value, ParentKey { key: Some(key), span }, report);
             }
             None if report.follows_decimal_comma(span) => report.decimal_comma(span),
             None => {
-                report.unknown(span, "key", key, fields.iter().map(|field| field.name));
+                report.unknown_name(span, "key", key, fields.iter().map(|field| field.name));
                 unknown.push(key);
             }
         }
     }
     for (index, field) in fields.iter().enumerate() {
-        // A misspelt key is one mistake, and already has its error.
+        // A misspelt key already has an error, so it is not also reported as missing.
         let is_misspelt = || unknown.iter().any(|key| crate::spelling::nearest(key, [field.name]).is_some());
         if field.is_required && seen & (1 << index) == 0 && !is_misspelt() {
-            let help = format!("add `{}`. {}", field.name, field.about);
-            report.error(owner.span, format!("`{}` is missing from {owner}", field.name), help);
+            let help = format!("add `{}`. {}", field.name, field.description);
+            report.error(parent.span, format!("`{}` is missing from {parent}", field.name), help);
         }
     }
 }

@@ -2,65 +2,65 @@
 
 use std::rc::Rc;
 
+use foldhash::HashMap;
 use granit_parser::{ErrorKind, Event, Parser, ScalarStyle, ScanError, Tag};
 
 use super::node::Content;
 use super::{Node, Report, Span};
-use crate::HashMap;
 use crate::spelling::{excerpt, shorten};
 
 const MAX_DEPTH: usize = 64;
 
-/// Gives nothing, and reports why, if the text is not one well-formed document.
+/// Returns `None`, and reports why, if the text is not one well-formed document.
 pub(super) fn parse(text: &str, report: &mut Report<'_>) -> Option<Node> {
-    let mut tree = Tree {
+    let mut builder = TreeBuilder {
         open: Vec::new(),
         anchors: HashMap::default(),
         root: None,
-        // In proportion to the file, so that a large policy may use an alias on every line.
+        // The budget grows with the file, so that a large policy may use an alias on every line.
         alias_budget: (200_000 + 4 * text.len()).min(32_000_000),
     };
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| report_syntax(text, &error, report)).ok()?;
         let range = span.byte_range().unwrap_or_default();
-        tree.take(event, Span::new(range.start, range.end), report)?;
+        builder.handle_event(event, Span::new(range.start, range.end), report)?;
     }
-    let root = tree.root.filter(|root| !matches!(root.content, Content::Null));
+    let root = builder.root.filter(|root| !matches!(root.content, Content::Null));
     if root.is_none() {
         report.error(Span::default(), "the file is empty", "`craac init` writes files to start from");
     }
     root
 }
 
-struct Tree {
-    open: Vec<Open>,
-    anchors: HashMap<usize, Measured>,
+struct TreeBuilder {
+    open: Vec<OpenCollection>,
+    anchors: HashMap<usize, SizedNode>,
     root: Option<Node>,
     alias_budget: usize,
 }
 
-/// A list or map whose end has not come yet.
-struct Open {
+/// A list or map whose end event has not arrived yet.
+struct OpenCollection {
     span: Span,
     is_map: bool,
     anchor: usize,
     children: Vec<Node>,
-    weight: usize,
+    size: usize,
     depth: usize,
 }
 
 /// A node, with the size and the depth that it has once its aliases are expanded.
 #[derive(Clone)]
-struct Measured {
+struct SizedNode {
     node: Node,
-    weight: usize,
+    size: usize,
     depth: usize,
 }
 
-impl Tree {
-    fn take(&mut self, event: Event<'_>, span: Span, report: &mut Report<'_>) -> Option<()> {
+impl TreeBuilder {
+    fn handle_event(&mut self, event: Event<'_>, span: Span, report: &mut Report<'_>) -> Option<()> {
         let is_text = event.tag().map(|tag| check_tag(tag, span, report)) == Some(true);
-        let (done, anchor) = match event {
+        let (finished, anchor) = match event {
             Event::DocumentStart { .. } if self.root.is_some() => {
                 let help =
                     "a file holds one document: move any `...` above to the last line, or remove this `---`";
@@ -69,18 +69,20 @@ impl Tree {
             }
             Event::SequenceStart { anchor_id, .. } | Event::MappingStart { anchor_id, .. } => {
                 let is_map = matches!(event, Event::MappingStart { .. });
-                self.open.push(Open {
+                self.open.push(OpenCollection {
                     span,
                     is_map,
                     anchor: anchor_id,
                     children: Vec::new(),
-                    weight: 1,
+                    size: 1,
                     depth: 0,
                 });
                 return self.check_depth(0, span, report);
             }
             Event::SequenceEnd { .. } => self.close(|items| Content::List(items.into()))?,
-            Event::MappingEnd { .. } => self.close(|children| Content::Map(pair_up(children, report)))?,
+            Event::MappingEnd { .. } => {
+                self.close(|children| Content::Map(build_entries(children, report)))?
+            }
             Event::Scalar { value, style, anchor_id, .. } => {
                 let is_plain = matches!(style, ScalarStyle::Plain { .. }) && !is_text;
                 let is_key = self.open.last().is_some_and(|open| open.is_map && open.children.len() % 2 == 0);
@@ -89,35 +91,35 @@ impl Tree {
                     "null" | "Null" | "NULL" if is_plain && !is_key => Content::Null,
                     text => Content::Scalar(text.into(), is_plain),
                 };
-                (Measured { node: Node { span, content }, weight: 1 + value.len() / 32, depth: 0 }, anchor_id)
+                (SizedNode { node: Node { span, content }, size: 1 + value.len() / 32, depth: 0 }, anchor_id)
             }
-            Event::Alias { anchor_id, .. } => (self.expand(anchor_id, span, report)?, 0),
+            Event::Alias { anchor_id, .. } => (self.expand_alias(anchor_id, span, report)?, 0),
             _ => return Some(()),
         };
         if anchor != 0 {
-            self.anchors.insert(anchor, done.clone());
+            self.anchors.insert(anchor, finished.clone());
         }
         match self.open.last_mut() {
             Some(parent) => {
-                parent.weight += done.weight;
-                parent.depth = parent.depth.max(done.depth);
-                parent.children.push(done.node);
+                parent.size += finished.size;
+                parent.depth = parent.depth.max(finished.depth);
+                parent.children.push(finished.node);
             }
-            None => self.root = Some(done.node),
+            None => self.root = Some(finished.node),
         }
         Some(())
     }
 
-    fn close(&mut self, content: impl FnOnce(Vec<Node>) -> Content) -> Option<(Measured, usize)> {
+    fn close(&mut self, content: impl FnOnce(Vec<Node>) -> Content) -> Option<(SizedNode, usize)> {
         let open = self.open.pop()?;
-        // A block collection has no opening mark, so it is shown by its first child.
+        // A block collection has no opening bracket, so errors point at its first child.
         let first = open.children.first().filter(|_| open.span.start() == open.span.end());
         let span = first.map_or(open.span, |first| first.span);
         let node = Node { span, content: content(open.children) };
-        Some((Measured { node, weight: open.weight, depth: open.depth + 1 }, open.anchor))
+        Some((SizedNode { node, size: open.size, depth: open.depth + 1 }, open.anchor))
     }
 
-    fn expand(&mut self, anchor: usize, span: Span, report: &mut Report<'_>) -> Option<Measured> {
+    fn expand_alias(&mut self, anchor: usize, span: Span, report: &mut Report<'_>) -> Option<SizedNode> {
         let Some(target) = self.anchors.get(&anchor).cloned() else {
             report.error(
                 span,
@@ -126,7 +128,7 @@ impl Tree {
             );
             return None;
         };
-        let Some(left) = self.alias_budget.checked_sub(target.weight) else {
+        let Some(left) = self.alias_budget.checked_sub(target.size) else {
             report.error(
                 span,
                 "aliases expand past the limit for a file of this size",
@@ -139,8 +141,8 @@ impl Tree {
         Some(target)
     }
 
-    fn check_depth(&self, below: usize, span: Span, report: &mut Report<'_>) -> Option<()> {
-        if self.open.len() + below > MAX_DEPTH {
+    fn check_depth(&self, extra_depth: usize, span: Span, report: &mut Report<'_>) -> Option<()> {
+        if self.open.len() + extra_depth > MAX_DEPTH {
             let (message, help) = too_deep();
             report.error(span, message, help);
             return None;
@@ -149,7 +151,8 @@ impl Tree {
     }
 }
 
-/// Whether the tag makes a scalar text. Tags beyond YAML's own would change a meaning unseen.
+/// Returns whether the tag forces a scalar to be text. Reports any tag outside YAML's core schema, because
+/// ignoring it would silently change the meaning.
 fn check_tag(tag: &Tag, span: Span, report: &mut Report<'_>) -> bool {
     if !matches!(tag.core_suffix(), Some("str" | "int" | "float" | "bool" | "null" | "seq" | "map")) {
         let message = format!("the YAML tag `{}` is not supported", excerpt(&tag.original()));
@@ -158,8 +161,9 @@ fn check_tag(tag: &Tag, span: Span, report: &mut Report<'_>) -> bool {
     tag.core_suffix() == Some("str")
 }
 
-/// Keys and values in turn become entries. Written keys win over merged ones, and earlier merges over later.
-fn pair_up(children: Vec<Node>, report: &mut Report<'_>) -> Rc<[(Node, Node)]> {
+/// Turns alternating keys and values into entries, and applies `<<` merges. Explicit keys win over merged
+/// ones, and earlier merges win over later ones.
+fn build_entries(children: Vec<Node>, report: &mut Report<'_>) -> Rc<[(Node, Node)]> {
     let mut entries = Vec::with_capacity(children.len() / 2);
     let mut merged = Vec::new();
     let mut seen = std::collections::HashSet::<&str, foldhash::fast::RandomState>::default();
@@ -208,7 +212,8 @@ fn report_syntax(text: &str, error: &ScanError, report: &mut Report<'_>) {
         ErrorKind::TabNotAllowed | ErrorKind::TabInBlockIndentation | ErrorKind::TabInIndentation => {
             tab_indent()
         }
-        // These point at the value that the line with the tab seems to continue.
+        // These errors point at the value that the tab-indented line seems to continue, so find the tab
+        // itself.
         ErrorKind::TabInPlainScalar | ErrorKind::TabAtBlockScalarStart => {
             let mut lines = after.match_indices('\n').map(|(newline, _)| offset + newline + 1);
             offset = lines.find_map(|start| indenting_tab(text, start)).unwrap_or(offset);
@@ -224,7 +229,8 @@ fn report_syntax(text: &str, error: &ScanError, report: &mut Report<'_>) {
     report.error(Span::new(offset, offset + 1), message, help);
 }
 
-/// Text that is not YAML is often read as a value, so that the error comes a line or two after its cause.
+/// Guesses the cause of a syntax error from the last three lines. Text that is not YAML is often read as a
+/// value, so the error can come a line or two after its cause.
 fn syntax_help(text: &str, offset: usize) -> &'static str {
     let line_end = text.get(offset..).and_then(|rest| rest.find('\n')).map_or(text.len(), |end| offset + end);
     let lines = text.get(..line_end).unwrap_or_default().lines().rev().filter(|line| !line.is_empty());
@@ -240,15 +246,16 @@ fn syntax_help(text: &str, offset: usize) -> &'static str {
     cause.unwrap_or("check the indentation and brackets, and put quotes around text that holds `: ` or ` #`")
 }
 
-/// Where the indent of the line at `line_start` has a tab.
+/// Returns the offset of a tab in the indent of the line that starts at `line_start`.
 fn indenting_tab(text: &str, line_start: usize) -> Option<usize> {
     let rest = text.get(line_start..)?.trim_start_matches(' ');
     rest.starts_with('\t').then(|| text.len() - rest.len())
 }
 
-/// Such a key is read as plain text, so the error shows on its line or the next.
-fn no_break_space_after_key(text: &str, error: usize) -> Option<usize> {
-    let before = text.get(..error)?;
+/// Finds a no-break space after a key's `:`, on the error's line or the one before. YAML reads such a key as
+/// plain text, so the error can come a line late.
+fn no_break_space_after_key(text: &str, error_offset: usize) -> Option<usize> {
+    let before = text.get(..error_offset)?;
     let start = before.rmatch_indices('\n').nth(1).map_or(0, |(newline, _)| newline + 1);
     before.get(start..)?.find(":\u{a0}").map(|colon| start + colon + 1)
 }

@@ -2,55 +2,71 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use serde_json::Value;
 use smallvec::SmallVec;
 
 use super::scale::Scale;
-use crate::HashMap;
 use crate::document::{Node, Report, Span};
-use crate::levels::{MAX_ATTRIBUTES, Step};
-use crate::spelling::{MOST_COMPARED, excerpt, fold_name, folded_chars, nearest};
+use crate::levels::{MAX_ATTRIBUTES, Rank};
+use crate::request::FieldError;
+use crate::spelling::{MAX_COMPARED_NAMES, excerpt, nearest, normalize_name, normalized_chars};
 
-/// One thing about a request's context that has a level.
+/// A property of a request's context that has a level, such as the method of login.
 #[derive(Debug)]
 pub struct Attribute {
-    /// Its name.
+    /// The attribute's name.
     pub name: String,
-    /// Its place in [`Levels`](crate::Levels).
+    /// The attribute's index in [`Levels`](crate::Levels).
     pub index: usize,
-    /// The step when nothing gives one.
-    pub default: Option<Step>,
+    /// The rank that applies when no source gives one.
+    pub default: Option<Rank>,
     pub(crate) description: Option<String>,
     pub(crate) is_raisable: bool,
     pub(crate) scale: Scale,
     /// The names of levels, as written.
-    pub(crate) values: Vec<(String, Step)>,
-    /// The same names, both as written and folded.
-    steps_by_name: HashMap<Box<[u8]>, Step>,
+    pub(crate) values: Vec<(String, Rank)>,
+    /// The ranks by level name. Each name is stored both as written and folded.
+    ranks_by_name: HashMap<Box<[u8]>, Rank>,
     pub(crate) span: Span,
 }
 
-/// Where an attribute's levels can come from.
+/// The levels that an attribute's sources can give.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Supply {
-    /// Bit `n` is set if step `n` can occur.
+pub struct AttainableLevels {
+    /// Bit `n` is set if rank `n` can occur.
     attainable: u32,
     pub(crate) takes_request: bool,
-    /// A source that fails leaves the attribute absent, default or not.
+    /// Whether a source can fail. A failure leaves the attribute absent, even if it has a default.
     pub(crate) can_fail: bool,
 }
 
-impl Supply {
-    /// For an attribute whose sources give these steps. Its default is attainable too.
-    pub fn new(attribute: &Attribute, steps: impl IntoIterator<Item = Step>, takes_request: bool) -> Self {
-        let steps =
-            steps.into_iter().chain(attribute.default).filter(|step| attribute.level(*step).is_some());
-        Self { attainable: steps.fold(0, |mask, step| mask | 1 << step), takes_request, can_fail: false }
+/// A value that is not on an attribute's scale. Its text lists what is allowed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{problem}; {help}")]
+pub struct InvalidLevel {
+    problem: Box<str>,
+    help: Box<str>,
+}
+
+impl InvalidLevel {
+    /// Converts this to the error of a request that has the value in `field`.
+    pub fn in_field(self, field: impl std::fmt::Display) -> FieldError {
+        FieldError::new(field, self.problem).with_help(self.help)
+    }
+}
+
+impl AttainableLevels {
+    /// Creates the set for an attribute whose sources give these ranks. The attribute's default is included.
+    pub fn new(attribute: &Attribute, ranks: impl IntoIterator<Item = Rank>, takes_request: bool) -> Self {
+        let ranks =
+            ranks.into_iter().chain(attribute.default).filter(|rank| attribute.level(*rank).is_some());
+        Self { attainable: ranks.fold(0, |mask, rank| mask | 1 << rank), takes_request, can_fail: false }
     }
 
-    /// The same, where a source is one that can fail.
+    /// Sets whether one of the attribute's sources can fail.
     #[must_use]
-    pub fn failing(self, can_fail: bool) -> Self {
+    pub fn with_fallible_source(self, can_fail: bool) -> Self {
         Self { can_fail, ..self }
     }
 
@@ -58,9 +74,9 @@ impl Supply {
         Self::new(attribute, 1..=attribute.top(), true)
     }
 
-    /// The attainable steps, lowest first. Absent is not among them.
-    pub(crate) fn steps(self) -> impl DoubleEndedIterator<Item = Step> + Clone {
-        (1..=16).filter(move |step| self.attainable & (1 << step) != 0)
+    /// The attainable ranks, lowest first. Rank 0, which means absent, is never included.
+    pub(crate) fn ranks(self) -> impl DoubleEndedIterator<Item = Rank> + Clone {
+        (1..=16).filter(move |rank| self.attainable & (1 << rank) != 0)
     }
 }
 
@@ -99,93 +115,101 @@ impl Attribute {
             scale: node
                 .get("scale")
                 .and_then(|scale| Scale::compile(scale, report))
-                .unwrap_or_else(Scale::broken),
+                .unwrap_or_else(Scale::invalid),
             values: Vec::new(),
-            steps_by_name: HashMap::default(),
+            ranks_by_name: HashMap::default(),
             span,
         };
         for (name, span, level) in node.entries_of("values") {
-            let Some(step) = attribute.read_node(level, report) else { continue };
-            if attribute.read_text(name).is_some_and(|already| already != step) {
+            let Some(rank) = attribute.read_node(level, report) else { continue };
+            if attribute.read_text(name).is_some_and(|existing| existing != rank) {
                 let message = format!("`{}` already means another level", excerpt(name));
                 report.error(span, message, "names ignore letter case, and treat `-`, `_` and a space alike");
             }
-            attribute.steps_by_name.insert(name.as_bytes().into(), step);
-            attribute.steps_by_name.insert(fold_name(name).into_bytes().into(), step);
-            attribute.values.push((name.into(), step));
+            attribute.ranks_by_name.insert(name.as_bytes().into(), rank);
+            attribute.ranks_by_name.insert(normalize_name(name).into_bytes().into(), rank);
+            attribute.values.push((name.into(), rank));
         }
         attribute.default = node.get("default").and_then(|level| attribute.read_node(level, report));
         attribute
     }
 
-    /// The names of its levels, as the file orders them.
+    /// The names of the attribute's levels, in the order written.
     pub fn value_names(&self) -> impl Iterator<Item = &str> {
         self.values.iter().map(|(name, _)| name.as_str())
     }
 
-    /// The step of the highest level.
-    pub fn top(&self) -> Step {
+    /// The rank of the highest level.
+    pub fn top(&self) -> Rank {
         self.scale.top()
     }
 
-    /// The level at a step; nothing for absent.
-    pub fn level(&self, step: Step) -> Option<i64> {
-        self.scale.level(step)
+    /// Returns the level at a rank, or `None` for rank 0, which means absent.
+    pub fn level(&self, rank: Rank) -> Option<i64> {
+        self.scale.level(rank)
     }
 
-    /// Reads a level in a policy, reporting one that is not allowed.
-    pub fn read_node(&self, node: &Node, report: &mut Report<'_>) -> Option<Step> {
-        let text = node.text().filter(|_| !self.scale.is_broken())?;
-        let step = self.read_text(text);
-        if step.is_none() && !report.is_full() {
+    /// Reads a level in a policy, and reports it if it is not on the scale.
+    pub fn read_node(&self, node: &Node, report: &mut Report<'_>) -> Option<Rank> {
+        let text = node.text().filter(|_| !self.scale.is_invalid())?;
+        let rank = self.read_text(text);
+        if rank.is_none() && !report.is_full() {
             let message = format!("`{}` is not a level of `{}`", excerpt(text), excerpt(&self.name));
-            let names = self.value_names().take(MOST_COMPARED);
+            let names = self.value_names().take(MAX_COMPARED_NAMES);
             let guess = nearest(text, names);
             let guess = guess.map(|name| format!("did you mean `{name}`? ")).unwrap_or_default();
-            report.error(node.span, message, format!("{guess}{}", self.allowed()));
+            report.error(node.span, message, format!("{guess}{}", self.describe_allowed()));
         }
-        step
+        rank
     }
 
-    /// Reads a level in a request. `null` is absent; the error lists what is allowed.
+    /// Reads the level that a request's context gives for this attribute.
     #[inline]
-    pub fn read_json(&self, value: &Value) -> Result<Step, String> {
-        let step = match value {
+    pub(super) fn read_context(&self, value: &Value) -> Result<Rank, FieldError> {
+        self.read_json(value).map_err(|error| error.in_field(format_args!("context.{}", self.name)))
+    }
+
+    /// Reads a level from JSON. `null` means that the attribute is absent.
+    #[inline]
+    pub fn read_json(&self, value: &Value) -> Result<Rank, InvalidLevel> {
+        let rank = match value {
             Value::Number(number) => {
                 let whole = || number.as_f64().filter(|level| level.fract() == 0.0).map(|level| level as i64);
-                number.as_i64().or_else(whole).and_then(|level| self.scale.step(level))
+                number.as_i64().or_else(whole).and_then(|level| self.scale.rank(level))
             }
             Value::String(text) => self.read_text(text),
             Value::Bool(flag) => self.read_text(if *flag { "true" } else { "false" }),
             Value::Null => Some(0),
             Value::Array(_) | Value::Object(_) => None,
         };
-        step.ok_or_else(|| self.not_a_level(value))
+        rank.ok_or_else(|| self.not_a_level(value))
     }
 
     #[cold]
-    fn not_a_level(&self, value: &Value) -> String {
+    fn not_a_level(&self, value: &Value) -> InvalidLevel {
         let shown = match value {
             Value::Array(_) => "a list".into(),
             Value::Object(_) => "an object".into(),
             scalar => scalar.to_string(),
         };
-        format!("{} is not a level of {}; {}", excerpt(&shown), excerpt(&self.name), self.allowed())
+        let problem = format!("{} is not a level of {}", excerpt(&shown), excerpt(&self.name));
+        InvalidLevel { problem: problem.into(), help: self.describe_allowed().into() }
     }
 
-    fn read_text(&self, text: &str) -> Option<Step> {
+    fn read_text(&self, text: &str) -> Option<Rank> {
         let by_folded_name = || {
             let mut folded = SmallVec::<[u8; 64]>::new();
-            folded_chars(text).for_each(|c| folded.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()));
-            self.steps_by_name.get(folded.as_slice())
+            normalized_chars(text)
+                .for_each(|c| folded.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()));
+            self.ranks_by_name.get(folded.as_slice())
         };
-        let named = self.steps_by_name.get(text.as_bytes()).copied();
+        let named = self.ranks_by_name.get(text.as_bytes()).copied();
         named.or_else(|| self.scale.read(text)).or_else(|| by_folded_name().copied())
     }
 
-    fn allowed(&self) -> String {
+    fn describe_allowed(&self) -> String {
         let names: Vec<_> = self.value_names().take(32).map(excerpt).collect();
         let or = if names.is_empty() { "" } else { ", or one of: " };
-        format!("use {}{or}{}", self.scale.allowed(), names.join(", "))
+        format!("use {}{or}{}", self.scale.describe_allowed(), names.join(", "))
     }
 }

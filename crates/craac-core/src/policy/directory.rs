@@ -5,19 +5,19 @@ use smallvec::SmallVec;
 use smol_str::SmolStr;
 
 use super::{Id, Roles};
+use crate::IndexMap;
 use crate::document::{Node, Report};
-use crate::request::Object;
-use crate::{Entity, IndexMap};
+use crate::request::{Entity, Object};
 
 pub(crate) struct Directory {
-    /// By type, and then sorted by id so that a search can resume anywhere. A short id lies within its
-    /// entry, which in a large directory saves a trip to memory.
-    pub(crate) by_type: IndexMap<Box<str>, IndexMap<SmolStr, Stored>>,
+    /// The entries by type, and then sorted by id so that a search can resume at any id. A short id is stored
+    /// inline, which saves a cache miss in a large directory.
+    pub(crate) by_type: IndexMap<Box<str>, IndexMap<SmolStr, StoredEntity>>,
 }
 
 #[derive(Debug)]
-pub(crate) struct Stored {
-    /// As written, without what they inherit.
+pub(crate) struct StoredEntity {
+    /// The roles as written, without those that they inherit.
     pub(crate) roles: SmallVec<[Id; 2]>,
     pub(crate) properties: Option<Box<Object>>,
 }
@@ -32,9 +32,9 @@ impl Directory {
                     _ => None,
                 };
                 let roles = SmallVec::from_slice(&roles.resolve(node.names_of("roles"), report));
-                (id.into(), Stored { roles, properties })
+                (id.into(), StoredEntity { roles, properties })
             };
-            let mut by_id: IndexMap<SmolStr, Stored> = entries.entries().map(read).collect();
+            let mut by_id: IndexMap<SmolStr, StoredEntity> = entries.entries().map(read).collect();
             by_id.sort_unstable_keys();
             by_type.insert(kind.into(), by_id);
         }
@@ -42,7 +42,7 @@ impl Directory {
     }
 
     #[inline]
-    pub(crate) fn get(&self, entity: &Entity) -> Option<&Stored> {
+    pub(crate) fn get(&self, entity: &Entity) -> Option<&StoredEntity> {
         self.by_type.get(entity.kind.as_str())?.get(entity.id.as_str())
     }
 

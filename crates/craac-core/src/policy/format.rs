@@ -1,29 +1,22 @@
-//! The outline of the policy file, version 1.
+//! The shape of the policy file, version 1.
 
 use crate::document::Shape::{
-    Any, Flag, Keyword, List, Named, Number, OneOrMore, Prose, Record, ScalarOr, Text,
+    self, Any, Flag, Keyword, List, Named, Number, OneOrMore, OptionalText, Record, ScalarOr, Text,
 };
-use crate::document::{Field, Node, Report, Shape};
-use crate::number::parse_whole;
-use crate::spelling::excerpt;
+use crate::document::{Field, Node, Report, check_version};
 
-/// The top-level keys that this crate reads, and then `sections`.
+/// Returns the top-level keys that this crate reads, followed by `sections`.
 pub fn policy_fields<'f>(sections: &[Field<'f>]) -> Vec<Field<'f>> {
     [POLICY, sections].concat()
 }
 
 pub(super) fn check(root: &Node, sections: &[Field<'_>], report: &mut Report<'_>) {
     Record(&policy_fields(sections)).check(root, report);
-    if let Some(node) = root.get("version")
-        && let Some(version) = node.text().filter(|version| parse_whole(version) != Some(1))
-    {
-        let message = format!("this build does not know version `{}`", excerpt(version));
-        report.error(node.span, message, "it reads `version: 1`; a later version needs a later craac");
-    }
+    check_version(root, report);
 }
 
 /// The `description` that every named thing may have.
-pub const DESCRIPTION: Field<'static> = Field::optional("description", Prose, "A note for people.");
+pub const DESCRIPTION: Field<'static> = Field::optional("description", OptionalText, "A note for people.");
 
 const NAMES: Shape<'static> = OneOrMore(&Text);
 

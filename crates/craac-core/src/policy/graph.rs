@@ -1,9 +1,9 @@
-//! Orders things that are made of each other: strategies, and roles.
+//! A topological sort, for strategies that nest and for roles that inherit.
 
-/// The nodes, each after all that it depends on unless they form a cycle.
+/// The nodes in an order where each follows its dependencies, unless they form a cycle.
 pub(super) struct Sorted {
     pub(super) order: Vec<usize>,
-    /// The first few.
+    /// The first few cycles that were found.
     pub(super) cycles: Vec<Vec<usize>>,
 }
 
@@ -14,9 +14,9 @@ enum Mark {
     Done,
 }
 
-/// A depth-first walk with its own stack, because a policy's chains may be long.
+/// Sorts by depth-first search. It uses an explicit stack, because a policy's chains may be long.
 pub(super) fn sort(dependencies: &[Vec<usize>]) -> Sorted {
-    const MOST_CYCLES: usize = 20;
+    const MAX_CYCLES: usize = 20;
     let mut sorted = Sorted { order: Vec::new(), cycles: Vec::new() };
     let mut marks = vec![Mark::New; dependencies.len()];
     for start in 0..dependencies.len() {
@@ -24,17 +24,22 @@ pub(super) fn sort(dependencies: &[Vec<usize>]) -> Sorted {
         let mut next = Some(start);
         loop {
             match next.and_then(|node| Some((node, marks.get_mut(node)?, dependencies.get(node)?))) {
-                Some((node, mark @ Mark::New, below)) => {
+                Some((node, mark @ Mark::New, children)) => {
                     *mark = Mark::OnPath;
-                    path.push((node, below.iter()));
+                    path.push((node, children.iter()));
                 }
-                Some((node, Mark::OnPath, _)) if sorted.cycles.len() < MOST_CYCLES => {
-                    sorted.cycles.push(path.iter().map(|(on, _)| *on).skip_while(|on| *on != node).collect());
+                Some((node, Mark::OnPath, _)) if sorted.cycles.len() < MAX_CYCLES => {
+                    sorted.cycles.push(
+                        path.iter()
+                            .map(|(ancestor, _)| *ancestor)
+                            .skip_while(|ancestor| *ancestor != node)
+                            .collect(),
+                    );
                 }
                 _ => {}
             }
-            let Some((node, below)) = path.last_mut() else { break };
-            next = below.next().copied();
+            let Some((node, children)) = path.last_mut() else { break };
+            next = children.next().copied();
             if let (None, Some(mark)) = (next, marks.get_mut(*node)) {
                 *mark = Mark::Done;
                 sorted.order.push(*node);
@@ -45,7 +50,7 @@ pub(super) fn sort(dependencies: &[Vec<usize>]) -> Sorted {
     sorted
 }
 
-/// `a -> b -> a`.
+/// Formats a cycle as `a -> b -> a`.
 pub(super) fn show_cycle<'a>(cycle: &[usize], name: impl Fn(usize) -> Option<&'a str>) -> String {
     let names: Vec<&str> =
         cycle.iter().take(12).chain(cycle.first()).filter_map(|node| name(*node)).collect();

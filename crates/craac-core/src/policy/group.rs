@@ -1,4 +1,4 @@
-//! Groups of resources, and what each asks for.
+//! Groups of resources, and the assurance that each requires.
 
 use std::sync::Arc;
 
@@ -6,10 +6,11 @@ use super::requirement::{Floor, Oloa, Requirement};
 use super::scale::{Scale, read_rating};
 use super::selector::Selectors;
 use super::{Attribute, Id, Strategies, attribute, impact};
+use crate::IndexMap;
 use crate::document::{Node, Report, Span};
 use crate::number::Rating;
+use crate::request::Entity;
 use crate::spelling::excerpt;
-use crate::{Entity, IndexMap};
 
 pub(crate) struct Groups {
     by_name: IndexMap<String, Group>,
@@ -43,33 +44,34 @@ impl Groups {
             Some(node) => Scale::compile(node, report),
             None => Some(Scale::centroids(1, 4)),
         };
-        let reader = Reader { attributes, strategies, oloa_scale };
+        let reader = RequirementReader { attributes, strategies, oloa_scale };
         let mut groups = Self { by_name: IndexMap::default(), selectors: Selectors::default() };
-        let names_default = root.get("default_strategy").is_some();
+        let has_default_strategy = root.get("default_strategy").is_some();
         for (name, span, node) in root.entries_of("groups") {
             refuse_wildcard("a group", name, span, report);
             let id = super::id(groups.by_name.len());
-            let holder = |id: Id| groups.by_name.get_index(id as usize).map(|(name, _)| name.as_str());
-            groups.selectors.add(id, name, span, node, holder, report);
+            let group_name = |id: Id| groups.by_name.get_index(id as usize).map(|(name, _)| name.as_str());
+            groups.selectors.add(id, name, span, node, group_name, report);
 
-            let names_strategy = names_default || node.get("strategy").is_some();
+            let has_strategy = has_default_strategy || node.get("strategy").is_some();
             let base =
                 Requirement { oloa: None, strategy: strategies.default.clone(), floors: Vec::new(), span };
-            let requirement = reader.requirement(node, base, names_strategy, report);
+            let requirement = reader.requirement(node, base, has_strategy, report);
             let mut actions = IndexMap::default();
             node.get("actions")
                 .into_iter()
                 .flat_map(Node::keys)
                 .for_each(|key| refuse_joined_actions(key, report));
             for (action, span, node) in node.entries_of("actions") {
-                // `{ write, delete: ... }` would leave `write` with the group's lesser requirement.
+                // YAML reads `{ write, delete: ... }` as giving `write` no value. Accepting that would leave
+                // `write` with the group's weaker requirement.
                 if node.is_null() {
                     let help = "give it `oloa`, `strategy` or `floors`, or `{}` for the group's own";
                     report.error(span, format!("the action `{}` has no requirement", excerpt(action)), help);
                 }
                 refuse_wildcard("an action", action, span, report);
                 let base = Requirement { span, ..requirement.clone() };
-                actions.insert(action.into(), reader.requirement(node, base, names_strategy, report));
+                actions.insert(action.into(), reader.requirement(node, base, has_strategy, report));
             }
             let group =
                 Group { id, name: name.into(), description: super::description(node), requirement, actions };
@@ -79,7 +81,7 @@ impl Groups {
     }
 
     #[inline]
-    pub(crate) fn holding(&self, resource: &Entity) -> Option<&Group> {
+    pub(crate) fn for_resource(&self, resource: &Entity) -> Option<&Group> {
         self.get(self.selectors.find(&resource.kind, &resource.id)?)
     }
 
@@ -96,14 +98,15 @@ impl Groups {
     }
 }
 
-/// `*` means "any" in a rule, so as a name it would promise what it does not do.
+/// Reports `*` as a name. In a rule `*` means "any", so a reader would wrongly take the name for a wildcard.
 pub(super) fn refuse_wildcard(kind: &str, name: &str, span: Span, report: &mut Report<'_>) {
     if name == "*" {
         report.error(span, format!("`*` cannot name {kind}"), "it means \"any\" only in a rule's lists");
     }
 }
 
-/// Actions are not declared, so nothing else would notice that `write, delete` names none.
+/// Reports an unquoted action name with a comma, such as `write, delete`. Actions are not declared, so no
+/// other check would notice that it matches neither action.
 pub(super) fn refuse_joined_actions(action: &Node, report: &mut Report<'_>) {
     if let Some(name) = action.unquoted().filter(|name| name.contains(',')) {
         let help = "name each action by itself, or put quotes around a single name";
@@ -111,14 +114,15 @@ pub(super) fn refuse_joined_actions(action: &Node, report: &mut Report<'_>) {
     }
 }
 
-struct Reader<'a> {
+struct RequirementReader<'a> {
     attributes: &'a [Arc<Attribute>],
     strategies: &'a Strategies,
     oloa_scale: Option<Scale>,
 }
 
-impl Reader<'_> {
-    /// Lays what a node says over `base`.
+impl RequirementReader<'_> {
+    /// Returns `base`, overridden by the node's strategy and OLoA. The node's floors are added to those of
+    /// `base`, and the higher floor wins.
     fn requirement(
         &self,
         node: &Node,
@@ -138,7 +142,7 @@ impl Reader<'_> {
         }
         for (name, span, level) in node.entries_of("floors") {
             let Some(attribute) = attribute::find(self.attributes, name) else {
-                report.unknown(
+                report.unknown_name(
                     span,
                     "attribute",
                     name,
@@ -147,15 +151,15 @@ impl Reader<'_> {
                 continue;
             };
             base.floors.extend(
-                attribute.read_node(level, report).map(|step| Floor { attribute: attribute.clone(), step }),
+                attribute.read_node(level, report).map(|rank| Floor { attribute: attribute.clone(), rank }),
             );
         }
-        base.floors.sort_by_key(|floor| (floor.attribute.index, std::cmp::Reverse(floor.step)));
+        base.floors.sort_by_key(|floor| (floor.attribute.index, std::cmp::Reverse(floor.rank)));
         base.floors.dedup_by_key(|floor| floor.attribute.index);
         base
     }
 
-    /// Nothing stands for `none`, and for an error that has been reported.
+    /// Returns `None` for `oloa: none`, and after reporting an error.
     fn oloa(&self, node: &Node, report: &mut Report<'_>) -> Option<Rating> {
         const FORMS: &str = "write `{ level: 2 }`, `{ value: 0.3 }`, `{ impact: ... }` or `none`";
         if let Some(text) = node.text() {
@@ -170,7 +174,7 @@ impl Reader<'_> {
             (None, None, Some(assessment)) => {
                 self.level_rating(&impact::level(assessment).to_string(), assessment.span, report)
             }
-            // Its shape is wrong, or its key misspelt, and that has its own error.
+            // The node has the wrong shape or a misspelt key, which the shape check has already reported.
             (None, None, None) if !node.is_map() || node.entries().next().is_some() => None,
             _ => {
                 report.error(node.span, "an OLoA takes exactly one of `level`, `value` and `impact`", FORMS);
@@ -181,11 +185,11 @@ impl Reader<'_> {
 
     fn level_rating(&self, level: &str, span: Span, report: &mut Report<'_>) -> Option<Rating> {
         let scale = self.oloa_scale.as_ref()?;
-        let step = scale.read(level);
-        if step.is_none() {
+        let rank = scale.read(level);
+        if rank.is_none() {
             let message = format!("level `{}` is not on the OLoA scale", excerpt(level));
-            report.error(span, message, format!("use {}, or change `oloa_scale`", scale.allowed()));
+            report.error(span, message, format!("use {}, or change `oloa_scale`", scale.describe_allowed()));
         }
-        step.map(|step| scale.rating(step).clone())
+        rank.map(|rank| scale.rating(rank).clone())
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::document::Node;
 
-/// The level that each category asks for when its impact is low, moderate and high.
+/// The level that each category requires when its impact is low, moderate and high.
 const LEVELS: [(&str, [i64; 3]); 6] = [
     ("reputation", [1, 2, 4]),
     ("financial_loss", [1, 2, 4]),
@@ -13,7 +13,7 @@ const LEVELS: [(&str, [i64; 3]); 6] = [
 ];
 
 pub(super) fn level(assessment: &Node) -> i64 {
-    let asked = LEVELS.into_iter().filter_map(|(category, [low, moderate, high])| {
+    let required = LEVELS.into_iter().filter_map(|(category, [low, moderate, high])| {
         match assessment.get_keyword(category)?.keyword()?.as_str() {
             "low" => Some(low),
             "moderate" => Some(moderate),
@@ -21,5 +21,5 @@ pub(super) fn level(assessment: &Node) -> i64 {
             _ => None,
         }
     });
-    asked.max().unwrap_or(1)
+    required.max().unwrap_or(1)
 }

@@ -6,6 +6,7 @@ mod format;
 mod graph;
 mod group;
 mod impact;
+mod reading;
 mod requirement;
 mod role;
 mod rule;
@@ -16,39 +17,41 @@ mod strategy;
 
 use std::sync::Arc;
 
-use sha2::{Digest, Sha256};
-
-pub use attribute::{Attribute, Supply};
+pub use attribute::{AttainableLevels, Attribute, InvalidLevel};
 pub use format::{DESCRIPTION, policy_fields};
-pub use requirement::Demand;
+pub use reading::{CombinedLevel, Reading};
+pub use requirement::EffectiveRequirement;
 pub use rule::Effect;
 pub use strategy::{Method, Strategy};
 
-pub(crate) use directory::{Directory, Stored};
+pub(crate) use directory::{Directory, StoredEntity};
 pub(crate) use group::{Group, Groups};
-pub(crate) use requirement::{Oloa, Requirement};
+pub(crate) use requirement::{Floor, Oloa, Requirement};
 pub(crate) use role::{RoleSet, Roles};
 pub(crate) use rule::{Rule, Rules, Scope};
 pub(crate) use strategy::{Input, Strategies};
 
-use crate::document::{Field, Node, Report, Shape, Span, read_document};
-use crate::request::Object;
-use crate::{Diagnostic, Levels, LoadError, Request, RequestError};
+use crate::condition::PolicyData;
+use crate::diagnostic::Diagnostic;
+use crate::document::{Field, Node, Report};
+use crate::levels::Levels;
+use crate::request::{Entity, FieldError, Object};
+use crate::spelling::{did_you_mean, excerpt};
 
 /// The size of the largest policy file.
 pub const MAX_POLICY_BYTES: usize = 64 << 20;
 
-/// The position of a role, action, group or rule in its table.
+/// The index of a role, action, group or rule in its table.
 pub(crate) type Id = u32;
 
-/// A policy that loaded without error. Share it between threads; to change it, parse another.
-pub struct Policy {
-    revision: String,
-    warnings: Vec<Diagnostic>,
+/// A policy that loaded without error. The public [`Policy`](crate::Policy) wraps it.
+pub struct CompiledPolicy {
+    pub(crate) revision: String,
+    pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) description: Option<String>,
     pub(crate) attributes: Vec<Arc<Attribute>>,
-    /// One for each attribute.
-    pub(crate) supplies: Vec<Supply>,
+    /// The attainable levels of each attribute, by the attribute's index.
+    pub(crate) attainable: Vec<AttainableLevels>,
     pub(crate) strategies: Strategies,
     pub(crate) groups: Groups,
     pub(crate) roles: Roles,
@@ -57,59 +60,32 @@ pub struct Policy {
     pub(crate) rules: Rules,
 }
 
-impl Policy {
-    /// Reads a policy file's bytes, as YAML or JSON.
-    ///
-    /// A policy with `issuers`, `sources` or `routes` is refused: this crate cannot gather evidence, and
-    /// to ignore them would be to take the caller's word for levels that the policy says to check.
-    pub fn parse(bytes: &[u8]) -> Result<Self, LoadError> {
-        let sections = ["issuers", "sources", "routes"].map(|name| Field::optional(name, Shape::Any, ""));
-        let refuse_sections = |root: &Node, _: &mut Self, report: &mut Report<'_>| {
-            for (key, span, _) in
-                root.entries().filter(|(key, ..)| matches!(*key, "issuers" | "sources" | "routes"))
-            {
-                let message = format!("`{key}` needs context management, which the embedded evaluator lacks");
-                report.error(
-                    span,
-                    message,
-                    "ask a craac server, or remove it and pass levels in the context",
-                );
-            }
-        };
-        Self::parse_with(bytes, &sections, refuse_sections).map(|(policy, ())| policy)
-    }
+/// A name that a caller gave and the policy does not declare.
+#[derive(Debug, thiserror::Error)]
+#[error("unknown {kind} `{name}`; {help}")]
+pub struct UnknownName {
+    /// What it should have named, such as `strategy`.
+    pub kind: &'static str,
+    /// The name, shortened for a message.
+    pub name: String,
+    /// The name that was probably meant, or a list of the known names.
+    pub help: String,
+}
 
-    /// Reads a policy with further top-level sections, which `read_sections` compiles in the same pass.
-    #[doc(hidden)]
-    pub fn parse_with<T>(
-        bytes: &[u8],
-        sections: &[Field<'_>],
-        read_sections: impl FnOnce(&Node, &mut Self, &mut Report<'_>) -> T,
-    ) -> Result<(Self, T), LoadError> {
-        if bytes.len() > MAX_POLICY_BYTES {
-            let mut report = Report::new("");
-            report.error(
-                Span::default(),
-                "the policy is over the limit of 64 MiB",
-                "store fewer subjects and resources",
-            );
-            return Err(report.into_error());
-        }
-        let ((mut policy, more), warnings) = read_document(bytes, |root, report| {
-            format::check(root, sections, report);
-            let mut policy = Self::compile(root, report);
-            let more = read_sections(root, &mut policy, report);
-            if !report.has_errors() {
-                crate::analysis::warn(&policy, root, report);
-            }
-            (policy, more)
-        })?;
-        policy.revision = format!("{:x}", Sha256::digest(bytes));
-        policy.warnings = warnings;
-        Ok((policy, more))
+impl UnknownName {
+    /// Creates the error. `kind` is a word such as `strategy`, and `known` are the declared names of that
+    /// kind.
+    pub fn new<'k>(kind: &'static str, name: &str, known: impl IntoIterator<Item = &'k str>) -> Self {
+        let help = did_you_mean(name, known).unwrap_or_else(|| "the policy has none".into());
+        Self { kind, name: excerpt(name).into(), help }
     }
+}
 
-    fn compile(root: &Node, report: &mut Report<'_>) -> Self {
+impl CompiledPolicy {
+    /// Compiles the valid parts, and reports errors for the rest. `sections` are further top-level keys to
+    /// allow.
+    pub(crate) fn compile(root: &Node, sections: &[Field<'_>], report: &mut Report<'_>) -> Self {
+        format::check(root, sections, report);
         let attributes = attribute::compile(root, report);
         let strategies = Strategies::compile(root, &attributes, report);
         let groups = Groups::compile(root, &attributes, &strategies, report);
@@ -118,7 +94,10 @@ impl Policy {
             revision: String::new(),
             warnings: Vec::new(),
             description: description(root),
-            supplies: attributes.iter().map(|attribute| Supply::from_request(attribute)).collect(),
+            attainable: attributes
+                .iter()
+                .map(|attribute| AttainableLevels::from_request(attribute))
+                .collect(),
             subjects: Directory::compile(root.get("subjects"), &roles, report),
             resources: Directory::compile(root.get("resources"), &roles, report),
             rules: Rules::compile(root, &attributes, &groups, &roles, report),
@@ -134,38 +113,23 @@ impl Policy {
         &self.revision
     }
 
-    /// What is valid but unlikely to be meant, such as a group that nobody can reach.
+    /// Warnings about what is valid but probably a mistake, such as a group that nobody can reach.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
 
-    /// Reads the attributes' levels from the request's context, with the policy's defaults for the rest.
-    /// A level that is off its scale is an error.
-    pub fn levels(&self, request: &Request) -> Result<Levels, RequestError> {
-        let mut levels = self.stated_levels(&request.context)?;
-        for attribute in &self.attributes {
-            if let (Some(default), 0) = (attribute.default, levels.step(attribute.index)) {
-                levels.set(attribute.index, default);
-            }
-        }
-        Ok(levels)
-    }
-}
-
-/// For the other craac crates.
-#[doc(hidden)]
-impl Policy {
-    /// The levels in a context, for the attributes that take them from there. No defaults.
-    pub fn stated_levels(&self, context: &Object) -> Result<Levels, RequestError> {
+    /// Reads the levels in a context, for the attributes that trust the caller. It applies no defaults.
+    #[inline]
+    pub fn stated_levels(&self, context: &Object) -> Result<Levels, FieldError> {
         let mut levels = Levels::default();
-        let mut read = |attribute: &Attribute, value| -> Result<(), RequestError> {
-            if self.supplies.get(attribute.index).is_some_and(|supply| supply.takes_request) {
-                let bad_level = |problem| RequestError::new(format!("context.{}", attribute.name), problem);
-                levels.set(attribute.index, attribute.read_json(value).map_err(bad_level)?);
+        let mut read = |attribute: &Attribute, value| -> Result<(), FieldError> {
+            if self.attainable.get(attribute.index).is_some_and(|attainable| attainable.takes_request) {
+                levels.set(attribute.index, attribute.read_context(value)?);
             }
             Ok(())
         };
-        // Names mostly differ in length, so walking a small context beats searching it.
+        // Comparing two names is cheap, as most differ in length. So iterating over a small context is faster
+        // than looking up each attribute in it.
         if context.len() <= 2 * self.attributes.len() {
             for (key, value) in context {
                 self.attribute(key).map_or(Ok(()), |attribute| read(attribute, value))?;
@@ -178,39 +142,58 @@ impl Policy {
         Ok(levels)
     }
 
+    /// Reads the levels in a context for a simulation, which trusts the caller for every attribute.
+    pub fn assumed_levels(&self, context: &Object) -> Result<Levels, FieldError> {
+        let read = |levels: Levels, attribute: &Arc<Attribute>| {
+            let rank = context.get(&attribute.name).map_or(Ok(0), |value| attribute.read_context(value))?;
+            Ok(levels.with(attribute.index, rank))
+        };
+        self.attributes.iter().try_fold(Levels::default(), read)
+    }
+
+    /// The attributes, in the order written.
     pub fn attributes(&self) -> &[Arc<Attribute>] {
         &self.attributes
     }
 
+    /// The attribute of this name.
     pub fn attribute(&self, name: &str) -> Option<&Attribute> {
         attribute::find(&self.attributes, name).map(|attribute| &**attribute)
     }
 
-    pub fn set_supply(&mut self, attribute: usize, supply: Supply) {
-        if let Some(slot) = self.supplies.get_mut(attribute) {
-            *slot = supply;
+    /// The attributes' names, in the order written.
+    pub fn attribute_names(&self) -> impl Iterator<Item = &str> {
+        self.attributes.iter().map(|attribute| attribute.name.as_str())
+    }
+
+    /// Tells advice and analysis which levels an attribute's sources can give.
+    pub fn set_attainable(&mut self, attribute: usize, attainable: AttainableLevels) {
+        if let Some(slot) = self.attainable.get_mut(attribute) {
+            *slot = attainable;
         }
     }
 
-    pub fn strategy(&self, name: &str) -> Option<&Strategy> {
-        self.strategies.get(name).map(|strategy| &**strategy)
+    /// The strategy of this name.
+    pub fn strategy(&self, name: &str) -> Result<&Strategy, UnknownName> {
+        let known = self.strategies.iter().map(|strategy| strategy.name.as_str());
+        let found = self.strategies.get(name).map(|strategy| &**strategy);
+        found.ok_or_else(|| UnknownName::new("strategy", name, known))
     }
 
-    pub fn strategy_names(&self) -> impl Iterator<Item = &str> {
-        self.strategies.iter().map(|strategy| strategy.name.as_str())
-    }
-
+    /// The declared roles, sorted.
     pub fn role_names(&self) -> impl Iterator<Item = &str> {
         self.roles.iter().map(|(name, _)| name)
     }
 
+    /// Whether the policy declares a role of this name.
     pub fn declares_role(&self, name: &str) -> bool {
         self.roles.find(name).is_some()
     }
 
-    /// In the order of [`Grant::group_index`](crate::decision::Grant::group_index).
-    pub fn group_names(&self) -> impl Iterator<Item = &str> {
-        self.groups.iter().map(|group| group.name.as_str())
+    /// The number of groups, which bounds
+    /// [`RuleResult::group_index`](crate::decision::RuleResult::group_index).
+    pub fn group_count(&self) -> usize {
+        self.groups.iter().len()
     }
 
     /// The types of the resources that some group holds.
@@ -218,14 +201,14 @@ impl Policy {
         self.groups.selectors.types()
     }
 
-    pub fn holds_type(&self, kind: &str) -> bool {
+    /// Whether some group holds resources of this type.
+    pub fn has_resource_type(&self, kind: &str) -> bool {
         self.groups.selectors.has_type(kind)
     }
 
     /// Whether the policy stores this property for the resource.
-    pub fn stores_property(&self, resource: &crate::Entity, key: &str) -> bool {
-        let stored = self.resources.get(resource).and_then(|stored| stored.properties.as_ref());
-        stored.is_some_and(|properties| properties.contains_key(key))
+    pub fn stores_property(&self, resource: &Entity, key: &str) -> bool {
+        self.resource_properties(resource).is_some_and(|properties| properties.contains_key(key))
     }
 
     /// The ids of the stored subjects of a type that sort after `after`, in order.
@@ -252,6 +235,20 @@ impl Policy {
     }
 }
 
+impl PolicyData for CompiledPolicy {
+    fn subject_properties(&self, subject: &Entity) -> Option<&Object> {
+        self.subjects.get(subject)?.properties.as_deref()
+    }
+
+    fn resource_properties(&self, resource: &Entity) -> Option<&Object> {
+        self.resources.get(resource)?.properties.as_deref()
+    }
+
+    fn is_attribute(&self, name: &str) -> bool {
+        self.attribute(name).is_some()
+    }
+}
+
 fn sorted_keys_after<'m, K: std::ops::Deref<Target = str> + Sync, V: Sync>(
     map: Option<&'m crate::IndexMap<K, V>>,
     after: Option<&str>,
@@ -260,17 +257,17 @@ fn sorted_keys_after<'m, K: std::ops::Deref<Target = str> + Sync, V: Sync>(
     rest.into_iter().flat_map(|rest| rest.keys().map(|key| &**key))
 }
 
-/// A position as an [`Id`]. The size limit on a policy keeps every table far below `Id::MAX`.
-pub(crate) fn id(position: usize) -> Id {
-    Id::try_from(position).unwrap_or(Id::MAX)
+/// Converts an index to an [`Id`]. The size limit on a policy keeps every table far below `Id::MAX`.
+pub(crate) fn id(index: usize) -> Id {
+    Id::try_from(index).unwrap_or(Id::MAX)
 }
 
 fn description(node: &Node) -> Option<String> {
     node.text_of("description").map(Into::into)
 }
 
-impl std::fmt::Debug for Policy {
+impl std::fmt::Debug for CompiledPolicy {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Policy").field("revision", &self.revision).finish_non_exhaustive()
+        f.debug_struct("CompiledPolicy").field("revision", &self.revision).finish_non_exhaustive()
     }
 }

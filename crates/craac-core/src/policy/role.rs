@@ -6,33 +6,34 @@ use super::{Id, graph};
 use crate::IndexMap;
 use crate::document::{Node, Report, Span};
 
-/// Pairs of a role and a role that it includes. Only a chain thousands deep comes near it.
-const MAX_INHERITED: usize = 20_000_000;
+/// The most pairs of a role and a role that it includes. Only a chain thousands of roles deep comes near
+/// this.
+const MAX_INHERITED_PAIRS: usize = 20_000_000;
 
 /// Roles in ascending order, which is also the order of their names.
 pub(crate) type RoleSet = SmallVec<[Id; 32]>;
 
 pub(crate) struct Roles {
-    /// Sorted by name.
+    /// The roles, sorted by name.
     by_name: IndexMap<Box<str>, Role>,
 }
 
 pub(crate) struct Role {
-    /// The role itself and all that it inherits, ascending.
+    /// The role itself and every role that it inherits, in ascending order.
     pub(crate) includes: Box<[Id]>,
     pub(crate) span: Span,
 }
 
 impl Roles {
     pub(super) fn compile(root: &Node, report: &mut Report<'_>) -> Self {
-        let mut written: Vec<_> = root.entries_of("roles").collect();
-        written.sort_by_key(|(name, ..)| *name);
+        let mut entries: Vec<_> = root.entries_of("roles").collect();
+        entries.sort_by_key(|(name, ..)| *name);
         let unresolved =
-            written.iter().map(|(name, span, _)| ((*name).into(), Role { includes: [].into(), span: *span }));
+            entries.iter().map(|(name, span, _)| ((*name).into(), Role { includes: [].into(), span: *span }));
         let mut roles = Self { by_name: unresolved.collect() };
 
         let mut parents: Vec<Vec<usize>> = Vec::new();
-        for (name, span, node) in &written {
+        for (name, span, node) in &entries {
             super::group::refuse_wildcard("a role", name, *span, report);
             parents.push(
                 roles.resolve(node.names_of("inherits"), report).iter().map(|id| *id as usize).collect(),
@@ -40,8 +41,8 @@ impl Roles {
         }
         let sorted = graph::sort(&parents);
         for cycle in &sorted.cycles {
-            let shown = graph::show_cycle(cycle, |index| Some(written.get(index)?.0));
-            let span = cycle.first().and_then(|first| written.get(*first)).map(|(_, span, _)| *span);
+            let shown = graph::show_cycle(cycle, |index| Some(entries.get(index)?.0));
+            let span = cycle.first().and_then(|first| entries.get(*first)).map(|(_, span, _)| *span);
             report.error(
                 span.unwrap_or_default(),
                 format!("roles inherit in a cycle: {shown}"),
@@ -49,7 +50,7 @@ impl Roles {
             );
         }
 
-        let mut work = 0;
+        let mut pair_count = 0;
         for index in sorted.order {
             let inherited = parents
                 .get(index)
@@ -57,13 +58,14 @@ impl Roles {
                 .flatten()
                 .flat_map(|parent| roles.includes(super::id(*parent)));
             let mut includes: Vec<Id> = inherited.copied().chain([super::id(index)]).collect();
-            work += includes.len();
+            pair_count += includes.len();
             includes.sort();
             includes.dedup();
             let Some((_, role)) = roles.by_name.get_index_mut(index) else { continue };
             role.includes = includes.into();
-            if work > MAX_INHERITED {
-                let message = format!("inheritance expands past the limit of {MAX_INHERITED} pairs of roles");
+            if pair_count > MAX_INHERITED_PAIRS {
+                let message =
+                    format!("inheritance expands past the limit of {MAX_INHERITED_PAIRS} pairs of roles");
                 report.error(role.span, message, "make the hierarchy shallower");
                 break;
             }
@@ -71,7 +73,7 @@ impl Roles {
         roles
     }
 
-    /// The roles that a policy names, ascending, reporting those that it does not declare.
+    /// Resolves role names to ids in ascending order, and reports each name that is not declared.
     pub(super) fn resolve<'n>(
         &self,
         names: impl Iterator<Item = (&'n str, Span)>,
@@ -81,7 +83,7 @@ impl Roles {
         for (name, span) in names {
             match self.find(name) {
                 Some(id) => ids.push(id),
-                None => report.unknown(span, "role", name, self.iter().map(|(name, _)| name)),
+                None => report.unknown_name(span, "role", name, self.iter().map(|(name, _)| name)),
             }
         }
         ids.sort_unstable();
@@ -106,16 +108,16 @@ impl Roles {
         self.by_name.iter().map(|(name, role)| (&**name, role))
     }
 
-    /// Adds to `held` all that its roles inherit.
-    pub(crate) fn close(&self, held: &mut RoleSet) {
-        let tidy = |held: &mut RoleSet| {
+    /// Adds to `held` every role that its roles inherit.
+    pub(crate) fn add_inherited(&self, held: &mut RoleSet) {
+        let sort_and_dedup = |held: &mut RoleSet| {
             held.sort_unstable();
             held.dedup();
         };
-        tidy(held);
+        sort_and_dedup(held);
         for role in std::mem::take(held) {
             held.extend_from_slice(self.includes(role));
         }
-        tidy(held);
+        sort_and_dedup(held);
     }
 }

@@ -13,13 +13,14 @@ use crate::document::{Node, Report, Span};
 use crate::spelling::excerpt;
 
 pub(crate) struct Rules {
-    /// Sorted by name, so that nothing depends on the order in which they were written.
+    /// The rules, sorted by name so that nothing depends on the order in which they were written.
     pub(crate) all: Vec<Rule>,
     /// Every action that a rule or a group names, sorted.
     pub(crate) actions: IndexMap<Box<str>, ()>,
     index: RuleIndex,
-    /// The effect of each rule that has no condition. It stays in the processor's cache, as the rules do not.
-    plain_effects: Vec<Option<Effect>>,
+    /// The effect of each rule that has no condition, by rule id. Unlike `all`, this table is small enough to
+    /// stay in the processor's cache.
+    unconditional_effects: Vec<Option<Effect>>,
 }
 
 pub(crate) struct Rule {
@@ -36,18 +37,32 @@ pub(crate) struct Rule {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema), schema(as = Verdict))]
 pub enum Effect {
     /// Grants the action, subject to assurance.
     Permit,
-    /// Denies it, whatever else applies.
+    /// Denies the action, whatever other rules apply.
     Deny,
+}
+
+impl Effect {
+    pub(crate) fn of(is_permit: bool) -> Self {
+        if is_permit { Self::Permit } else { Self::Deny }
+    }
+
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Permit => "permit",
+            Self::Deny => "deny",
+        }
+    }
 }
 
 /// The roles, actions or groups that a rule covers.
 #[derive(Debug, PartialEq)]
 pub(crate) enum Scope {
     Any,
-    /// Ascending.
+    /// These ids, in ascending order.
     Only(Vec<Id>),
 }
 
@@ -76,29 +91,32 @@ impl Rules {
         roles: &Roles,
         report: &mut Report<'_>,
     ) -> Self {
-        let written = root.items_of("rules");
-        let in_rules = written.iter().flat_map(|rule| rule.names_of("actions")).map(|(name, _)| name);
+        let nodes = root.items_of("rules");
+        let in_rules = nodes.iter().flat_map(|rule| rule.names_of("actions")).map(|(name, _)| name);
         let in_groups = groups.iter().flat_map(|group| group.actions.keys()).map(String::as_str);
         let mut actions: IndexMap<Box<str>, ()> =
             in_rules.chain(in_groups).filter(|name| *name != "*").map(|name| (name.into(), ())).collect();
         actions.sort_unstable_keys();
 
-        let texts: Vec<&str> = written.iter().filter_map(|rule| rule.text_of("when")).collect();
-        let conditions = Condition::compile_all(&texts, attributes).unwrap_or_else(|| {
+        let texts: Vec<&str> = nodes.iter().filter_map(|rule| rule.text_of("when")).collect();
+        let attribute_names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
+        let conditions = Condition::compile_all(&texts, &attribute_names).unwrap_or_else(|| {
             let help = "compiling them needs a new thread; check the limits on threads and memory";
             report.error(root.span, "the conditions could not be compiled", help);
             Default::default()
         });
-        let mut all = Vec::with_capacity(written.len());
-        for node in written {
+        let mut all = Vec::with_capacity(nodes.len());
+        for node in nodes {
             let condition = node.get("when").and_then(|when| match conditions.get(when.text()?)? {
                 Ok(condition) => Some(condition.clone()),
                 Err(problems) => {
-                    problems.iter().for_each(|(message, help)| report.error(when.span, message, help));
+                    problems
+                        .iter()
+                        .for_each(|problem| report.error(when.span, &problem.message, &problem.help));
                     None
                 }
             });
-            // Without a list, the check of the file's shape has reported it.
+            // The shape check has already reported commas in a single name, so only lists are checked here.
             for actions in node.get("actions").into_iter().filter(|actions| actions.text().is_none()) {
                 actions.items().iter().for_each(|action| refuse_joined_actions(action, report));
             }
@@ -113,7 +131,12 @@ impl Rules {
                 groups: Scope::read(node, "groups", |name, span| {
                     let group = groups.named(name).map(|group| group.id);
                     if group.is_none() {
-                        report.unknown(span, "group", name, groups.iter().map(|group| group.name.as_str()));
+                        report.unknown_name(
+                            span,
+                            "group",
+                            name,
+                            groups.iter().map(|group| group.name.as_str()),
+                        );
                     }
                     group
                 }),
@@ -123,25 +146,27 @@ impl Rules {
         }
 
         all.sort_by(|a, b| a.name.cmp(&b.name));
-        for [_, again] in
-            all.array_windows().filter(|[first, again]| first.name == again.name && !first.name.is_empty())
+        for [_, duplicate] in all
+            .array_windows()
+            .filter(|[first, duplicate]| first.name == duplicate.name && !first.name.is_empty())
         {
-            let message = format!("the rule name `{}` is repeated", excerpt(&again.name));
+            let message = format!("the rule name `{}` is repeated", excerpt(&duplicate.name));
             report.error(
-                again.span,
+                duplicate.span,
                 message,
                 "give each rule its own name, so that a trace can tell them apart",
             );
         }
         let index = RuleIndex::new(&all, groups.iter().len());
-        let plain_effects = all.iter().map(|rule| rule.condition.is_none().then_some(rule.effect)).collect();
-        Self { all, actions, index, plain_effects }
+        let unconditional_effects =
+            all.iter().map(|rule| rule.condition.is_none().then_some(rule.effect)).collect();
+        Self { all, actions, index, unconditional_effects }
     }
 
-    /// Calls `found` for each rule that covers the group, the action and one of the roles, maybe repeatedly.
-    /// A rule that has no condition comes with its effect.
+    /// Calls `found` for each rule that covers the group, the action and one of the roles. It may be called
+    /// more than once for a rule. Its second argument is the rule's effect, if the rule has no condition.
     #[inline]
-    pub(crate) fn covering(
+    pub(crate) fn for_each_covering(
         &self,
         group: Id,
         action: &str,
@@ -149,11 +174,11 @@ impl Rules {
         mut found: impl FnMut(Id, Option<Effect>),
     ) {
         let action = self.actions.get_index_of(action).map(super::id);
-        self.index.candidates(group, action, roles, |id, is_certain| {
+        self.index.candidates(group, action, roles, |id, is_exact| {
             let covers =
                 |rule: &Rule| rule.actions.covers_any(action.as_slice()) && rule.roles.covers_any(roles);
-            if is_certain || self.all.get(id as usize).is_some_and(covers) {
-                found(id, self.plain_effects.get(id as usize).copied().flatten());
+            if is_exact || self.all.get(id as usize).is_some_and(covers) {
+                found(id, self.unconditional_effects.get(id as usize).copied().flatten());
             }
         });
     }

@@ -4,32 +4,34 @@ use super::Id;
 use super::rule::{Rule, Scope};
 
 const ANY: Id = Id::MAX;
-/// A rule gets an entry for each group, action and role while that is at most this many times its own
-/// size. A wider one is filed under its groups alone and checked when met, which keeps memory linear.
-const MOST_GROWTH: usize = 32;
-/// Past this many entries in all, only rules that are no larger written out are.
-const MOST_ENTRIES: usize = 2_000_000;
-/// Up to here, reading every entry beats searching for the right ones.
-const SHORT: usize = 8;
+/// A rule is expanded to one entry for each combination of group, action and role, if that makes at most this
+/// many entries for each name that it lists. A wider rule is indexed by its groups alone and checked at
+/// look-up, which keeps memory linear.
+const MAX_EXPANSION_FACTOR: usize = 32;
+/// Above this index size, a rule is expanded only if that makes no more entries than it lists names.
+const MAX_ENTRIES: usize = 2_000_000;
+/// Up to this many entries, a linear scan is faster than a binary search.
+const MAX_SCANNED_ENTRIES: usize = 8;
 
 pub(super) struct RuleIndex {
     by_group: Vec<Vec<Entry>>,
     any_group: Vec<Entry>,
 }
 
-/// Sorted by action and then role.
+/// One rule for one action and role. Entries sort by action and then by role.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Entry {
     action: Id,
     role: Id,
     rule: Id,
-    is_certain: bool,
+    /// False if the rule was not expanded, so that its actions and roles must still be checked.
+    is_exact: bool,
 }
 
 impl RuleIndex {
     pub(super) fn new(rules: &[Rule], groups: usize) -> Self {
         let mut index = Self { by_group: vec![Vec::new(); groups], any_group: Vec::new() };
-        let mut written_out = 0;
+        let mut total_entries = 0;
         for (position, rule) in rules.iter().enumerate() {
             let [groups, actions, roles] =
                 [&rule.groups, &rule.actions, &rule.roles].map(|scope| match scope {
@@ -37,16 +39,15 @@ impl RuleIndex {
                     Scope::Only(ids) => ids.as_slice(),
                 });
             let entries = groups.len().saturating_mul(actions.len()).saturating_mul(roles.len());
-            let growth = if written_out < MOST_ENTRIES { MOST_GROWTH } else { 1 };
-            let is_certain = entries <= growth * (groups.len() + actions.len() + roles.len());
-            written_out += if is_certain { entries } else { groups.len() };
-            let (actions, roles): (&[Id], &[Id]) =
-                if is_certain { (actions, roles) } else { (&[ANY], &[ANY]) };
+            let max_factor = if total_entries < MAX_ENTRIES { MAX_EXPANSION_FACTOR } else { 1 };
+            let is_exact = entries <= max_factor * (groups.len() + actions.len() + roles.len());
+            total_entries += if is_exact { entries } else { groups.len() };
+            let (actions, roles): (&[Id], &[Id]) = if is_exact { (actions, roles) } else { (&[ANY], &[ANY]) };
             let rule = super::id(position);
             for group in groups {
                 let entries = index.by_group.get_mut(*group as usize).unwrap_or(&mut index.any_group);
                 for &action in actions {
-                    entries.extend(roles.iter().map(|&role| Entry { action, role, rule, is_certain }));
+                    entries.extend(roles.iter().map(|&role| Entry { action, role, rule, is_exact }));
                 }
             }
         }
@@ -54,7 +55,8 @@ impl RuleIndex {
         index
     }
 
-    /// Calls `found` with each rule that may apply, and whether it is certain to. `roles` is ascending.
+    /// Calls `found` with each rule that may cover the request, and with whether it is certain to. `roles`
+    /// must be in ascending order.
     #[inline]
     pub(super) fn candidates(
         &self,
@@ -63,9 +65,9 @@ impl RuleIndex {
         roles: &[Id],
         mut found: impl FnMut(Id, bool),
     ) {
-        let own = self.by_group.get(group as usize).map_or(&[][..], Vec::as_slice);
-        for entries in [own, &self.any_group] {
-            if entries.len() <= SHORT {
+        let for_group = self.by_group.get(group as usize).map_or(&[][..], Vec::as_slice);
+        for entries in [for_group, &self.any_group] {
+            if entries.len() <= MAX_SCANNED_ENTRIES {
                 let is_for_action = |entry: &&Entry| entry.action == ANY || Some(entry.action) == action;
                 let is_for_roles =
                     |entry: &&Entry| entry.role == ANY || roles.binary_search(&entry.role).is_ok();
@@ -73,7 +75,7 @@ impl RuleIndex {
                     .iter()
                     .filter(is_for_action)
                     .filter(is_for_roles)
-                    .for_each(|entry| found(entry.rule, entry.is_certain));
+                    .for_each(|entry| found(entry.rule, entry.is_exact));
                 continue;
             }
             for action in action.into_iter().chain([ANY]) {
@@ -83,8 +85,9 @@ impl RuleIndex {
                 }
                 for &role in roles.iter().chain(&[ANY]) {
                     rest = starting_at(rest, (action, role));
-                    let here = rest.iter().take_while(|entry| (entry.action, entry.role) == (action, role));
-                    here.for_each(|entry| found(entry.rule, entry.is_certain));
+                    let matching =
+                        rest.iter().take_while(|entry| (entry.action, entry.role) == (action, role));
+                    matching.for_each(|entry| found(entry.rule, entry.is_exact));
                 }
             }
         }

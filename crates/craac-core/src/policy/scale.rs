@@ -1,7 +1,7 @@
 //! Levels and their ratings.
 
 use crate::document::{Node, Report};
-use crate::levels::Step;
+use crate::levels::Rank;
 use crate::number::{Rating, parse_decimal, parse_whole};
 use crate::spelling::excerpt;
 
@@ -10,13 +10,13 @@ const MAX_LEVELS: i64 = 16;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Scale {
     min: i64,
-    /// Lowest level first.
+    /// The rating of each level, lowest level first.
     ratings: Vec<Rating>,
     absent: Rating,
 }
 
 impl Scale {
-    /// Gives nothing if the bounds are unusable. Bad ratings are reported, and centroids stand in for them.
+    /// Returns `None` if the bounds are unusable. Invalid ratings are reported and replaced by centroids.
     pub(super) fn compile(node: &Node, report: &mut Report<'_>) -> Option<Self> {
         let (min, max) = (bound(node.get("min"), report), bound(node.get("max"), report));
         let (min, max) = (min?, max?);
@@ -32,7 +32,7 @@ impl Scale {
         }
         let mut scale = Self::centroids(min, usize::try_from(count).ok()?);
         if let Some(ratings) =
-            node.get("ratings").and_then(|own| own_ratings(own, scale.ratings.len(), report))
+            node.get("ratings").and_then(|list| read_ratings(list, scale.ratings.len(), report))
         {
             scale.ratings = ratings;
         }
@@ -40,48 +40,48 @@ impl Scale {
     }
 
     pub(super) fn centroids(min: i64, count: usize) -> Self {
-        let ratings = (1..=count).rev().map(|rank| Rating::centroid(rank, count)).collect();
+        let ratings = (1..=count).rev().map(|position| Rating::centroid(position, count)).collect();
         Self { min, ratings, absent: Rating::zero() }
     }
 
-    /// Stands in for a scale that has an error, so that its uses add none.
-    pub(super) fn broken() -> Self {
+    /// A placeholder for a scale that has an error, so that its uses cause no further errors.
+    pub(super) fn invalid() -> Self {
         Self::centroids(0, 0)
     }
 
-    pub(super) fn is_broken(&self) -> bool {
+    pub(super) fn is_invalid(&self) -> bool {
         self.ratings.is_empty()
     }
 
-    pub(crate) fn top(&self) -> Step {
-        Step::try_from(self.ratings.len()).unwrap_or_default()
+    pub(crate) fn top(&self) -> Rank {
+        Rank::try_from(self.ratings.len()).unwrap_or_default()
     }
 
-    pub(crate) fn step(&self, level: i64) -> Option<Step> {
-        let step = Step::try_from(level.checked_sub(self.min - 1)?).ok()?;
-        (1..=self.top()).contains(&step).then_some(step)
+    pub(crate) fn rank(&self, level: i64) -> Option<Rank> {
+        let rank = Rank::try_from(level.checked_sub(self.min - 1)?).ok()?;
+        (1..=self.top()).contains(&rank).then_some(rank)
     }
 
-    pub(crate) fn level(&self, step: Step) -> Option<i64> {
-        (1..=self.top()).contains(&step).then(|| self.min + i64::from(step) - 1)
+    pub(crate) fn level(&self, rank: Rank) -> Option<i64> {
+        (1..=self.top()).contains(&rank).then(|| self.min + i64::from(rank) - 1)
     }
 
     #[inline]
-    pub(crate) fn rating(&self, step: Step) -> &Rating {
-        self.ratings.get(usize::from(step).wrapping_sub(1)).unwrap_or(&self.absent)
+    pub(crate) fn rating(&self, rank: Rank) -> &Rating {
+        self.ratings.get(usize::from(rank).wrapping_sub(1)).unwrap_or(&self.absent)
     }
 
-    /// The lowest step that rates at least `least`, or one past the top.
-    pub(super) fn lowest_rating_at_least(&self, least: &Rating) -> Step {
-        (0..=self.top()).find(|&step| self.rating(step).is_at_least(least)).unwrap_or(Step::MAX)
+    /// Returns the lowest rank whose rating is at least `least`, or `Rank::MAX` if there is none.
+    pub(super) fn lowest_rank_reaching(&self, least: &Rating) -> Rank {
+        (0..=self.top()).find(|&rank| self.rating(rank).is_at_least(least)).unwrap_or(Rank::MAX)
     }
 
     /// Reads `3`, `3.0` or `level 3`.
-    pub(super) fn read(&self, text: &str) -> Option<Step> {
-        self.step(parse_level(text)?)
+    pub(super) fn read(&self, text: &str) -> Option<Rank> {
+        self.rank(parse_level(text)?)
     }
 
-    pub(super) fn allowed(&self) -> String {
+    pub(super) fn describe_allowed(&self) -> String {
         format!("a whole number from {} to {}", self.min, self.min + i64::from(self.top()) - 1)
     }
 }
@@ -105,10 +105,11 @@ fn parse_level(text: &str) -> Option<i64> {
     })
 }
 
-fn own_ratings(list: &Node, count: usize, report: &mut Report<'_>) -> Option<Vec<Rating>> {
+fn read_ratings(list: &Node, count: usize, report: &mut Report<'_>) -> Option<Vec<Rating>> {
     let items = list.items();
     if items.len() != count {
-        // `[0,0.5,1]` is fine, but `[0, 0,5, 1]` has one item too many for a reason worth naming.
+        // `[0,0.5,1]` is fine, but `[0, 0,5, 1]` has an extra item because of a decimal comma. Report that
+        // cause rather than the count.
         let is_split = |item: &&Node| report.follows_decimal_comma(item.span);
         match items.iter().find(is_split).filter(|_| items.len() > count) {
             Some(item) => report.decimal_comma(item.span),
@@ -122,7 +123,7 @@ fn own_ratings(list: &Node, count: usize, report: &mut Report<'_>) -> Option<Vec
     let mut ratings: Vec<Rating> = Vec::new();
     for item in items {
         let Some(rating) = read_rating(item, report) else { continue };
-        if ratings.last().is_some_and(|below| !rating.is_at_least(below)) {
+        if ratings.last().is_some_and(|previous| !rating.is_at_least(previous)) {
             report.error(
                 item.span,
                 "this rating falls as the level rises",

@@ -1,9 +1,11 @@
 //! Which group holds a resource.
 
+use foldhash::HashMap;
+
 use super::Id;
+use crate::IndexMap;
 use crate::document::{Node, Report, Span};
 use crate::spelling::excerpt;
-use crate::{HashMap, IndexMap};
 
 #[derive(Default)]
 pub(crate) struct Selectors {
@@ -13,6 +15,7 @@ pub(crate) struct Selectors {
 /// The selectors of one resource type.
 #[derive(Default)]
 pub(crate) struct TypeSelectors {
+    /// The group whose selector names only the type.
     pub(crate) bare: Option<Id>,
     pub(crate) ids: HashMap<Box<str>, Id>,
     pub(crate) prefixes: HashMap<Box<str>, Id>,
@@ -30,7 +33,7 @@ impl Selectors {
         name_of: impl Fn(Id) -> Option<&'n str>,
         report: &mut Report<'_>,
     ) {
-        let mut claim = |kind: &str, id: Option<&str>, prefix: Option<&str>, span: Span| {
+        let mut insert = |kind: &str, id: Option<&str>, prefix: Option<&str>, span: Span| {
             let selectors = self.by_type.entry(kind.into()).or_default();
             let earlier = match (id, prefix) {
                 (None, None) => selectors.bare.replace(group),
@@ -58,15 +61,16 @@ impl Selectors {
                 );
             }
         };
-        let Some(selectors) = node.get("match") else { return claim(name, None, None, span) };
+        let Some(selectors) = node.get("match") else { return insert(name, None, None, span) };
         for selector in selectors.items() {
             if let Some(kind) = selector.text_of("type") {
-                claim(kind, selector.text_of("id"), selector.text_of("id_prefix"), selector.span);
+                insert(kind, selector.text_of("id"), selector.text_of("id_prefix"), selector.span);
             }
         }
     }
 
-    /// An exact id beats the longest prefix, which beats a bare type.
+    /// Finds the group that holds a resource. An exact id wins over the longest prefix, which wins over a
+    /// bare type.
     #[inline]
     pub(crate) fn find(&self, kind: &str, id: &str) -> Option<Id> {
         let selectors = self.by_type.get(kind)?;

@@ -5,14 +5,16 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{Attribute, attribute, graph};
+use crate::IndexMap;
 use crate::document::{Node, Report, Span};
-use crate::number::{Risk, Wide};
+use crate::levels::Levels;
+use crate::number::{DoubleDouble, Risk};
 use crate::spelling::excerpt;
-use crate::{IndexMap, Levels};
 
 const MAX_DEPTH: usize = 16;
-/// Inputs in all, with every reused strategy written out. It bounds a trace, and the cost of a decision.
-const MAX_SIZE: usize = 1_024;
+/// The most inputs of a strategy, with every nested strategy expanded. This bounds the size of a trace and
+/// the cost of a decision.
+const MAX_EXPANDED_INPUTS: usize = 1_024;
 
 /// A named way to combine ratings.
 #[derive(Debug)]
@@ -23,8 +25,10 @@ pub struct Strategy {
     pub(crate) inputs: Vec<Input>,
     /// Bit `n` is set if attribute `n` is among the inputs, at any depth.
     pub(crate) attributes: u32,
+    /// The number of inputs, with every nested strategy expanded.
     pub(crate) size: usize,
-    /// The size of its inputs' longest ratings together, in machine words.
+    /// The total size of each input's longest rating, in machine words. It estimates the cost of exact
+    /// arithmetic.
     pub(crate) words: usize,
     depth: usize,
     pub(crate) span: Span,
@@ -34,8 +38,9 @@ pub struct Strategy {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 pub enum Method {
-    /// 1 - (1-a)(1-b)...
+    /// The inputs reinforce each other: 1 - (1-a)(1-b)...
     Elevating,
     /// The least input.
     WeakestLink,
@@ -63,7 +68,7 @@ pub(crate) enum Input {
 impl Strategy {
     /// The RLoA, as the nearest `f64`.
     pub(crate) fn rating(&self, levels: &Levels) -> f64 {
-        self.risk::<Wide>(levels).rating()
+        self.risk::<DoubleDouble>(levels).rating()
     }
 
     /// One minus the RLoA.
@@ -83,7 +88,7 @@ impl Input {
     #[inline]
     pub(crate) fn risk<R: Risk>(&self, levels: &Levels) -> R {
         match self {
-            Self::Attribute(attribute) => R::of(attribute.scale.rating(levels.step(attribute.index))),
+            Self::Attribute(attribute) => R::of(attribute.scale.rating(levels.rank(attribute.index))),
             Self::Strategy(strategy) => strategy.risk(levels),
         }
     }
@@ -91,7 +96,7 @@ impl Input {
     fn words(&self) -> usize {
         match self {
             Self::Attribute(attribute) => (0..=attribute.top())
-                .map(|step| attribute.scale.rating(step).words())
+                .map(|rank| attribute.scale.rating(rank).size_in_words())
                 .max()
                 .unwrap_or_default(),
             Self::Strategy(strategy) => strategy.words,
@@ -106,7 +111,7 @@ impl Input {
     }
 }
 
-/// Every strategy by name, in the order written. One that has an error is named but empty.
+/// Every strategy by name, in the order written. A strategy that has an error maps to `None`.
 pub(crate) struct Strategies {
     by_name: IndexMap<String, Option<Arc<Strategy>>>,
     pub(crate) default: Option<Arc<Strategy>>,
@@ -114,37 +119,39 @@ pub(crate) struct Strategies {
 
 impl Strategies {
     pub(super) fn compile(root: &Node, attributes: &[Arc<Attribute>], report: &mut Report<'_>) -> Self {
-        let written: Vec<_> = root.entries_of("strategies").collect();
-        let by_name = written.iter().map(|(name, ..)| ((*name).into(), None)).collect();
+        let entries: Vec<_> = root.entries_of("strategies").collect();
+        let by_name = entries.iter().map(|(name, ..)| ((*name).into(), None)).collect();
         let mut all = Self { by_name, default: None };
-        let drafts: Vec<Draft<'_>> =
-            written.iter().map(|(name, span, node)| Draft::read(name, *span, node, report)).collect();
-        let inner = |draft: &Draft<'_>| {
-            draft.inputs.iter().filter_map(|input| all.by_name.get_index_of(input.text()?)).collect()
+        let unresolved: Vec<UnresolvedStrategy<'_>> = entries
+            .iter()
+            .map(|(name, span, node)| UnresolvedStrategy::read(name, *span, node, report))
+            .collect();
+        let dependencies = |strategy: &UnresolvedStrategy<'_>| {
+            strategy.inputs.iter().filter_map(|input| all.by_name.get_index_of(input.text()?)).collect()
         };
-        let sorted = graph::sort(&drafts.iter().map(inner).collect::<Vec<_>>());
+        let sorted = graph::sort(&unresolved.iter().map(dependencies).collect::<Vec<_>>());
         for cycle in &sorted.cycles {
-            let shown = graph::show_cycle(cycle, |index| Some(drafts.get(index)?.name));
-            let span = cycle.first().and_then(|first| drafts.get(*first)).map(|draft| draft.span);
+            let shown = graph::show_cycle(cycle, |index| Some(unresolved.get(index)?.name));
+            let span = cycle.first().and_then(|first| unresolved.get(*first)).map(|strategy| strategy.span);
             report.error(
                 span.unwrap_or_default(),
                 format!("strategies form a cycle: {shown}"),
                 "remove one of these inputs",
             );
         }
-        for draft in sorted.order.iter().filter_map(|index| drafts.get(*index)) {
-            let strategy = draft.compile(&all, attributes, report).map(Arc::new);
-            all.by_name.insert(draft.name.into(), strategy);
+        for strategy in sorted.order.iter().filter_map(|index| unresolved.get(*index)) {
+            let compiled = strategy.compile(&all, attributes, report).map(Arc::new);
+            all.by_name.insert(strategy.name.into(), compiled);
         }
         all.default = root.get("default_strategy").and_then(|name| all.resolve(name, report));
         all
     }
 
-    /// The strategy that a node names, reporting a name that is unknown.
+    /// Returns the strategy that a node names, and reports the name if it is unknown.
     pub(super) fn resolve(&self, node: &Node, report: &mut Report<'_>) -> Option<Arc<Strategy>> {
         let name = node.text()?;
         if !self.by_name.contains_key(name) {
-            report.unknown(node.span, "strategy", name, self.by_name.keys().map(String::as_str));
+            report.unknown_name(node.span, "strategy", name, self.by_name.keys().map(String::as_str));
         }
         self.get(name).cloned()
     }
@@ -159,7 +166,7 @@ impl Strategies {
 }
 
 /// A strategy whose inputs are still names.
-struct Draft<'d> {
+struct UnresolvedStrategy<'d> {
     name: &'d str,
     span: Span,
     node: &'d Node,
@@ -167,14 +174,14 @@ struct Draft<'d> {
     inputs: &'d [Node],
 }
 
-impl<'d> Draft<'d> {
+impl<'d> UnresolvedStrategy<'d> {
     fn read(name: &'d str, span: Span, node: &'d Node, report: &mut Report<'_>) -> Self {
         let methods = [Method::Elevating, Method::WeakestLink, Method::Strongest];
         let mut given =
             methods.into_iter().filter_map(|method| Some((method, node.get_keyword(method.as_str())?)));
         let first = given.next();
-        let has_stray_key = node.entries().any(|(key, ..)| key != "description");
-        if (first.is_none() && !has_stray_key) || given.next().is_some() {
+        let has_other_key = node.entries().any(|(key, ..)| key != "description");
+        if (first.is_none() && !has_other_key) || given.next().is_some() {
             let message =
                 format!("the strategy `{}` needs exactly one method, with its inputs", excerpt(name));
             report.error(span, message, "give it one of `elevating`, `weakest_link` and `strongest`");
@@ -190,7 +197,7 @@ impl<'d> Draft<'d> {
 
     fn compile(
         &self,
-        done: &Strategies,
+        compiled: &Strategies,
         attributes: &[Arc<Attribute>],
         report: &mut Report<'_>,
     ) -> Option<Strategy> {
@@ -214,11 +221,11 @@ impl<'d> Draft<'d> {
             span: self.span,
         };
         for node in self.inputs {
-            let Some(input) = resolve_input(node, done, attributes, report) else { continue };
-            let twice = (strategy.attributes & input.attributes()).trailing_zeros() as usize;
-            if let (Method::Elevating, Some(twice)) = (strategy.method, attributes.get(twice)) {
+            let Some(input) = resolve_input(node, compiled, attributes, report) else { continue };
+            let repeated = (strategy.attributes & input.attributes()).trailing_zeros() as usize;
+            if let (Method::Elevating, Some(repeated)) = (strategy.method, attributes.get(repeated)) {
                 let message =
-                    format!("`{}` would count twice in the elevating `{name}`", excerpt(&twice.name));
+                    format!("`{}` would count twice in the elevating `{name}`", excerpt(&repeated.name));
                 report.error(node.span, message, "let it reach this strategy through one input only");
             }
             strategy.attributes |= input.attributes();
@@ -230,21 +237,21 @@ impl<'d> Draft<'d> {
             }
             strategy.inputs.push(input);
         }
-        let excess = if strategy.depth > MAX_DEPTH {
+        let message = if strategy.depth > MAX_DEPTH {
             format!("`{name}` nests strategies deeper than the limit of {MAX_DEPTH}")
-        } else if strategy.size > MAX_SIZE {
-            format!("`{name}` expands past the limit of {MAX_SIZE} inputs")
+        } else if strategy.size > MAX_EXPANDED_INPUTS {
+            format!("`{name}` expands past the limit of {MAX_EXPANDED_INPUTS} inputs")
         } else {
             return (strategy.inputs.len() == self.inputs.len()).then_some(strategy);
         };
-        report.error(self.span, excess, "use fewer strategies within strategies");
+        report.error(self.span, message, "use fewer strategies within strategies");
         None
     }
 }
 
 fn resolve_input(
     node: &Node,
-    done: &Strategies,
+    compiled: &Strategies,
     attributes: &[Arc<Attribute>],
     report: &mut Report<'_>,
 ) -> Option<Input> {
@@ -252,9 +259,9 @@ fn resolve_input(
     if let Some(attribute) = attribute::find(attributes, name) {
         return Some(Input::Attribute(attribute.clone()));
     }
-    if !done.by_name.contains_key(name) {
-        let known = attributes.iter().map(|attribute| &attribute.name).chain(done.by_name.keys());
-        report.unknown(node.span, "attribute or strategy", name, known.map(String::as_str));
+    if !compiled.by_name.contains_key(name) {
+        let known = attributes.iter().map(|attribute| &attribute.name).chain(compiled.by_name.keys());
+        report.unknown_name(node.span, "attribute or strategy", name, known.map(String::as_str));
     }
-    done.get(name).cloned().map(Input::Strategy)
+    compiled.get(name).cloned().map(Input::Strategy)
 }

@@ -1,4 +1,4 @@
-//! JSON read strictly. A repeated key is refused, since two readers could each take a different one.
+//! A strict JSON reader. It refuses a repeated key, since two parsers could each choose a different value.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -7,106 +7,110 @@ use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 use serde_json::map::Entry;
 
-use super::{Object, RequestError};
+use super::{FieldError, Object};
 use crate::document::decode;
 use crate::spelling::excerpt;
 
 const MAX_DEPTH: usize = 64;
 
-/// Reads a JSON object, in UTF-8 or with a byte-order mark.
-pub fn parse_object(bytes: &[u8]) -> Result<Object, RequestError> {
+/// Reads a JSON object in UTF-8, or in UTF-16 with a byte-order mark.
+pub fn parse_object(bytes: &[u8]) -> Result<Object, FieldError> {
     match parse(bytes)? {
         Value::Object(object) => Ok(object),
         _ => Err(not_an_object()),
     }
 }
 
-pub(super) fn not_an_object() -> RequestError {
-    RequestError::new("body", "must be a JSON object")
+pub(super) fn not_an_object() -> FieldError {
+    FieldError::new("body", "must be a JSON object")
 }
 
-pub(super) fn parse<T: Json>(bytes: &[u8]) -> Result<T, RequestError> {
-    let refuse = |problem: &dyn fmt::Display| RequestError::new("body", problem);
+pub(super) fn parse<T: FromJson>(bytes: &[u8]) -> Result<T, FieldError> {
     let decoded;
     let text = match std::str::from_utf8(bytes) {
         Ok(text) => text.strip_prefix('\u{FEFF}').unwrap_or(text),
         Err(_) => {
-            decoded = decode(bytes).map_err(|_| refuse(&"is not UTF-8"))?;
+            decoded = decode(bytes).map_err(|_| FieldError::new("body", "is not UTF-8"))?;
             &decoded
         }
     };
     let mut reader = serde_json::Deserializer::from_str(text);
-    let value = Strict::<T>::at(Position { place: None, depth: 0 }).deserialize(&mut reader);
+    let value = StrictReader::<T>::at(Position { path: None, depth: 0 }).deserialize(&mut reader);
     match value.and_then(|value| reader.end().map(|()| value)) {
         Ok(value) => Ok(value),
-        Err(_) if text.trim().is_empty() => Err(refuse(&"is empty; send a JSON object")),
-        Err(error) if error.is_data() => Err(refuse(&error)),
-        Err(error) => Err(refuse(&format_args!("is not valid JSON: {error}"))),
+        Err(_) if text.trim().is_empty() => {
+            Err(FieldError::new("body", "is empty").with_help("send a JSON object"))
+        }
+        Err(error) => Err(FieldError::from_json(&error)),
     }
 }
 
-/// A form that any JSON value can take. Forms differ only in how they hold an object.
-pub(super) trait Json: From<Value> {
-    fn read_object<'de, A: MapAccess<'de>>(entries: A, inside: Position<'_>) -> Result<Self, A::Error>;
+/// A type that can be built from any JSON value. Implementations differ only in how they read an object.
+pub(super) trait FromJson: From<Value> {
+    fn read_object<'de, A: MapAccess<'de>>(entries: A, position: Position<'_>) -> Result<Self, A::Error>;
 }
 
-/// Where in the document a value stands.
+/// The path and depth of a value in the document.
 #[derive(Clone, Copy)]
 pub(super) struct Position<'a> {
-    place: Option<&'a Place<'a>>,
+    path: Option<&'a JsonPath<'a>>,
     depth: usize,
 }
 
-struct Strict<'a, T>(Position<'a>, PhantomData<T>);
+struct StrictReader<'a, T>(Position<'a>, PhantomData<T>);
 
 /// The keys that lead to a value.
-struct Place<'a> {
-    parent: Option<&'a Place<'a>>,
+struct JsonPath<'a> {
+    parent: Option<&'a JsonPath<'a>>,
     key: &'a str,
 }
 
-impl fmt::Display for Place<'_> {
+impl fmt::Display for JsonPath<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.parent.iter().try_for_each(|parent| write!(f, "{parent}."))?;
         f.write_str(&excerpt(self.key))
     }
 }
 
-impl Json for Value {
-    fn read_object<'de, A: MapAccess<'de>>(mut entries: A, inside: Position<'_>) -> Result<Self, A::Error> {
+impl FromJson for Value {
+    fn read_object<'de, A: MapAccess<'de>>(mut entries: A, position: Position<'_>) -> Result<Self, A::Error> {
         let mut object = Object::new();
         while let Some(key) = entries.next_key()? {
-            inside.read_into(&mut object, key, &mut entries)?;
+            position.read_into(&mut object, key, &mut entries)?;
         }
         Ok(Self::Object(object))
     }
 }
 
 impl Position<'_> {
-    fn deeper<E: de::Error>(self) -> Result<Self, E> {
+    fn nested<E: de::Error>(self) -> Result<Self, E> {
         if self.depth == MAX_DEPTH {
-            let place = self.place.map(Place::to_string).unwrap_or_default();
+            let path = self.path.map(JsonPath::to_string).unwrap_or_default();
             return Err(E::custom(format_args!(
                 "`{}` nests deeper than the limit of {MAX_DEPTH}",
-                excerpt(&place)
+                excerpt(&path)
             )));
         }
         Ok(Self { depth: self.depth + 1, ..self })
     }
 
-    fn read_value<'de, T: Json, A: MapAccess<'de>>(self, key: &str, entries: &mut A) -> Result<T, A::Error> {
-        let place = Place { parent: self.place, key };
-        entries.next_value_seed(Strict::at(Position { place: Some(&place), ..self }))
+    fn read_value<'de, T: FromJson, A: MapAccess<'de>>(
+        self,
+        key: &str,
+        entries: &mut A,
+    ) -> Result<T, A::Error> {
+        let path = JsonPath { parent: self.path, key };
+        entries.next_value_seed(StrictReader::at(Position { path: Some(&path), ..self }))
     }
 
-    pub(super) fn read_once<'de, T: Json, A: MapAccess<'de>>(
+    pub(super) fn read_once<'de, T: FromJson, A: MapAccess<'de>>(
         self,
         slot: &mut Option<T>,
         key: &str,
         entries: &mut A,
     ) -> Result<(), A::Error> {
         if slot.is_some() {
-            return Err(self.repeated(key));
+            return Err(self.repeated_key_error(key));
         }
         *slot = Some(self.read_value(key, entries)?);
         Ok(())
@@ -124,22 +128,22 @@ impl Position<'_> {
                 slot.insert(value);
                 Ok(())
             }
-            Entry::Occupied(slot) => Err(self.repeated(slot.key())),
+            Entry::Occupied(slot) => Err(self.repeated_key_error(slot.key())),
         }
     }
 
-    fn repeated<E: de::Error>(self, key: &str) -> E {
-        E::custom(format_args!("the key `{}` is repeated", Place { parent: self.place, key }))
+    fn repeated_key_error<E: de::Error>(self, key: &str) -> E {
+        E::custom(format_args!("the key `{}` is repeated", JsonPath { parent: self.path, key }))
     }
 }
 
-impl<'a, T> Strict<'a, T> {
+impl<'a, T> StrictReader<'a, T> {
     fn at(position: Position<'a>) -> Self {
         Self(position, PhantomData)
     }
 }
 
-impl<'de, T: Json> DeserializeSeed<'de> for Strict<'_, T> {
+impl<'de, T: FromJson> DeserializeSeed<'de> for StrictReader<'_, T> {
     type Value = T;
 
     fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<T, D::Error> {
@@ -147,7 +151,7 @@ impl<'de, T: Json> DeserializeSeed<'de> for Strict<'_, T> {
     }
 }
 
-impl<'de, T: Json> Visitor<'de> for Strict<'_, T> {
+impl<'de, T: FromJson> Visitor<'de> for StrictReader<'_, T> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -179,15 +183,15 @@ impl<'de, T: Json> Visitor<'de> for Strict<'_, T> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<T, A::Error> {
-        let inside = self.0.deeper()?;
+        let position = self.0.nested()?;
         let mut list = Vec::new();
-        while let Some(item) = items.next_element_seed(Strict::at(inside))? {
+        while let Some(item) = items.next_element_seed(StrictReader::at(position))? {
             list.push(item);
         }
         Ok(Value::Array(list).into())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<T, A::Error> {
-        T::read_object(entries, self.0.deeper()?)
+        T::read_object(entries, self.0.nested()?)
     }
 }

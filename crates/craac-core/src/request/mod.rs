@@ -1,14 +1,14 @@
-//! The question: may this subject do this to this resource, in this context?
+//! The request for a decision: may this subject take this action on this resource, in this context?
 
 mod body;
+mod error;
 mod json;
 mod wire;
-
-use std::fmt;
 
 use serde::Serialize;
 use serde_json::Value;
 
+pub use error::FieldError;
 pub use json::parse_object;
 pub use wire::{Dialect, RequestParts};
 
@@ -19,11 +19,11 @@ pub type Object = serde_json::Map<String, Value>;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Request {
-    /// Who asks.
+    /// The user or service that asks for access.
     pub subject: Entity,
-    /// What they would do.
+    /// The action that the subject wants to take.
     pub action: Action,
-    /// What they would do it to.
+    /// The resource that the action applies to.
     pub resource: Entity,
     /// The attributes' levels by name, and any other facts that conditions read.
     pub context: serde_json::Map<String, Value>,
@@ -38,18 +38,18 @@ pub struct Entity {
     pub kind: String,
     /// Its id within that type.
     pub id: String,
-    /// Facts that overlay the stored ones. A subject's `roles` add to its stored roles.
+    /// Properties, which override stored ones with the same key. A subject's `roles` add to its stored roles.
     #[serde(skip_serializing_if = "Object::is_empty")]
     pub properties: serde_json::Map<String, Value>,
 }
 
-/// What the subject would do.
+/// The action that a subject wants to take.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Action {
     /// Its name, such as `read`.
     pub name: String,
-    /// Facts for conditions.
+    /// Properties for conditions to read.
     #[serde(skip_serializing_if = "Object::is_empty")]
     pub properties: serde_json::Map<String, Value>,
 }
@@ -72,23 +72,19 @@ impl Request {
         Self { subject, action, resource, context: Object::new() }
     }
 
-    /// Reads the body of `POST /v1/decide`, shorthand included.
-    pub fn from_json(bytes: &[u8]) -> Result<Self, RequestError> {
-        RequestParts::parse(bytes, Dialect::Craac)?.complete()
-    }
-
     /// Adds an attribute's level, or another fact, to the context.
     #[must_use]
     pub fn with_context(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
         self.context.insert(key.into(), value.into());
         self
     }
+}
 
-    #[doc(hidden)]
+impl<'q> From<&'q Request> for Query<'q> {
     #[inline]
-    pub fn query(&self) -> Query<'_> {
-        let Self { subject, action, resource, context } = self;
-        Query { subject, action, resource, context, token_roles: &[] }
+    fn from(request: &'q Request) -> Self {
+        let Request { subject, action, resource, context } = request;
+        Self { subject, action, resource, context, token_roles: &[] }
     }
 }
 
@@ -121,23 +117,3 @@ impl Action {
         Self { name: name.into(), properties: Object::new() }
     }
 }
-
-/// Why a request cannot be decided. Its text names the field and the cause.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct RequestError(Box<str>);
-
-impl RequestError {
-    #[doc(hidden)]
-    #[cold]
-    pub fn new(field: impl fmt::Display, problem: impl fmt::Display) -> Self {
-        Self(format!("{field}: {problem}").into())
-    }
-}
-
-impl fmt::Display for RequestError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for RequestError {}

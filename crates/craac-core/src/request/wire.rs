@@ -2,48 +2,48 @@
 
 use serde_json::Value;
 
-use super::body::{Body, Fields, Part};
+use super::body::{Fields, RawBody, RawPart};
 use super::json::{not_an_object, parse};
-use super::{Action, Entity, Object, Request, RequestError};
-use crate::spelling::{did_you_mean, excerpt};
+use super::{Action, Entity, FieldError, Object, Request};
 
 /// How to read a request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
-    /// Strings may stand for entities, and an unknown field is an error.
+    /// A string is accepted as shorthand for an entity or an action, and an unknown field is an error.
     Craac,
-    /// No shorthand, and unknown fields are ignored, as the standard demands.
+    /// There is no shorthand, and unknown fields are ignored, as the standard requires.
     AuthZen,
 }
 
-/// A request's four parts, each missing, unreadable or read. A batch completes one from another.
+/// A request's four parts. Each is `None` if it is missing, and an error if it is invalid. A batch fills in
+/// an item's missing parts from the batch's defaults.
 #[derive(Debug, Default)]
 #[expect(missing_docs, reason = "the fields are those of Request")]
 pub struct RequestParts {
-    pub subject: Option<Result<Entity, RequestError>>,
-    pub action: Option<Result<Action, RequestError>>,
-    pub resource: Option<Result<Entity, RequestError>>,
-    pub context: Option<Result<Object, RequestError>>,
+    pub subject: Option<Result<Entity, FieldError>>,
+    pub action: Option<Result<Action, FieldError>>,
+    pub resource: Option<Result<Entity, FieldError>>,
+    pub context: Option<Result<Object, FieldError>>,
 }
 
 impl RequestParts {
     /// Reads the parts that a body has. `null` counts as missing.
-    pub fn parse(bytes: &[u8], dialect: Dialect) -> Result<Self, RequestError> {
+    pub fn parse(bytes: &[u8], dialect: Dialect) -> Result<Self, FieldError> {
         Self::check(parse(bytes)?, dialect)
     }
 
-    /// The same, of a body that is parsed already.
-    pub fn read(body: Object, dialect: Dialect) -> Result<Self, RequestError> {
+    /// Reads the parts of a body that is already parsed. `null` counts as missing.
+    pub fn read(body: Object, dialect: Dialect) -> Result<Self, FieldError> {
         Self::check(Value::Object(body).into(), dialect)
     }
 
     #[inline]
-    fn check(body: Body, dialect: Dialect) -> Result<Self, RequestError> {
+    fn check(body: RawBody, dialect: Dialect) -> Result<Self, FieldError> {
         if !body.is_object {
             return Err(not_an_object());
         }
         dialect.refuse_unknown("", first_key(&body.others), &["subject", "action", "resource", "context"])?;
-        let is_given = |part: &Part| !matches!(part, Part::NoObject(Value::Null));
+        let is_given = |part: &RawPart| !matches!(part, RawPart::NotAnObject(Value::Null));
         Ok(Self {
             subject: body.subject.filter(is_given).map(|part| dialect.subject(part)),
             action: body.action.filter(is_given).map(|part| dialect.action(part)),
@@ -55,8 +55,8 @@ impl RequestParts {
         })
     }
 
-    /// The request, if only its context is missing.
-    pub fn complete(self) -> Result<Request, RequestError> {
+    /// Builds the request. It fails if any part is invalid, or if a part other than the context is missing.
+    pub fn into_request(self) -> Result<Request, FieldError> {
         Ok(Request {
             subject: Self::required("subject", self.subject)??,
             action: Self::required("action", self.action)??,
@@ -65,33 +65,30 @@ impl RequestParts {
         })
     }
 
-    /// The part, or the error that it is missing.
-    pub fn required<T>(name: &str, part: Option<T>) -> Result<T, RequestError> {
-        part.ok_or_else(|| RequestError::new(name, "is missing"))
+    /// Returns the part, or an error that says it is missing.
+    pub fn required<T>(name: &str, part: Option<T>) -> Result<T, FieldError> {
+        part.ok_or_else(|| FieldError::new(name, "is missing"))
     }
 }
 
 impl Dialect {
-    fn subject(self, part: Part) -> Result<Entity, RequestError> {
+    fn subject(self, part: RawPart) -> Result<Entity, FieldError> {
         let subject = match part {
-            Part::NoObject(Value::String(id)) if self == Self::Craac => Entity::new("user", id),
+            RawPart::NotAnObject(Value::String(id)) if self == Self::Craac => Entity::new("user", id),
             part => self.entity("subject", part)?,
         };
         refuse_empty("subject.type", &subject.kind)?;
         refuse_empty("subject.id", &subject.id)?;
-        // To skip a malformed role would be to skip the deny rules that name it.
+        // Ignoring a malformed role would also skip the deny rules that name it.
         if !subject.claimed_roles().iter().all(Value::is_string) {
-            return Err(RequestError::new(
-                "subject.properties.roles",
-                "must be a string or a list of strings",
-            ));
+            return Err(FieldError::new("subject.properties.roles", "must be a string or a list of strings"));
         }
         Ok(subject)
     }
 
-    fn resource(self, part: Part) -> Result<Entity, RequestError> {
+    fn resource(self, part: RawPart) -> Result<Entity, FieldError> {
         let resource = match part {
-            Part::NoObject(Value::String(text)) if self == Self::Craac => match text.split_once('/') {
+            RawPart::NotAnObject(Value::String(text)) if self == Self::Craac => match text.split_once('/') {
                 Some((kind, id)) => Entity::new(kind, id),
                 None => Entity::new(text, ""),
             },
@@ -101,13 +98,14 @@ impl Dialect {
         Ok(resource)
     }
 
-    fn action(self, part: Part) -> Result<Action, RequestError> {
+    fn action(self, part: RawPart) -> Result<Action, FieldError> {
         let action = match part {
-            Part::NoObject(Value::String(name)) if self == Self::Craac => Action::new(name),
-            Part::NoObject(_) => return Err(RequestError::new("action", "must be an object")),
-            Part::Fields(Fields { kind, id, name, properties, others }) => {
-                let stray = kind.map(|_| "type").or(id.map(|_| "id")).or(first_key(&others));
-                self.refuse_unknown("action", stray, &["name", "properties"])?;
+            RawPart::NotAnObject(Value::String(name)) if self == Self::Craac => Action::new(name),
+            RawPart::NotAnObject(_) => return Err(FieldError::new("action", "must be an object")),
+            RawPart::Fields(fields) => {
+                let Fields { kind, id, name, properties, others } = *fields;
+                let unknown_key = kind.map(|_| "type").or(id.map(|_| "id")).or(first_key(&others));
+                self.refuse_unknown("action", unknown_key, &["name", "properties"])?;
                 Action {
                     name: text("action", "name", name)?,
                     properties: read_properties("action", properties)?,
@@ -118,10 +116,9 @@ impl Dialect {
         Ok(action)
     }
 
-    fn entity(self, field: &str, part: Part) -> Result<Entity, RequestError> {
-        let Part::Fields(Fields { kind, id, name, properties, others }) = part else {
-            return Err(RequestError::new(field, "must be an object"));
-        };
+    fn entity(self, field: &str, part: RawPart) -> Result<Entity, FieldError> {
+        let RawPart::Fields(fields) = part else { return Err(FieldError::new(field, "must be an object")) };
+        let Fields { kind, id, name, properties, others } = *fields;
         self.refuse_unknown(
             field,
             name.map(|_| "name").or(first_key(&others)),
@@ -132,14 +129,9 @@ impl Dialect {
     }
 
     #[inline]
-    fn refuse_unknown(self, parent: &str, key: Option<&str>, known: &[&str]) -> Result<(), RequestError> {
+    fn refuse_unknown(self, parent: &str, key: Option<&str>, known: &[&str]) -> Result<(), FieldError> {
         let (Self::Craac, Some(key)) = (self, key) else { return Ok(()) };
-        let help = did_you_mean(key, known.iter().copied()).unwrap_or_default();
-        let dot = if parent.is_empty() { "" } else { "." };
-        Err(RequestError::new(
-            format_args!("{parent}{dot}{}", excerpt(key)),
-            format_args!("unknown field; {help}"),
-        ))
+        Err(FieldError::unknown_field(parent, key, known))
     }
 }
 
@@ -149,29 +141,29 @@ fn first_key(object: &Object) -> Option<&str> {
 }
 
 #[inline]
-fn text(parent: &str, key: &str, value: Option<Value>) -> Result<String, RequestError> {
+fn text(parent: &str, key: &str, value: Option<Value>) -> Result<String, FieldError> {
     match value {
         Some(Value::String(text)) => Ok(text),
-        Some(_) => Err(RequestError::new(format_args!("{parent}.{key}"), "must be a string")),
-        None => Err(RequestError::new(format_args!("{parent}.{key}"), "is missing")),
+        Some(_) => Err(FieldError::new(format_args!("{parent}.{key}"), "must be a string")),
+        None => Err(FieldError::new(format_args!("{parent}.{key}"), "is missing")),
     }
 }
 
 #[inline]
-fn read_properties(parent: &str, value: Option<Value>) -> Result<Object, RequestError> {
+fn read_properties(parent: &str, value: Option<Value>) -> Result<Object, FieldError> {
     match value {
         None | Some(Value::Null) => Ok(Object::new()),
         Some(value) => object(format_args!("{parent}.properties"), value),
     }
 }
 
-fn object(field: impl std::fmt::Display, value: Value) -> Result<Object, RequestError> {
+fn object(field: impl std::fmt::Display, value: Value) -> Result<Object, FieldError> {
     match value {
         Value::Object(object) => Ok(object),
-        _ => Err(RequestError::new(field, "must be an object")),
+        _ => Err(FieldError::new(field, "must be an object")),
     }
 }
 
-fn refuse_empty(field: &str, text: &str) -> Result<(), RequestError> {
-    if text.is_empty() { Err(RequestError::new(field, "is empty")) } else { Ok(()) }
+fn refuse_empty(field: &str, text: &str) -> Result<(), FieldError> {
+    if text.is_empty() { Err(FieldError::new(field, "is empty")) } else { Ok(()) }
 }

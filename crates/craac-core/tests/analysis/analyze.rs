@@ -1,4 +1,4 @@
-//! Who can get in, and how.
+//! The analysis of which contexts meet each requirement.
 
 use std::collections::BTreeSet;
 
@@ -62,7 +62,7 @@ fn an_action_has_its_own_line_and_roles() {
 
 #[test]
 fn the_outline_has_what_a_console_draws() {
-    let outline = load(BANK).outline();
+    let outline = json!(load(BANK).as_ref().outline());
     let device = &outline["attributes"][1];
     assert_eq!((&device["name"], &device["default"]), (&json!("device"), &json!(0)));
     assert_eq!(
@@ -81,8 +81,11 @@ fn the_outline_has_what_a_console_draws() {
 fn a_group_holds_its_sample_resource() {
     check(30, |dice| {
         let policy = dice.model(&Size::SMALL).load();
-        for group in
-            policy.outline()["groups"].as_array().unwrap().iter().filter(|it| !it["resource"].is_null())
+        for group in json!(policy.as_ref().outline())["groups"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|it| !it["resource"].is_null())
         {
             let request = json!({ "subject": "u0", "action": "act0", "resource": group["resource"] });
             let request = craac_core::Request::from_json(request.to_string().as_bytes()).unwrap();

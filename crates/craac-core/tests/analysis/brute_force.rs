@@ -1,14 +1,15 @@
 //! Every context of a model, tried one by one.
 
 use craac_core::Policy;
-use craac_core::internal::Supply;
+use craac_core::internal::{AttainableLevels, CompiledPolicy};
 
 use crate::model::{Context, Dice, Model, Size};
 
-/// Small enough to try every context in fractions, many times over.
+/// A size at which every context can be tried in exact fractions, many times over.
 pub(crate) const TINY: Size = Size { attributes: 1..=3, levels: 1..=4, names: 1..=3, rules: 1..=5 };
 
-/// The attainable levels of each attribute, lowest first. One that can have none has only absence.
+/// The attainable levels of each attribute, lowest first. An attribute with no attainable level has only
+/// `None`.
 pub(crate) struct Attainable(pub(crate) Vec<Vec<Option<i64>>>);
 
 impl Attainable {
@@ -16,7 +17,7 @@ impl Attainable {
         Self(model.attributes.iter().map(|it| (it.scale.min..=it.scale.max()).map(Some).collect()).collect())
     }
 
-    /// As if some attributes had sources that give only some levels.
+    /// Picks random subsets, as if some attributes had sources that give only some levels.
     pub(crate) fn random(model: &Model, dice: &mut Dice) -> Self {
         let mut attainable = Self::whole(model);
         for (levels, attribute) in attainable.0.iter_mut().zip(&model.attributes) {
@@ -32,18 +33,18 @@ impl Attainable {
 
     pub(crate) fn load(&self, model: &Model) -> Policy {
         let text = model.to_json().to_string();
-        let loaded = Policy::parse_with(text.as_bytes(), &[], |_, policy, _| {
+        let loaded = CompiledPolicy::parse_with(text.as_bytes(), &[], |_, policy, _| {
             for (index, (levels, written)) in self.0.iter().zip(&model.attributes).enumerate() {
                 let attribute = policy.attribute(&format!("a{index}")).unwrap();
-                let steps = levels.iter().flatten().map(|level| (level - written.scale.min + 1) as u8);
-                let (place, supply) = (attribute.index, Supply::new(attribute, steps, true));
-                policy.set_supply(place, supply);
+                let ranks = levels.iter().flatten().map(|level| (level - written.scale.min + 1) as u8);
+                let (index, attainable) = (attribute.index, AttainableLevels::new(attribute, ranks, true));
+                policy.set_attainable(index, attainable);
             }
         });
-        loaded.unwrap().0
+        loaded.unwrap().0.into()
     }
 
-    /// In ascending order.
+    /// Returns every context, in ascending order.
     pub(crate) fn contexts(&self) -> Vec<Context> {
         self.0.iter().fold(vec![Context::new()], |starts, levels| {
             let extend = |start: &Context, level| start.iter().copied().chain([level]).collect();
@@ -56,7 +57,7 @@ pub(crate) fn levels(context: &craac_core::Context) -> Context {
     context.levels().map(|it| it.level).collect()
 }
 
-/// The position that a name such as `g2` stands for. `*` stands for one that no model has.
+/// Returns the index in a name such as `g2`. `*` gives an index that no model has.
 pub(crate) fn position(name: &str) -> usize {
     if name == "*" { UNNAMED } else { name.trim_start_matches(char::is_alphabetic).parse().unwrap() }
 }

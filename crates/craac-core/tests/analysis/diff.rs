@@ -95,7 +95,7 @@ fn wording_alone_is_no_change() {
         // No RLoA lies between these two.
         ("value: 0.6", "value: 0.59"),
         ("[login, device]", "[device, login]"),
-        // It has a default, so it is never absent.
+        // The attribute has a default, so it is never absent.
         ("oloa: none", "oloa: none\n    floors: { device: unknown }"),
     ];
     for (from, to) in cases {

@@ -32,7 +32,7 @@ fn counts_and_examples_agree_with_brute_force() {
         let attainable = Attainable::random(&old, dice);
         let contexts = attainable.contexts();
         let policies = [&old, &new].map(|model| attainable.load(model));
-        let named = policies.iter().flat_map(|policy| policy.action_names(None)).map(position);
+        let named = policies.iter().flat_map(|policy| policy.as_ref().action_names(None)).map(position);
         let actions: BTreeSet<usize> = named.chain([UNNAMED]).collect();
 
         let mut expected = BTreeMap::new();
@@ -111,7 +111,8 @@ fn request_decided_apart(models: [&Model; 2]) -> Option<Ask> {
         .collect();
     resources.sort_by_cached_key(|ask| models.map(|model| model.group_of(ask)));
     resources.dedup_by_key(|ask| models.map(|model| model.group_of(ask)));
-    // Without assurance a model shows what its rules alone say, and needs no slow fractions.
+    // With its requirements removed, a model shows the result of its rules alone, and needs no slow
+    // fractions.
     let rules_alone = models.map(|model| {
         let mut model = model.clone();
         for group in &mut model.groups {
@@ -148,7 +149,8 @@ fn request_decided_apart(models: [&Model; 2]) -> Option<Ask> {
     None
 }
 
-/// Where attributes share a scale, the search counts one order of their ratings for all.
+/// Where attributes share a scale, the search counts one order of their ratings and reuses that count for the
+/// others.
 #[test]
 fn counts_agree_with_brute_force_where_attributes_are_alike() {
     let mut both = 0;

@@ -44,7 +44,7 @@ pub(crate) fn edit_access(model: &mut Model, dice: &mut Dice) {
     }
 }
 
-/// An edit of anything.
+/// An edit of any part of the model.
 pub(crate) fn edit(model: &mut Model, dice: &mut Dice) {
     let attribute = dice.below(model.attributes.len());
     let (from, to) = (dice.below(model.groups.len()), dice.below(model.groups.len()));

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::load;
 use crate::model::{Fraction, Scale, fraction};
 
-/// Alike attributes under one method, and a group `g<n>` for each OLoA.
+/// A policy with identical attributes under one method, and a group `g<n>` for each OLoA.
 fn uniform(attributes: usize, scale: &Value, method: &str, oloas: &[&str]) -> Policy {
     let names: Vec<String> = (0..attributes).map(|n| format!("a{n:02}")).collect();
     let groups =

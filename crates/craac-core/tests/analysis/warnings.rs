@@ -1,9 +1,9 @@
-//! What is valid but unlikely to be meant.
+//! Warnings about what is valid but probably a mistake.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::brute_force::{Attainable, TINY, UNNAMED};
-use crate::model::{Context, Input, Model, Oloa, Requirement, check, fraction, hair};
+use crate::model::{Context, Input, Model, Oloa, Requirement, check, fraction, ten_to_the_minus};
 use crate::{BANK, HOSPITAL, PAPER, edited, load};
 
 /// Each warning's code, the text that it points at, its message and its help.
@@ -62,7 +62,7 @@ fn a_copied_rating_is_a_rounded_threshold() {
            0.25666666666666665 that `strict` can give; round down to 0.2566"],
     );
     assert_warns(&with("0.2566"), &[]);
-    // 0.09 occurs: a tie is no miss, and nor is a whole 0.0001.
+    // An RLoA of exactly 0.09 occurs. Neither a tie nor a miss by a full 0.0001 counts as a near miss.
     assert_warns(&with("0.09"), &[]);
     assert_warns(&with("0.0901"), &[]);
     assert_warns(&with("0.09009"), &["rounded_threshold"]);
@@ -120,7 +120,7 @@ fn expected_of_assurance(model: &Model, contexts: &[Context]) -> BTreeSet<(&'sta
         );
         let is_near = |context: &Context| {
             let short = need.oloa.clone().unwrap() - model.rloa(need.strategy, context);
-            short > fraction(0, 1) && short < hair(4)
+            short > fraction(0, 1) && short < ten_to_the_minus(4)
         };
         let codes = [
             ("unreachable", permitted == 0),
@@ -170,7 +170,13 @@ fn warnings_agree_with_brute_force() {
         let attainable = Attainable::random(&model, dice);
         let contexts = attainable.contexts();
         let strategy = model.need(0, UNNAMED).strategy;
-        let offset = dice.pick(&[hair(20), hair(5), hair(4) - hair(9), hair(4), hair(4) + hair(9)]);
+        let offset = dice.pick(&[
+            ten_to_the_minus(20),
+            ten_to_the_minus(5),
+            ten_to_the_minus(4) - ten_to_the_minus(9),
+            ten_to_the_minus(4),
+            ten_to_the_minus(4) + ten_to_the_minus(9),
+        ]);
         model.groups[0].requirement.oloa =
             Some(Oloa::near(&model.rloa(strategy, &dice.pick(&contexts)), &offset));
 

@@ -1,4 +1,4 @@
-//! Builds models and asks from a tape of random numbers, which proptest draws and shrinks.
+//! Builds models and requests from a tape of random numbers, which proptest generates and shrinks.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -7,13 +7,13 @@ use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 use super::{
     Ask, Attribute, Context, Fraction, Group, Input, Model, Oloa, Requirement, Rule, Scale, Selector,
-    Strategy, fraction, hair,
+    Strategy, fraction, ten_to_the_minus,
 };
 
 const TYPES: [&str; 2] = ["file", "record"];
 const IDS: [&str; 6] = ["w", "wa", "ward/", "ward/1", "wé", "x"];
 
-/// Runs a property, which asserts, on the same `cases` tapes every time.
+/// Checks a property on `cases` tapes, which are the same in every run. The property fails by panicking.
 pub(crate) fn check(cases: u32, property: impl FnMut(&mut Dice)) {
     let config = Config { cases, failure_persistence: None, max_shrink_iters: 64, ..Config::default() };
     let mut runner = TestRunner::new_with_rng(config, TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]));
@@ -33,15 +33,15 @@ pub(crate) fn check(cases: u32, property: impl FnMut(&mut Dice)) {
 pub(crate) struct Size {
     pub(crate) attributes: RangeInclusive<usize>,
     pub(crate) levels: RangeInclusive<usize>,
-    /// Of each of groups, roles and actions.
+    /// The number of groups, of roles and of actions.
     pub(crate) names: RangeInclusive<usize>,
     pub(crate) rules: RangeInclusive<usize>,
 }
 
 impl Size {
-    /// Small enough to try every context.
+    /// A size at which every context can be tried.
     pub(crate) const SMALL: Self = Self { attributes: 1..=4, levels: 1..=5, names: 1..=4, rules: 1..=6 };
-    /// Many rules, some so wide that the index does not write them out.
+    /// A size with many rules, some so wide that the index does not expand them.
     pub(crate) const WIDE: Self = Self { attributes: 1..=2, levels: 2..=3, names: 14..=18, rules: 2..=30 };
 }
 
@@ -52,7 +52,7 @@ pub(crate) struct Dice {
 
 impl Dice {
     pub(crate) fn below(&mut self, bound: usize) -> usize {
-        // Each further lap of the tape is mixed with another part of it.
+        // When the tape wraps around, each number is mixed with one from another part of the tape.
         let (lap, at) = (self.used / self.tape.len(), self.used % self.tape.len());
         self.used += 1;
         let mixed =
@@ -213,8 +213,11 @@ impl Dice {
 }
 
 impl Oloa {
-    /// `rloa + offset`, kept within 0 to 1 and cut to 60 places.
+    /// Returns `rloa + offset`, clamped to between 0 and 1 and cut to 60 decimals.
     pub(crate) fn near(rloa: &Fraction, offset: &Fraction) -> Self {
-        Self::Value(((rloa + offset).clamp(fraction(0, 1), fraction(1, 1)) / hair(60)).floor() * hair(60))
+        Self::Value(
+            ((rloa + offset).clamp(fraction(0, 1), fraction(1, 1)) / ten_to_the_minus(60)).floor()
+                * ten_to_the_minus(60),
+        )
     }
 }

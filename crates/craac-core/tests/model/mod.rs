@@ -1,5 +1,5 @@
-//! Random policies, and a naive model that decides them in exact fractions. It shares no code with the
-//! crate: it scans, recurses and multiplies just as the policy reference reads.
+//! Random policies, and a naive model that decides them in exact fractions. It shares no code with the crate,
+//! and follows the policy reference literally.
 #![allow(dead_code, reason = "each test binary uses its own part of the model")]
 
 mod generate;
@@ -15,7 +15,7 @@ pub(crate) type Fraction = BigRational;
 /// A level, or none, for each attribute.
 pub(crate) type Context = Vec<Option<i64>>;
 
-/// A policy. Its things are named by position: `a0`, `s0`, `g0`, `r0`, `u0`, `act0` and `rule0`.
+/// A policy. Its items are named by index: `a0`, `s0`, `g0`, `r0`, `u0`, `act0` and `rule0`.
 #[derive(Debug, Clone)]
 pub(crate) struct Model {
     pub(crate) attributes: Vec<Attribute>,
@@ -34,7 +34,7 @@ pub(crate) struct Model {
 #[derive(Debug, Clone)]
 pub(crate) struct Scale {
     pub(crate) min: i64,
-    /// Lowest level first.
+    /// The rating of each level, lowest level first.
     pub(crate) ratings: Vec<Fraction>,
     pub(crate) is_own: bool,
 }
@@ -60,7 +60,7 @@ pub(crate) enum Input {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Group {
-    /// Without any, the group holds the type of its own name.
+    /// With no selectors, the group holds the type of its own name.
     pub(crate) selectors: Vec<Selector>,
     pub(crate) requirement: Requirement,
     pub(crate) actions: Vec<(usize, Requirement)>,
@@ -73,7 +73,7 @@ pub(crate) enum Selector {
     Id(&'static str, &'static str),
 }
 
-/// As written. Only an action's may lack `oloa`.
+/// A requirement as written. Only an action's requirement may lack `oloa`.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Requirement {
     pub(crate) oloa: Option<Oloa>,
@@ -85,11 +85,11 @@ pub(crate) struct Requirement {
 pub(crate) enum Oloa {
     None,
     Level(i64),
-    /// At most 60 decimal places.
+    /// A value with at most 60 decimals.
     Value(Fraction),
 }
 
-/// What a group asks for one action, with everything resolved.
+/// What a group requires for one action, with everything resolved.
 #[derive(Debug, Clone)]
 pub(crate) struct Need {
     pub(crate) oloa: Option<Fraction>,
@@ -97,7 +97,7 @@ pub(crate) struct Need {
     pub(crate) floors: Vec<(usize, i64)>,
 }
 
-/// In `roles`, `actions` and `groups`, nothing stands for `"*"`.
+/// A rule. In `roles`, `actions` and `groups`, `None` means `"*"`.
 #[derive(Debug, Clone)]
 pub(crate) struct Rule {
     pub(crate) number: usize,
@@ -117,7 +117,7 @@ pub(crate) struct Ask {
     pub(crate) action: usize,
     pub(crate) kind: String,
     pub(crate) id: &'static str,
-    /// Before defaults.
+    /// The levels that the request states, before defaults apply.
     pub(crate) stated: Context,
     /// A fact that is left out makes its condition fail.
     pub(crate) facts: [Option<bool>; 3],
@@ -128,6 +128,6 @@ pub(crate) fn fraction(numerator: i64, denominator: i64) -> Fraction {
 }
 
 /// Ten to the power of minus `places`.
-pub(crate) fn hair(places: i32) -> Fraction {
+pub(crate) fn ten_to_the_minus(places: i32) -> Fraction {
     fraction(1, 10).pow(places)
 }

@@ -1,4 +1,4 @@
-//! The decision, the slow and obvious way.
+//! Decides in the slow and obvious way.
 
 use std::collections::BTreeSet;
 

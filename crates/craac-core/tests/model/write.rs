@@ -1,11 +1,11 @@
-//! A model as a policy file, and an ask as a request.
+//! Writes a model as a policy file, and a model's request as a real one.
 
 use std::collections::BTreeSet;
 
 use craac_core::{Action, Entity, Policy, Request};
 use serde_json::{Value, json};
 
-use super::{Ask, Fraction, Input, Model, Oloa, Requirement, Scale, Selector, hair};
+use super::{Ask, Fraction, Input, Model, Oloa, Requirement, Scale, Selector, ten_to_the_minus};
 
 impl Model {
     pub(crate) fn load(&self) -> Policy {
@@ -107,7 +107,7 @@ fn requirement(requirement: &Requirement) -> Value {
 }
 
 fn decimal(value: &Fraction) -> String {
-    let scaled = value / hair(60);
+    let scaled = value / ten_to_the_minus(60);
     assert!(scaled.is_integer(), "{value} has more than 60 places");
     let digits = format!("{:061}", scaled.to_integer());
     let (whole, places) = digits.split_at(1);

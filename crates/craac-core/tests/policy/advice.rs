@@ -1,11 +1,11 @@
-//! Advice is sound, minimal and in order, and the true best five wherever all raises can be tried.
+//! Advice is sound, minimal and in order. Where every raise can be tried, it is the true best five.
 
-use craac_core::internal::Supply;
+use craac_core::internal::AttainableLevels;
 use craac_core::{Policy, Reason};
 use serde_json::{Value, json};
 
 use crate::against_model::{explain, open_groups};
-use crate::harness::{HOSPITAL, OPEN_RULES, hospital_context, joined, load, read};
+use crate::harness::{HOSPITAL, OPEN_RULES, compile, hospital_context, joined, load, read};
 use crate::model::{
     Ask, Attribute, Context, Dice, Input, Model, Need, Oloa, Requirement, Scale, Size, Strategy, check,
     fraction,
@@ -40,10 +40,11 @@ fn fewer_attributes_come_before_fewer_levels() {
 
 #[test]
 fn only_attainable_levels_are_named() {
-    let mut policy = load(HOSPITAL);
-    for (steps, expected) in [(&[2, 4, 5][..], json!([{ "channel": 3 }])), (&[1, 2], json!([]))] {
+    for (ranks, expected) in [(&[2, 4, 5][..], json!([{ "channel": 3 }])), (&[1, 2], json!([]))] {
+        let mut policy = compile(HOSPITAL);
         let channel = policy.attribute("channel").unwrap();
-        policy.set_supply(channel.index, Supply::new(channel, steps.iter().copied(), true));
+        policy.set_attainable(channel.index, AttainableLevels::new(channel, ranks.iter().copied(), true));
+        let policy = Policy::from(policy);
         assert_eq!(raises(&policy, "statistics", hospital_context([2, 4, 1, 3])), expected);
     }
 }
@@ -81,7 +82,7 @@ struct Case {
 }
 
 impl Case {
-    /// The OLoA is the RLoA of some context, so ties abound.
+    /// The OLoA is the RLoA of some context, so that ties are common.
     fn new(dice: &mut Dice, mut model: Model) -> Self {
         let rloa = model.rloa(model.default_strategy, &dice.context(&model));
         let floored = dice.chance(30).then(|| dice.below(model.attributes.len()));
@@ -118,7 +119,7 @@ impl Case {
         self.permits(context) && self.raised(context).into_iter().all(|index| !self.permits(&one_less(index)))
     }
 
-    /// Asserts all that holds at any size, and gives the costs of the ways.
+    /// Asserts the properties that hold at any size, and returns the cost of each piece of advice.
     fn assert_sound(&self) -> Vec<(usize, i64)> {
         let policy = self.model.load();
         let answer = explain(&policy, &self.ask);
@@ -151,7 +152,7 @@ impl Case {
         costs
     }
 
-    /// Gives how many ways there are in all.
+    /// Returns the total number of solutions.
     fn assert_best_five(&self) -> usize {
         let raises = self.model.raises(&self.present).into_iter().skip(1);
         let mut costs = Vec::from_iter(raises.filter(|way| self.is_way(way)).map(|way| self.cost(&way)));
@@ -167,7 +168,7 @@ impl Case {
     }
 }
 
-/// A model in which every attribute counts, so that there are many ways.
+/// A model in which every attribute counts, so that there are many solutions.
 fn all_elevating(dice: &mut Dice, size: &Size) -> Model {
     let mut model = dice.model(size);
     let inputs = (0..model.attributes.len()).map(Input::Attribute).collect();

@@ -6,7 +6,9 @@ use std::time::UNIX_EPOCH;
 use craac_core::{Answer, Effect, Policy, Reason};
 use num_traits::ToPrimitive;
 
-use crate::model::{Ask, Dice, Group, Model, Oloa, Requirement, Rule, Size, check, fraction, hair};
+use crate::model::{
+    Ask, Dice, Group, Model, Oloa, Requirement, Rule, Size, check, fraction, ten_to_the_minus,
+};
 
 pub(crate) fn explain<'p>(policy: &'p Policy, ask: &Ask) -> Answer<'p> {
     let request = ask.request();
@@ -85,12 +87,13 @@ fn many_and_wide_rules_decide_as_the_model_does() {
     assert!(too_wide_to_write_out >= 50, "{too_wide_to_write_out}");
 }
 
-/// Gives whether the OLoA could be written as an exact tie.
+/// Returns whether the OLoA could be written as an exact tie.
 fn assert_exact_around_the_rloa(dice: &mut Dice, size: &Size) -> bool {
     let mut model = dice.model(size);
     let ask = dice.ask(&model);
     let rloa = model.rloa(model.default_strategy, &model.with_defaults(&ask.stated));
-    let offsets = [10, 20, 40, 60].into_iter().flat_map(|places| [hair(places), -hair(places)]);
+    let offsets =
+        [10, 20, 40, 60].into_iter().flat_map(|places| [ten_to_the_minus(places), -ten_to_the_minus(places)]);
     let oloas: Vec<_> = offsets.chain([fraction(0, 1)]).map(|offset| Oloa::near(&rloa, &offset)).collect();
     let is_tie = matches!(oloas.last(), Some(Oloa::Value(oloa)) if *oloa == rloa);
     open_groups(
@@ -138,7 +141,7 @@ fn the_order_of_rules_never_matters() {
         let model = dice.model(&Size { rules: 4..=16, ..Size::SMALL });
         let mut shuffled = model.clone();
         dice.shuffle(&mut shuffled.rules);
-        // Rules are evaluated by name, so other names are another order too.
+        // Rules are evaluated in the order of their names, so renaming them changes the order too.
         let mut renamed = shuffled.clone();
         renamed.rules.iter_mut().enumerate().for_each(|(number, rule)| rule.number = number);
         let [policy, shuffled, renamed] = [&model, &shuffled, &renamed].map(Model::load);

@@ -14,7 +14,7 @@ resources:
     "101": { properties: { ward: icu, owner: bob, address: { city: Leeds, floor: 2 } } }
 "#;
 
-/// True or false, or why it is neither.
+/// Returns the condition's value, or its error.
 fn outcome(condition: &str, context: &Value) -> Result<bool, String> {
     let policy = load(with_condition(condition) + STORED);
     let body = json!({
@@ -30,7 +30,7 @@ fn outcome(condition: &str, context: &Value) -> Result<bool, String> {
     }
 }
 
-/// Each is true, and its negation false.
+/// Asserts that each condition is true and that its negation is false.
 #[track_caller]
 fn assert_true(context: &Value, conditions: &[&str]) {
     for condition in conditions {

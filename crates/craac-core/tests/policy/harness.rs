@@ -1,7 +1,9 @@
-//! Loads policies and asks them, for tests that read as a policy, a request and what comes of it.
+//! Helpers that load a policy and decide requests, so that a test shows only the policy, the request and the
+//! result.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use craac_core::internal::CompiledPolicy;
 use craac_core::{Answer, Diagnostic, Policy, Reason, Request};
 use serde_json::{Value, json};
 
@@ -47,6 +49,11 @@ pub(crate) fn load(text: impl AsRef<[u8]>) -> Policy {
     }
 }
 
+/// The policy as the other craac crates see it.
+pub(crate) fn compile(text: &str) -> CompiledPolicy {
+    CompiledPolicy::parse_with(text.as_bytes(), &[], |_, _, _| ()).unwrap().0
+}
+
 #[track_caller]
 pub(crate) fn errors(text: impl AsRef<[u8]>) -> Vec<Diagnostic> {
     let Err(error) = Policy::parse(text.as_ref()) else {
@@ -55,7 +62,7 @@ pub(crate) fn errors(text: impl AsRef<[u8]>) -> Vec<Diagnostic> {
     error.errors().to_vec()
 }
 
-/// Asserts that there is just one error, and that its message and help hold these words.
+/// Asserts that there is exactly one error, and that its message and help contain these words.
 #[track_caller]
 pub(crate) fn refused(text: impl AsRef<[u8]>, message: &str, help: &str) -> Diagnostic {
     let mut errors = errors(text);
@@ -69,7 +76,7 @@ pub(crate) fn request(body: &Value) -> Request {
     Request::from_json(body.to_string().as_bytes()).unwrap()
 }
 
-/// The full answer, once the bare decision has been seen to agree with it.
+/// Returns the full answer, after asserting that the plain decision agrees with it.
 #[track_caller]
 pub(crate) fn answer<'p>(policy: &'p Policy, body: &Value) -> Answer<'p> {
     let request = request(body);
@@ -84,7 +91,7 @@ pub(crate) fn answer<'p>(policy: &'p Policy, body: &Value) -> Answer<'p> {
     answer
 }
 
-/// Alice asks to read.
+/// Decides a request by Alice to read.
 #[track_caller]
 pub(crate) fn read<'p>(policy: &'p Policy, resource: &str, context: Value) -> Answer<'p> {
     answer(policy, &json!({ "subject": "alice", "action": "read", "resource": resource, "context": context }))
@@ -100,7 +107,7 @@ pub(crate) fn with_condition(condition: &str) -> String {
     HOSPITAL.replace("groups: [\"*\"] }", &rest).replace("groups:\n", "groups:\n  open: { oloa: none }\n")
 }
 
-/// `count` pieces, joined.
+/// Joins `count` generated pieces with a separator.
 pub(crate) fn joined(count: usize, separator: &str, piece: impl Fn(usize) -> String) -> String {
     (0..count).map(piece).collect::<Vec<_>>().join(separator)
 }

@@ -1,4 +1,4 @@
-//! Each limit, just under and just over; and policies that are large but fair.
+//! Tests each limit from just under and just over, and tests policies that are large but valid.
 
 use craac_core::Reason;
 use serde_json::json;
@@ -25,7 +25,7 @@ fn assert_decided_by(text: &str, attribute: &str, top: i64) {
 #[test]
 fn a_file_may_not_pass_64_mib() {
     refused(vec![b' '; (64 << 20) + 1], "over the limit of 64 MiB", "fewer");
-    // At the limit it is read, and the first byte is already wrong.
+    // A file of exactly the limit is read, and then fails on its first byte.
     refused(vec![0; 64 << 20], "UTF-16", "UTF-8");
 }
 
@@ -172,7 +172,7 @@ fn roles_inherit_through_a_long_chain() {
 #[test]
 fn rules_decide_alike_once_the_index_is_full() {
     let names = |prefix: &str| joined(9, ", ", |n| format!("{prefix}{n}"));
-    // Each of these takes 729 entries, and the index stops writing rules out at two million.
+    // Each of these rules takes 729 entries, and the index stops expanding rules at two million.
     let wide = format!("roles: [{}], actions: [{}], groups: [{}]", names("r"), names("a"), names("g"));
     let policy = load(format!(
         "version: 1

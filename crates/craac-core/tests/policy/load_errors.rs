@@ -39,7 +39,8 @@ rules:
     groups: [records]
 "#;
 
-/// Takes out the `^` in a text, and gives its line and column and the line's text.
+/// Removes the `^` from a text. Returns the rest, with the marker's line, its column and the text of that
+/// line.
 fn unmark(marked: &str) -> (String, (usize, usize, String)) {
     let (before, _) = marked.split_once('^').unwrap();
     let text = marked.replace('^', "");
@@ -53,7 +54,7 @@ fn place(error: &Diagnostic) -> (usize, usize, String) {
     (error.line, error.column, error.source_line.clone())
 }
 
-/// Each case: a piece of the policy, what replaces it with `^` where the error is, the message and the help.
+/// Each case has a piece of the policy, its replacement with `^` at the error, the message and the help.
 #[track_caller]
 fn assert_refused(cases: &[[&str; 4]]) {
     for [right, wrong, message, help] in cases {

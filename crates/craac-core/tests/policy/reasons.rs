@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 
 use crate::harness::{answer, load};
 
-/// Each rule applies, does not, or fails, as the context's key of its name is true, false or neither.
+/// Each rule reads the context key of its own name. It applies if that is true, does not if it is false, and
+/// fails otherwise.
 const POLICY: &str = r#"
 version: 1
 attributes:
@@ -22,7 +23,7 @@ rules:
   - { name: allow-b, roles: ["*"], actions: [read], groups: [records], when: context.allow_b }
 "#;
 
-/// The reason for a request that is granted but for `changes` to its context.
+/// Returns the reason for a request that would be granted without these `changes` to its context.
 fn reason(action: &str, resource: &str, changes: Value) -> Reason {
     let mut context = json!({ "login": 2, "device": 1, "deny_a": false, "deny_b": false, "allow_a": true, "allow_b": false });
     context.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());

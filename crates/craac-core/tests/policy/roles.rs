@@ -4,7 +4,7 @@ use craac_core::Reason;
 use craac_core::internal::{Detail, Query};
 use serde_json::{Value, json};
 
-use crate::harness::{answer, load, now, request};
+use crate::harness::{answer, compile, load, now, request};
 
 const POLICY: &str = r#"
 version: 1
@@ -51,9 +51,9 @@ fn stored_and_claimed_roles_add_up_with_all_that_they_inherit() {
 
 #[test]
 fn a_tokens_roles_count_too() {
-    let (policy, request) = (load(POLICY), request(&body("user", "alice", json!(null))));
-    let query = Query { token_roles: &["contractor".into(), "pilot".into()], ..request.query() };
+    let (policy, request) = (compile(POLICY), request(&body("user", "alice", json!(null))));
+    let query = Query { token_roles: &["contractor".into(), "pilot".into()], ..Query::from(&request) };
     assert_eq!(policy.roles_of(query.subject, query.token_roles), ["contractor", "doctor", "staff"]);
-    let decision = policy.grant(&query, now(), Detail::Verdict).decide(&Default::default());
+    let decision = policy.apply_rules(&query, now(), Detail::Decision).decide(&Default::default());
     assert_eq!(decision.reason(), Reason::DeniedByRule);
 }

@@ -1,37 +1,40 @@
-// The second view: the warnings, and the contexts that meet each requirement.
+// The analysis view: the warnings, and the contexts that meet each requirement.
 
 /** @import { Levels, Outline, Policy, Requirement, Warning } from "./types.js" */
-import { Series } from "./api.js";
-import { bar, fill, find, html, offer, part } from "./dom.js";
-import { levelList, levelName, rating, strategyChoices } from "./wording.js";
+import { LatestCall } from "./api.js";
+import { bar, byId, html, setChildren, setOptions, typedById } from "./dom.js";
+import { formatRating, levelList, levelName, strategyChoices } from "./wording.js";
 
-/** Of requirements. A policy can have thousands. */
-const PAGE = 50;
+/** The number of requirements to show at a time. A policy can have thousands. */
+const PAGE_SIZE = 50;
 
-/** @typedef {(requirement: Requirement, levels: Levels, strategy: string) => void} TryOut */
+/** @typedef {(requirement: Requirement, levels: Levels, strategy: string) => void} OnTry */
 
 export class AnalysisView {
-  #calls = new Series();
-  #strategy = find("analysis-strategy", HTMLSelectElement);
-  #tryOut;
-  /** The revision and the strategy of what is on show. Analysis can take seconds, so it is not repeated. */
+  #calls = new LatestCall();
+  #strategy = typedById("analysis-strategy", HTMLSelectElement);
+  #onTry;
+  /** The revision and strategy of the displayed analysis. It can take seconds, so it is not repeated. */
   #shown = "";
 
   /**
    * @param {() => void} refresh
-   * @param {TryOut} tryOut
+   * @param {OnTry} onTry
    */
-  constructor(refresh, tryOut) {
-    this.#tryOut = tryOut;
+  constructor(refresh, onTry) {
+    this.#onTry = onTry;
     this.#strategy.addEventListener("change", () => refresh());
   }
 
   /** @param {Policy} policy */
-  adopt({ outline, warnings }) {
-    offer(this.#strategy, strategyChoices(outline));
-    fill(part("warning-count"), warnings.length > 0 && `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`);
-    fill(
-      part("warnings"),
+  applyPolicy({ outline, warnings }) {
+    setOptions(this.#strategy, strategyChoices(outline));
+    setChildren(
+      byId("warning-count"),
+      warnings.length > 0 && `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`,
+    );
+    setChildren(
+      byId("warnings"),
       warnings.length > 0
         ? html("ul", { class: "warnings" }, ...warnings.map(warningItem))
         : html("p", {}, html("span", { class: "sign permit", "aria-hidden": "true" }, "✓ "), "The policy has none."),
@@ -40,24 +43,25 @@ export class AnalysisView {
 
   /** @param {Policy} policy */
   async update({ outline, revision }) {
-    const [strategy, list, more] = [this.#strategy.value, part("requirements"), part("more-requirements")];
+    const [strategy, list, more] = [this.#strategy.value, byId("requirements"), byId("more-requirements")];
     if (this.#shown === revision + strategy) return;
     this.#shown = "";
     more.hidden = true;
-    fill(list, html("p", { class: "hint", role: "status" }, "Analyzing…"));
+    setChildren(list, html("p", { class: "hint", role: "status" }, "Analyzing…"));
     const query = strategy && `?${new URLSearchParams({ strategy })}`;
     /** @type {{ requirements: Requirement[] } | undefined} */
     const analysis = await this.#calls.call(`v1/policy/analysis${query}`).catch((error) => {
-      fill(list);
+      setChildren(list);
       throw error;
     });
     if (!analysis) return;
     const rest = analysis.requirements;
     const showPage = () => {
-      list.append(...rest.splice(0, PAGE).map((it) => card(it, outline, (levels) => this.#tryOut(it, levels, strategy))));
+      const page = rest.splice(0, PAGE_SIZE);
+      list.append(...page.map((it) => requirementCard(it, outline, (levels) => this.#onTry(it, levels, strategy))));
       more.hidden = rest.length === 0;
     };
-    fill(list);
+    setChildren(list);
     showPage();
     more.onclick = showPage;
     this.#shown = revision + strategy;
@@ -81,25 +85,25 @@ function warningItem({ code, message, help, line, source_line }) {
 }
 
 /**
- * The server puts names between backticks.
+ * Turns the names that the server puts between backticks into `<code>` elements.
  * @param {string} text
  */
 function withCode(text) {
-  return text.split("`").map((piece, place) => (place % 2 === 1 ? html("code", {}, piece) : piece));
+  return text.split("`").map((piece, index) => (index % 2 === 1 ? html("code", {}, piece) : piece));
 }
 
 /**
  * @param {Requirement} requirement
  * @param {Outline} outline
- * @param {(levels: Levels) => void} tryOut
+ * @param {(levels: Levels) => void} onTry
  */
-function card(requirement, outline, tryOut) {
+function requirementCard(requirement, outline, onTry) {
   const { group, action, strategy, oloa, floors, roles, contexts, permitted, weakest, attributes } = requirement;
   const description = outline.groups.find(({ name }) => name === group)?.description;
   const named = roles.map((role) => (role === "*" ? "anyone" : role)).join(", ");
   const dispensable = requirement.dispensable.filter((name) => attributes.includes(name));
   const facts = [
-    ["OLoA", oloa === null ? "none" : `${rating(oloa)}, by ${strategy}`],
+    ["OLoA", oloa === null ? "none" : `${formatRating(oloa)}, by ${strategy}`],
     ["Floors", levelList(outline, floors, "at")],
     ["Roles", requirement.roles_truncated ? `${named} and more` : named || "no rule permits it"],
     ["Can be missing", dispensable.join(", ")],
@@ -121,7 +125,12 @@ function card(requirement, outline, tryOut) {
       ),
       description && html("p", { class: "hint" }, description),
       isCounted
-        ? html("p", { class: "tally" }, html("strong", {}, count(permitted)), ` of ${count(contexts)} contexts get in`)
+        ? html(
+            "p",
+            { class: "tally" },
+            html("strong", {}, formatCount(permitted)),
+            ` of ${formatCount(contexts)} contexts get in`,
+          )
         : html("p", { class: "tally" }, "There are too many contexts to count."),
       isCounted && bar(permitted / contexts),
       html("dl", {}, ...facts.flatMap(([term, value]) => [html("dt", {}, term), html("dd", {}, value)])),
@@ -131,7 +140,7 @@ function card(requirement, outline, tryOut) {
       {},
       html("h4", {}, "The weakest that get in"),
       weakest.length > 0 && attributes.length > 0
-        ? weakestTable(requirement, outline, tryOut)
+        ? weakestTable(requirement, outline, onTry)
         : html("p", { class: "hint" }, requirement.unreachable ? "None does." : attributes.length === 0 && "No level is asked for."),
       requirement.weakest_truncated && html("p", { class: "hint" }, "The list is cut short, and there may be more."),
     ),
@@ -141,12 +150,12 @@ function card(requirement, outline, tryOut) {
 /**
  * @param {Requirement} requirement
  * @param {Outline} outline
- * @param {(levels: Levels) => void} tryOut
+ * @param {(levels: Levels) => void} onTry
  */
-function weakestTable({ attributes, weakest }, outline, tryOut) {
+function weakestTable({ attributes, weakest }, outline, onTry) {
   const rows = weakest.map((levels) => {
     const button = html("button", { type: "button", "aria-label": `Try ${levelList(outline, levels, "at")}` }, "Try");
-    button.addEventListener("click", () => tryOut(levels));
+    button.addEventListener("click", () => onTry(levels));
     const cells = attributes.map((name) => html("td", {}, levelName(outline, name, levels[name], "")));
     return html("tr", {}, ...cells, html("td", {}, button));
   });
@@ -156,6 +165,6 @@ function weakestTable({ attributes, weakest }, outline, tryOut) {
 }
 
 /** @param {number} number */
-function count(number) {
+function formatCount(number) {
   return number.toLocaleString("en");
 }

@@ -2,7 +2,7 @@
 
 let key = "";
 
-/** The server's refusal, in its own words. */
+/** A failed call. If the server refused it, the message is the `detail` of the server's reply. */
 export class Problem extends Error {
   /**
    * @param {number} status
@@ -23,18 +23,18 @@ export function hasKey() {
   return key !== "";
 }
 
-/** A series of calls in which only the newest counts. */
-export class Series {
+/** Makes calls of which only the latest counts: each call aborts the one before it. */
+export class LatestCall {
   #current = new AbortController();
 
   /**
-   * Gives nothing, and throws nothing, if a newer call has begun by the time that this one ends.
-   * @param {string} path Relative, so that the console works under a proxy's prefix.
+   * Returns the reply. If a newer call starts first, it returns `undefined` and does not throw.
+   * @param {string} path A relative path, so that the console works under a proxy's prefix.
    * @param {object} [body]
    * @returns {Promise<any>}
    */
   async call(path, body) {
-    this.abandon();
+    this.abort();
     const { signal } = this.#current;
     try {
       const reply = await send(path, body, signal);
@@ -45,7 +45,7 @@ export class Series {
     }
   }
 
-  abandon() {
+  abort() {
     this.#current.abort();
     this.#current = new AbortController();
   }
@@ -61,7 +61,7 @@ async function send(path, body, signal) {
   const headers = new Headers(hasKey() ? { "X-Craac-Key": key } : {});
   if (body) headers.set("Content-Type", "application/json");
   const request = body ? { method: "POST", body: JSON.stringify(body) } : {};
-  // A redirect would take the key along.
+  // Redirects are refused, because the browser would send the key to the new location.
   const response = await fetch(path, { ...request, headers, signal, cache: "no-store", redirect: "error" }).catch(() => {
     throw new Problem(0, "the server is out of reach");
   });

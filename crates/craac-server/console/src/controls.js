@@ -1,34 +1,36 @@
 // The form from which a request is built. The form itself holds the state.
 
 /** @import { Attribute, Levels, Outline, Requirement } from "./types.js" */
-import { fill, find, html, offer, part } from "./dom.js";
-import { choice, rating, strategyChoices } from "./wording.js";
+import { byId, html, setChildren, setOptions, typedById } from "./dom.js";
+import { choice, formatRating, strategyChoices } from "./wording.js";
 
-/** @typedef {Record<"subject" | "action" | "resource" | "context", Record<string, unknown>>} Question */
+/**
+ * @typedef {Record<"subject" | "action" | "resource" | "context", Record<string, unknown>>} DecisionRequest
+ */
 
 export class Controls {
-  #subject = find("subject", HTMLSelectElement);
-  #action = find("action", HTMLSelectElement);
-  #group = find("group", HTMLSelectElement);
-  #strategy = find("strategy", HTMLSelectElement);
-  #overlay = find("overlay", HTMLTextAreaElement);
+  #subject = typedById("subject", HTMLSelectElement);
+  #action = typedById("action", HTMLSelectElement);
+  #group = typedById("group", HTMLSelectElement);
+  #strategy = typedById("strategy", HTMLSelectElement);
+  #overlay = typedById("overlay", HTMLTextAreaElement);
   /** @type {Map<string, HTMLInputElement[]>} */
   #radios = new Map();
 
   /**
-   * Offers a policy's choices, keeping those made that it still allows.
+   * Fills the form with a policy's options, and keeps each selection that the policy still allows.
    * @param {Outline} outline
    */
-  adopt(outline) {
+  applyOutline(outline) {
     const actions = outline.actions.length > 0 ? outline.actions : ["read"];
-    offer(this.#subject, subjectChoices(outline));
-    offer(this.#action, actions.map(choice), actions.includes("read") ? "read" : actions[0]);
-    offer(this.#group, outline.groups.map(({ name }) => choice(name)));
-    offer(this.#strategy, strategyChoices(outline));
-    fill(part("policy-description"), outline.description);
+    setOptions(this.#subject, subjectChoices(outline));
+    setOptions(this.#action, actions.map(choice), actions.includes("read") ? "read" : actions[0]);
+    setOptions(this.#group, outline.groups.map(({ name }) => choice(name)));
+    setOptions(this.#strategy, strategyChoices(outline));
+    setChildren(byId("policy-description"), outline.description);
     const earlier = this.levels();
     const fieldsets = outline.attributes.map(attributeControl);
-    fill(part("attributes"), ...fieldsets);
+    setChildren(byId("attributes"), ...fieldsets);
     this.#radios = new Map(fieldsets.map((fieldset) => [fieldset.name, [...fieldset.querySelectorAll("input")]]));
     this.setLevels(earlier);
   }
@@ -51,30 +53,32 @@ export class Controls {
   }
 
   /**
-   * Chooses a requirement's group and action, and someone whom a rule names for it.
+   * Selects a requirement's group and action, and a subject with a role that a rule permits.
    * @param {Requirement} requirement
    * @param {string} strategy
    */
-  aimAt({ group, action, roles }, strategy) {
+  selectRequirement({ group, action, roles }, strategy) {
     this.#group.value = group;
     this.#strategy.value = strategy;
     if (action !== null) this.#action.value = action;
-    if (roles[0] !== undefined && !roles.includes("*")) this.#subject.value = JSON.stringify(holderOf([roles[0]]));
+    if (roles[0] !== undefined && !roles.includes("*")) {
+      this.#subject.value = JSON.stringify(subjectWithRoles([roles[0]]));
+    }
   }
 
-  /** Empty for the policy's own. */
+  /** Returns the selected strategy, or an empty string to use the one that the policy names. */
   strategy() {
     return this.#strategy.value;
   }
 
   /**
-   * Throws if no request can be built.
+   * Builds the request that the form describes, or throws if it cannot.
    * @param {Outline} outline
-   * @returns {Question}
+   * @returns {DecisionRequest}
    */
-  question(outline) {
+  request(outline) {
     const group = outline.groups.find(({ name }) => name === this.#group.value);
-    fill(part("group-description"), group?.description);
+    setChildren(byId("group-description"), group?.description);
     if (!group?.resource) throw new Error("this group holds no resource");
     const overlay = readOverlay(this.#overlay.value);
     const given = Object.entries(this.levels()).filter(([, level]) => level !== null);
@@ -88,7 +92,7 @@ export class Controls {
 }
 
 /**
- * The stored subjects, and then a stranger with each role. A value is the subject as JSON.
+ * Lists the stored subjects, then an unlisted subject for each role. Each value is the subject as JSON.
  * @param {Outline} outline
  * @returns {[string, string][]}
  */
@@ -99,17 +103,21 @@ function subjectChoices({ subjects, roles }) {
     const name = type === "user" ? id : `${type}/${id}`;
     return option({ type, id }, held.length > 0 ? `${name} (${held.join(", ")})` : name);
   });
-  return [...stored, ...roles.map((role) => option(holderOf([role]), `any ${role}`)), option(holderOf([]), "no role")];
+  return [
+    ...stored,
+    ...roles.map((role) => option(subjectWithRoles([role]), `any ${role}`)),
+    option(subjectWithRoles([]), "no role"),
+  ];
 }
 
 /** @param {string[]} roles */
-function holderOf(roles) {
+function subjectWithRoles(roles) {
   return { type: "user", id: "(anyone)", properties: { roles } };
 }
 
 /**
  * @param {string} text
- * @returns {Partial<Question>}
+ * @returns {Partial<DecisionRequest>}
  */
 function readOverlay(text) {
   /** @type {(value: unknown) => boolean} */
@@ -122,25 +130,26 @@ function readOverlay(text) {
 }
 
 /**
- * What the requester can raise starts low and the rest high, so that the first answer has advice.
+ * Raisable attributes start at their lowest attainable level and the others at their highest, so that the
+ * first answer has advice.
  * @param {Attribute} attribute
- * @param {number} place
+ * @param {number} index
  */
-function attributeControl(attribute, place) {
+function attributeControl(attribute, index) {
   const { name, description, raisable, levels } = attribute;
   const attainable = levels.filter((level) => level.attainable);
   const start = attainable.at(raisable ? 0 : -1)?.level ?? null;
-  /** @type {(level: number | null, caption: string, title: string, isOdd: boolean) => HTMLElement} */
-  const segment = (level, caption, title, isOdd) =>
+  /** @type {(level: number | null, caption: string, title: string, unattainable: boolean) => HTMLElement} */
+  const segment = (level, caption, title, unattainable) =>
     html(
       "label",
-      { class: isOdd ? "segment odd" : "segment", title },
-      html("input", { type: "radio", name: `attribute-${place}`, value: level ?? "", checked: level === start }),
+      { class: unattainable ? "segment odd" : "segment", title },
+      html("input", { type: "radio", name: `attribute-${index}`, value: level ?? "", checked: level === start }),
       html("span", { class: "level" }, level === null ? "–" : String(level)),
       html("span", { class: "caption" }, caption && ` ${caption}`),
     );
   const segments = levels.map((it) => {
-    const notes = [...it.names, `rates ${rating(it.rating)}`, ...(it.attainable ? [] : ["no source gives it"])];
+    const notes = [...it.names, `rates ${formatRating(it.rating)}`, ...(it.attainable ? [] : ["no source gives it"])];
     return segment(it.level, it.names[0] ?? "", notes.join(", "), !it.attainable);
   });
   const unset = attribute.default === null ? "absent" : "default";

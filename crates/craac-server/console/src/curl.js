@@ -1,7 +1,7 @@
-// The request as a command for a POSIX shell. The key is named, never shown.
+// The request as a command for a POSIX shell. It refers to the key as `$CRAAC_KEY`, and never holds it.
 
 import { hasKey } from "./api.js";
-import { fill, part } from "./dom.js";
+import { byId, setChildren } from "./dom.js";
 
 /**
  * @param {string} path
@@ -11,22 +11,23 @@ export function showCurl(path, body) {
   const key = hasKey() ? ' -H "X-Craac-Key: $CRAAC_KEY"' : "";
   const fields = Object.entries(body).map(([name, value]) => `  "${name}": ${JSON.stringify(value)}`);
   const json = `{\n${fields.join(",\n")}\n}`;
-  fill(part("curl"), `curl ${quoted(new URL(path, location.origin + location.pathname).href)}${key} -d ${quoted(json)}`);
-  fill(part("copied"));
+  const url = new URL(path, location.origin + location.pathname).href;
+  setChildren(byId("curl"), `curl ${shellQuote(url)}${key} -d ${shellQuote(json)}`);
+  setChildren(byId("copied"));
 }
 
 export async function copyCurl() {
   try {
-    await navigator.clipboard.writeText(part("curl").textContent ?? "");
-    fill(part("copied"), "Copied");
+    await navigator.clipboard.writeText(byId("curl").textContent ?? "");
+    setChildren(byId("copied"), "Copied");
   } catch {
-    // Browsers keep the clipboard from a page that came by plain HTTP from another machine.
-    getSelection()?.selectAllChildren(part("curl"));
-    fill(part("copied"), "Selected: copy it with the keyboard");
+    // Browsers deny clipboard access to a page that came over plain HTTP from another machine.
+    getSelection()?.selectAllChildren(byId("curl"));
+    setChildren(byId("copied"), "Selected: copy it with the keyboard");
   }
 }
 
 /** @param {string} text */
-function quoted(text) {
+function shellQuote(text) {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -25,14 +25,14 @@ export function svg(tag, attributes = {}, ...children) {
 /**
  * @template {Element} Built
  * @param {Built} element
- * @param {Attributes} attributes False and null leave one out.
+ * @param {Attributes} attributes An attribute whose value is `false` or `null` is left out.
  * @param {Child[]} children
  */
 function build(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value !== false && value !== null) element.setAttribute(name, value === true ? "" : String(value));
   }
-  fill(element, ...children);
+  setChildren(element, ...children);
   return element;
 }
 
@@ -41,42 +41,42 @@ function build(element, attributes, children) {
  * @param {Element} element
  * @param {Child[]} children
  */
-export function fill(element, ...children) {
+export function setChildren(element, ...children) {
   element.replaceChildren(...children.flatMap((child) => (child ? [child] : [])));
 }
 
 /**
- * An element of index.html.
+ * Returns the element of index.html with this id, or throws if it is missing or of another class.
  * @template {HTMLElement} Kind
  * @param {string} id
  * @param {new () => Kind} kind
  */
-export function find(id, kind) {
+export function typedById(id, kind) {
   const element = document.getElementById(id);
   if (!(element instanceof kind)) throw new Error(`the page lacks #${id}`);
   return element;
 }
 
 /** @param {string} id */
-export function part(id) {
-  return find(id, HTMLElement);
+export function byId(id) {
+  return typedById(id, HTMLElement);
 }
 
 /**
- * Replaces a list's options. The choice stays if it is still there.
+ * Replaces a list's options. It keeps the selection if that is still an option, and else selects `fallback`.
  * @param {HTMLSelectElement} select
  * @param {[value: string, label: string][]} options
- * @param {string | undefined} otherwise
+ * @param {string | undefined} fallback
  */
-export function offer(select, options, otherwise = options[0]?.[0]) {
+export function setOptions(select, options, fallback = options[0]?.[0]) {
   const isKept = select.selectedIndex >= 0 && options.some(([value]) => value === select.value);
-  const chosen = isKept ? select.value : otherwise;
+  const chosen = isKept ? select.value : fallback;
   select.replaceChildren();
   for (const [value, label] of options) select.add(new Option(label, value, false, value === chosen));
 }
 
 /**
- * A bar, filled to a share between 0 and 1. Its number always stands beside it.
+ * A bar, filled to a share between 0 and 1. Screen readers skip it, since its number is always beside it.
  * @param {number} share
  */
 export function bar(share) {

@@ -1,8 +1,9 @@
-// Permit and deny over every pair of levels of two attributes. It is one tab stop; the arrow keys move within it.
+// A grid of the decisions for every pair of levels of two attributes.
+// The grid is one tab stop, and the arrow keys move within it.
 
 /** @import { Levels, Outline, Sweep } from "./types.js" */
-import { fill, find, html, offer, part } from "./dom.js";
-import { choice, levelName, mark, rating } from "./wording.js";
+import { byId, html, setChildren, setOptions, typedById } from "./dom.js";
+import { choice, formatRating, levelName, mark } from "./wording.js";
 
 /** @type {Map<string, [down: number, right: number]>} */
 const MOVES = new Map([
@@ -13,8 +14,8 @@ const MOVES = new Map([
 ]);
 
 export class HeatMap {
-  #rows = find("rows", HTMLSelectElement);
-  #columns = find("columns", HTMLSelectElement);
+  #rows = typedById("rows", HTMLSelectElement);
+  #columns = typedById("columns", HTMLSelectElement);
   /** @type {HTMLButtonElement[][]} */
   #buttons = [];
   #setLevels;
@@ -25,27 +26,27 @@ export class HeatMap {
    */
   constructor(refresh, setLevels) {
     this.#setLevels = setLevels;
-    part("sweep").addEventListener("change", ({ target }) => {
-      this.#keepApart(target === this.#rows ? this.#columns : this.#rows);
+    byId("sweep").addEventListener("change", ({ target }) => {
+      this.#keepAxesDistinct(target === this.#rows ? this.#columns : this.#rows);
       refresh();
     });
-    part("heat-map").addEventListener("keydown", (event) => {
-      const [move, place] = [MOVES.get(event.key), this.#focusedPlace()];
-      if (!move || !place) return;
+    byId("heat-map").addEventListener("keydown", (event) => {
+      const [move, cell] = [MOVES.get(event.key), this.#focusedCell()];
+      if (!move || !cell) return;
       event.preventDefault();
-      this.#focus(place[0] + move[0], place[1] + move[1]);
+      this.#focus(cell[0] + move[0], cell[1] + move[1]);
     });
   }
 
   /** @param {Outline} outline */
-  adopt({ attributes }) {
+  applyOutline({ attributes }) {
     const choices = attributes.map(({ name }) => choice(name));
-    [this.#rows, this.#columns].forEach((select) => offer(select, choices));
-    this.#keepApart(this.#columns);
-    part("sweep").hidden = attributes.length < 2;
+    [this.#rows, this.#columns].forEach((select) => setOptions(select, choices));
+    this.#keepAxesDistinct(this.#columns);
+    byId("sweep").hidden = attributes.length < 2;
   }
 
-  /** Nothing unless the policy has two attributes. */
+  /** Returns the two selected attributes, or `undefined` if the policy has fewer than two. */
   axes() {
     return this.#rows.length < 2 ? undefined : [this.#rows.value, this.#columns.value];
   }
@@ -58,9 +59,9 @@ export class HeatMap {
   show(sweep, outline, context) {
     if (!sweep) return;
     const { rows, columns, cells } = sweep;
-    const focused = this.#focusedPlace();
-    /** @type {(axis: Sweep["rows"], place: number) => string} */
-    const name = ({ attribute, levels }, place) => levelName(outline, attribute, levels[place], "");
+    const focused = this.#focusedCell();
+    /** @type {(axis: Sweep["rows"], index: number) => string} */
+    const name = ({ attribute, levels }, index) => levelName(outline, attribute, levels[index], "");
     const buttons = cells.map((row, y) =>
       row.map((cell, x) => {
         const levels = { [rows.attribute]: rows.levels[y] ?? null, [columns.attribute]: columns.levels[x] ?? null };
@@ -84,19 +85,19 @@ export class HeatMap {
       html("tbody", {}, ...body.reverse()),
     );
     table.style.setProperty("--columns", String(columns.levels.length));
-    fill(part("heat-map"), table);
+    setChildren(byId("heat-map"), table);
     const all = buttons.flat();
     (all.find((button) => button.ariaCurrent === "true") ?? all[0])?.setAttribute("tabindex", "0");
     if (focused) this.#focus(...focused);
   }
 
-  /** @param {HTMLSelectElement} yielding */
-  #keepApart(yielding) {
-    if (this.#rows.value === this.#columns.value) yielding.selectedIndex = yielding.selectedIndex === 0 ? 1 : 0;
+  /** @param {HTMLSelectElement} other The list to change if both select the same attribute. */
+  #keepAxesDistinct(other) {
+    if (this.#rows.value === this.#columns.value) other.selectedIndex = other.selectedIndex === 0 ? 1 : 0;
   }
 
   /** @returns {[row: number, column: number] | undefined} */
-  #focusedPlace() {
+  #focusedCell() {
     const columns = this.#buttons.map((row) => row.findIndex((button) => button === document.activeElement));
     const row = columns.findIndex((column) => column >= 0);
     return row < 0 ? undefined : [row, Math.max(...columns)];
@@ -116,10 +117,10 @@ export class HeatMap {
 
 /**
  * @param {Sweep["cells"][number][number]} cell
- * @param {string} place
+ * @param {string} levelsText
  */
-function cellButton({ decision, rloa }, place) {
-  const label = `${place}: ${decision}${rloa === null ? "" : `, RLoA ${rating(rloa)}`}`;
+function cellButton({ decision, rloa }, levelsText) {
+  const label = `${levelsText}: ${decision}${rloa === null ? "" : `, RLoA ${formatRating(rloa)}`}`;
   const button = html(
     "button",
     { type: "button", class: decision, tabindex: -1, "aria-label": label, title: label },

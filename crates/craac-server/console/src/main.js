@@ -2,34 +2,34 @@
 
 /** @import { Policy } from "./types.js" */
 import { AnalysisView } from "./analysis.js";
-import { Problem, Series, hasKey, setKey } from "./api.js";
-import { fill, find, html, part } from "./dom.js";
+import { LatestCall, Problem, hasKey, setKey } from "./api.js";
+import { byId, html, setChildren, typedById } from "./dom.js";
 import { Simulator } from "./simulator.js";
 
-const loads = new Series();
-const keyInput = find("key", HTMLInputElement);
+const loads = new LatestCall();
+const keyInput = typedById("key", HTMLInputElement);
 const simulator = new Simulator(refresh);
 const analysis = new AnalysisView(() => refresh({ reload: true }), (requirement, levels, strategy) => {
-  simulator.take(requirement, levels, strategy);
+  simulator.setContext(requirement, levels, strategy);
   history.pushState(null, "", "#simulate");
-  refresh().then(() => part("verdict").focus());
+  refresh().then(() => byId("verdict").focus());
 });
 
 /** @type {Policy | undefined} */
 let policy;
-let newestRefresh = 0;
+let latestRefreshId = 0;
 
 /** Brings the view up to date. */
 async function refresh({ reload = false } = {}) {
-  const turn = (newestRefresh += 1);
+  const refreshId = (latestRefreshId += 1);
   let failure;
   try {
     if (reload || !policy) await load();
-    if (turn === newestRefresh) await updateView();
+    if (refreshId === latestRefreshId) await updateView();
   } catch (error) {
     failure = error;
   }
-  if (turn === newestRefresh) showFailure(failure);
+  if (refreshId === latestRefreshId) showFailure(failure);
 }
 
 /** @returns {Promise<void>} */
@@ -38,7 +38,8 @@ async function updateView() {
   const isAnalysis = location.hash === "#analyze";
   showView(isAnalysis ? "analysis" : "simulator");
   if (isAnalysis) return analysis.update(policy);
-  // The policy can be reloaded at any time, and then the controls are no longer its own.
+  // The server can reload its policy at any time, which leaves the controls out of date. So another revision
+  // or a 400 loads the policy again.
   try {
     const revision = await simulator.update(policy);
     if (revision !== undefined && revision !== policy.revision && (await load())) await updateView();
@@ -48,20 +49,20 @@ async function updateView() {
   }
 }
 
-/** Gives whether the revision is a new one. */
+/** Loads the policy, and returns whether its revision has changed. */
 async function load() {
   /** @type {Policy | undefined} */
   const loaded = await loads.call("v1/policy");
   if (!loaded) return false;
   const isNew = loaded.revision !== policy?.revision;
   policy = loaded;
-  fill(part("revision"), "revision ", html("code", { title: loaded.revision }, loaded.revision.slice(0, 12)));
-  fill(
-    part("load-errors"),
+  setChildren(byId("revision"), "revision ", html("code", { title: loaded.revision }, loaded.revision.slice(0, 12)));
+  setChildren(
+    byId("load-errors"),
     loadError("The policy file did not load, so the last good one is in force.", loaded.last_error),
     loadError("The shadow policy's file did not load.", loaded.shadow?.last_error),
   );
-  if (isNew) [simulator, analysis].forEach((view) => view.adopt(loaded));
+  if (isNew) [simulator, analysis].forEach((view) => view.applyPolicy(loaded));
   return isNew;
 }
 
@@ -75,35 +76,39 @@ function loadError(heading, error) {
 
 /** @param {"simulator" | "analysis" | "unlock"} shown */
 function showView(shown) {
-  for (const view of ["simulator", "analysis", "unlock"]) part(view).hidden = view !== shown;
-  for (const view of ["simulator", "analysis"]) part(`to-${view}`).ariaCurrent = view === shown ? "page" : null;
-  part("views").hidden = shown === "unlock";
+  for (const view of ["simulator", "analysis", "unlock"]) byId(view).hidden = view !== shown;
+  for (const view of ["simulator", "analysis"]) byId(`to-${view}`).ariaCurrent = view === shown ? "page" : null;
+  byId("views").hidden = shown === "unlock";
 }
 
-/** @param {unknown} error Nothing if all went well. */
+/** @param {unknown} error The failure, or `undefined` if there was none. */
 function showFailure(error) {
   const needsKey = error instanceof Problem && (error.status === 401 || (error.status === 403 && hasKey()));
-  part("trouble").hidden = needsKey || !error;
+  byId("trouble").hidden = needsKey || !error;
   if (needsKey) {
-    fill(part("key-problem"), hasKey() && `Refused: ${error.message}.`);
+    setChildren(byId("key-problem"), hasKey() && `Refused: ${error.message}.`);
     setKey("");
     showView("unlock");
     keyInput.focus();
   } else if (error) {
-    fill(part("trouble-text"), html("strong", {}, "No answer: "), error instanceof Error ? error.message : String(error));
+    setChildren(
+      byId("trouble-text"),
+      html("strong", {}, "No answer: "),
+      error instanceof Error ? error.message : String(error),
+    );
   }
 }
 
-part("unlock").addEventListener("submit", (event) => {
+byId("unlock").addEventListener("submit", (event) => {
   event.preventDefault();
   setKey(keyInput.value);
   keyInput.value = "";
   refresh({ reload: true });
 });
-part("retry").addEventListener("click", () => refresh({ reload: true }));
+byId("retry").addEventListener("click", () => refresh({ reload: true }));
 addEventListener("hashchange", () => refresh({ reload: true }));
-// Whoever comes back from an editor wants to see the policy that they saved.
+// Reload on focus, so that a user who comes back from an editor sees the policy that they saved.
 addEventListener("focus", () => {
-  if (part("unlock").hidden) load().then((isNew) => (isNew ? refresh() : undefined), showFailure);
+  if (byId("unlock").hidden) load().then((isNew) => (isNew ? refresh() : undefined), showFailure);
 });
 refresh();

@@ -1,16 +1,16 @@
-// The first view: one request, and all that the server says of it.
+// The simulator view: one request, with its decision, trace and heat map.
 
 /** @import { Levels, Policy, Requirement, Simulation } from "./types.js" */
-import { Series } from "./api.js";
+import { LatestCall } from "./api.js";
 import { Controls } from "./controls.js";
 import { copyCurl, showCurl } from "./curl.js";
-import { fill, part } from "./dom.js";
+import { byId, setChildren } from "./dom.js";
 import { HeatMap } from "./heat-map.js";
 import { showTrace } from "./tree.js";
 import { showVerdict } from "./verdict.js";
 
 export class Simulator {
-  #calls = new Series();
+  #calls = new LatestCall();
   #controls = new Controls();
   #heatMap;
   #setLevels;
@@ -22,14 +22,14 @@ export class Simulator {
       refresh();
     };
     this.#heatMap = new HeatMap(refresh, this.#setLevels);
-    part("controls").addEventListener("change", () => refresh());
-    part("copy").addEventListener("click", copyCurl);
+    byId("controls").addEventListener("change", () => refresh());
+    byId("copy").addEventListener("click", copyCurl);
   }
 
   /** @param {Policy} policy */
-  adopt({ outline }) {
-    this.#controls.adopt(outline);
-    this.#heatMap.adopt(outline);
+  applyPolicy({ outline }) {
+    this.#controls.applyOutline(outline);
+    this.#heatMap.applyOutline(outline);
   }
 
   /**
@@ -38,22 +38,23 @@ export class Simulator {
    * @param {Levels} levels
    * @param {string} strategy
    */
-  take(requirement, levels, strategy) {
-    this.#controls.aimAt(requirement, strategy);
+  setContext(requirement, levels, strategy) {
+    this.#controls.selectRequirement(requirement, strategy);
     this.#controls.setLevels(levels);
   }
 
   /**
-   * Asks, and shows the answer. Gives the revision that answered, unless a newer question has been asked.
+   * Sends the request and shows the answer. Returns the revision that answered, or `undefined` if a newer
+   * request has been sent.
    * @param {Policy} policy
    */
   async update(policy) {
-    const [{ outline }, results] = [policy, part("results")];
-    this.#calls.abandon();
+    const [{ outline }, results] = [policy, byId("results")];
+    this.#calls.abort();
     results.ariaBusy = "true";
     try {
-      const [question, strategy] = [this.#controls.question(outline), this.#controls.strategy()];
-      const whatIf = strategy ? { ...question, strategy } : question;
+      const [request, strategy] = [this.#controls.request(outline), this.#controls.strategy()];
+      const whatIf = strategy ? { ...request, strategy } : request;
       /** @type {Simulation | undefined} */
       const simulation = await this.#calls.call("v1/simulate", { ...whatIf, sweep: this.#heatMap.axes() });
       if (!simulation) return undefined;
@@ -61,15 +62,15 @@ export class Simulator {
       results.ariaBusy = "false";
       showVerdict(simulation, outline, this.#setLevels);
       showTrace(simulation, outline);
-      this.#heatMap.show(simulation.sweep, outline, question.context);
+      this.#heatMap.show(simulation.sweep, outline, request.context);
       // `/v1/decide` takes no strategy, and no level for an attribute that has sources.
-      const isSupposed = strategy || policy.sourced_attributes.some((name) => Object.hasOwn(question.context, name));
-      showCurl(isSupposed ? "v1/simulate" : "v1/decide", whatIf);
+      const needsSimulate = strategy || policy.sourced_attributes.some((name) => Object.hasOwn(request.context, name));
+      showCurl(needsSimulate ? "v1/simulate" : "v1/decide", whatIf);
       return simulation.revision;
     } catch (error) {
-      // The last answer would pass for the answer to this question.
+      // Hide the previous answer, which could be mistaken for the answer to this request.
       results.hidden = true;
-      fill(part("brief"));
+      setChildren(byId("brief"));
       throw error;
     }
   }

@@ -1,8 +1,8 @@
 // The trace: the strategy as a tree, the floors and the rules.
 
 /** @import { Input, Outline, Simulation, Trace } from "./types.js" */
-import { bar, fill, html, part } from "./dom.js";
-import { levelName, rating } from "./wording.js";
+import { bar, byId, html, setChildren } from "./dom.js";
+import { formatRating, levelName } from "./wording.js";
 
 const METHODS = new Map([
   ["weakest_link", "the least of"],
@@ -20,12 +20,12 @@ const OUTCOMES = new Map([
  */
 export function showTrace({ trace: { assurance, floors, rules } }, outline) {
   const floorItems = floors.map(({ attribute, required, met }) =>
-    check(met, attribute, `${met ? "meets" : "is below"} ${levelName(outline, attribute, required)}`),
+    checkItem(met, attribute, `${met ? "meets" : "is below"} ${levelName(outline, attribute, required)}`),
   );
-  fill(
-    part("trace"),
+  setChildren(
+    byId("trace"),
     assurance
-      ? html("ul", { class: "tree" }, branch(assurance, false, outline))
+      ? html("ul", { class: "tree" }, treeNode(assurance, false, outline))
       : html("p", { class: "hint" }, "No RLoA is asked for."),
     floors.length > 0 && html("h3", {}, "Floors"),
     floors.length > 0 && html("ul", { class: "checks" }, ...floorItems),
@@ -42,7 +42,7 @@ export function showTrace({ trace: { assurance, floors, rules } }, outline) {
  * @param {Outline} outline
  * @returns {HTMLElement}
  */
-function branch(input, isWeakest, outline) {
+function treeNode(input, isWeakest, outline) {
   const isStrategy = "inputs" in input;
   const note = isStrategy
     ? (METHODS.get(input.method) ?? input.method)
@@ -59,27 +59,27 @@ function branch(input, isWeakest, outline) {
       isWeakest && html("span", { class: "chip caution" }, "weakest link"),
     ),
     bar(input.rating),
-    html("span", { class: "number" }, rating(input.rating)),
+    html("span", { class: "number" }, formatRating(input.rating)),
   );
   if (!isStrategy) return html("li", {}, row);
   const least = input.method === "weakest_link" ? Math.min(...input.inputs.map((it) => it.rating)) : null;
-  return html("li", {}, row, html("ul", {}, ...input.inputs.map((it) => branch(it, it.rating === least, outline))));
+  return html("li", {}, row, html("ul", {}, ...input.inputs.map((it) => treeNode(it, it.rating === least, outline))));
 }
 
 /** @param {Trace["rules"][number]} rule */
 function ruleItem({ name, effect, outcome, error }) {
-  if (outcome === "applies") return check(effect === "permit", name, effect === "permit" ? "permits" : "denies");
+  if (outcome === "applies") return checkItem(effect === "permit", name, effect === "permit" ? "permits" : "denies");
   const note = `${effect} rule; ${OUTCOMES.get(outcome) ?? outcome}`;
-  return error ? check(false, name, `${note}: ${error}`) : check(null, name, note);
+  return error ? checkItem(false, name, `${note}: ${error}`) : checkItem(null, name, note);
 }
 
 /**
- * @param {boolean | null} helps Null if it neither helps nor hinders.
+ * @param {boolean | null} isFavourable Whether the item counts towards a permit. `null` means no effect.
  * @param {string} name
  * @param {string} note
  */
-function check(helps, name, note) {
-  const [tone, sign] = helps === null ? ["hint", "–"] : helps ? ["permit", "✓"] : ["deny", "✕"];
+function checkItem(isFavourable, name, note) {
+  const [tone, sign] = isFavourable === null ? ["hint", "–"] : isFavourable ? ["permit", "✓"] : ["deny", "✕"];
   return html(
     "li",
     {},

@@ -1,4 +1,4 @@
-// The server's replies, as far as the console reads them. Only the type checker loads this file.
+// The parts of the server's replies that the console reads. Only the type checker loads this file.
 
 /**
  * @typedef {object} Policy

@@ -1,9 +1,9 @@
-// Permit or deny, why, and the advice.
+// Shows the decision, its reason and the advice.
 
 /** @import { Levels, Outline, Simulation } from "./types.js" */
-import { fill, html, part } from "./dom.js";
+import { byId, html, setChildren } from "./dom.js";
 import { gauge } from "./gauge.js";
-import { levelList, mark, rating, ratingsApart } from "./wording.js";
+import { formatRating, formatRatingPair, levelList, mark } from "./wording.js";
 
 /**
  * @param {Simulation} simulation
@@ -12,33 +12,33 @@ import { levelList, mark, rating, ratingsApart } from "./wording.js";
  */
 export function showVerdict({ decision, reason, explanation, rloa, oloa, advice }, outline, setLevels) {
   const word = decision === "permit" ? "Permit" : "Deny";
-  const isMeasured = rloa !== null && oloa !== null;
-  part("simulator").dataset.decision = decision;
-  fill(part("verdict"), html("span", { class: "seal", "aria-hidden": "true" }, mark(decision)), word);
-  fill(part("reason"), reason);
-  fill(part("explanation"), explanation);
-  fill(part("gauge"), isMeasured && gauge(rloa, oloa));
-  fill(
-    part("brief"),
+  const hasRatings = rloa !== null && oloa !== null;
+  byId("simulator").dataset.decision = decision;
+  setChildren(byId("verdict"), html("span", { class: "seal", "aria-hidden": "true" }, mark(decision)), word);
+  setChildren(byId("reason"), reason);
+  setChildren(byId("explanation"), explanation);
+  setChildren(byId("gauge"), hasRatings && gauge(rloa, oloa));
+  setChildren(
+    byId("brief"),
     html("strong", {}, `${mark(decision)} ${word}`),
-    isMeasured ? `RLoA ${ratingsApart(rloa, oloa).join(" · OLoA ")}` : reason,
+    hasRatings ? `RLoA ${formatRatingPair(rloa, oloa).join(" · OLoA ")}` : reason,
   );
 
-  const buttons = advice.map((way) => {
+  const buttons = advice.map((option) => {
     const button = html(
       "button",
       { type: "button" },
-      html("span", {}, `Raise ${levelList(outline, way.raise, "to")}`),
-      way.rloa !== null && html("small", {}, ` RLoA ${rating(way.rloa)}`),
+      html("span", {}, `Raise ${levelList(outline, option.raise, "to")}`),
+      option.rloa !== null && html("small", {}, ` RLoA ${formatRating(option.rloa)}`),
     );
     button.addEventListener("click", () => {
-      // The button is about to go, and the keyboard's place would go with it.
-      part("verdict").focus();
-      setLevels(way.raise);
+      // The button is about to be removed, which would lose the keyboard focus.
+      byId("verdict").focus();
+      setLevels(option.raise);
     });
     return button;
   });
-  const focused = [...part("advice").children].findIndex((button) => button === document.activeElement);
-  fill(part("advice"), ...buttons);
-  if (focused >= 0) (buttons[focused] ?? part("verdict")).focus();
+  const focused = [...byId("advice").children].findIndex((button) => button === document.activeElement);
+  setChildren(byId("advice"), ...buttons);
+  if (focused >= 0) (buttons[focused] ?? byId("verdict")).focus();
 }

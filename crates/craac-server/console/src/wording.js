@@ -2,32 +2,32 @@
 
 /** @import { Levels, Outline } from "./types.js" */
 
-const PLACES = 4;
+const DECIMALS = 4;
 
 /** @param {number} value */
-export function rating(value) {
-  return value.toFixed(PLACES);
+export function formatRating(value) {
+  return value.toFixed(DECIMALS);
 }
 
 /**
- * Two ratings, with more places where rounding would make different ones look like a tie.
+ * Formats two ratings, with more decimals where rounding would make different ones look equal.
  * @param {number} left
  * @param {number} right
  * @returns {[string, string]}
  */
-export function ratingsApart(left, right) {
-  for (let places = PLACES; places <= 10; places += 1) {
-    if (left.toFixed(places) !== right.toFixed(places)) return [left.toFixed(places), right.toFixed(places)];
+export function formatRatingPair(left, right) {
+  for (let decimals = DECIMALS; decimals <= 10; decimals += 1) {
+    if (left.toFixed(decimals) !== right.toFixed(decimals)) return [left.toFixed(decimals), right.toFixed(decimals)];
   }
-  return [rating(left), rating(right)];
+  return [formatRating(left), formatRating(right)];
 }
 
 /**
- * The first name that the policy gives a level, or else its number.
+ * Returns the first name that the policy gives a level, or else its number.
  * @param {Outline} outline
  * @param {string} attribute
  * @param {number | null | undefined} level
- * @param {string} prefix Goes before a bare number.
+ * @param {string} prefix The text to put before a number.
  */
 export function levelName(outline, attribute, level, prefix = "level ") {
   if (level === null || level === undefined) return "absent";
@@ -36,13 +36,13 @@ export function levelName(outline, attribute, level, prefix = "level ") {
 }
 
 /**
- * Such as "etoken to otp and channel to level 3".
+ * Formats levels as a phrase, such as "etoken to otp and channel to level 3".
  * @param {Outline} outline
  * @param {Levels} levels
- * @param {string} link
+ * @param {string} preposition
  */
-export function levelList(outline, levels, link) {
-  const each = Object.entries(levels).map(([name, level]) => `${name} ${link} ${levelName(outline, name, level)}`);
+export function levelList(outline, levels, preposition) {
+  const each = Object.entries(levels).map(([name, level]) => `${name} ${preposition} ${levelName(outline, name, level)}`);
   return new Intl.ListFormat("en").format(each);
 }
 
@@ -52,7 +52,7 @@ export function mark(decision) {
 }
 
 /**
- * The choices of a list of strategies. The empty one is the policy's own.
+ * Returns the options of a strategy list. The empty value means the strategy that the policy names.
  * @param {Outline} outline
  * @returns {[string, string][]}
  */

@@ -20,7 +20,7 @@ function findChromium() {
   return found;
 }
 
-/** A test on a page of its own, which fails on any script error, violation of the CSP or outside request. */
+/** Runs a test on a page of its own. Any script error, CSP violation or outside request fails it. */
 function consoleTest(name, url, steps, options = {}) {
   test(name, { timeout: 180_000 }, async () => {
     const context = await browser.newContext({ permissions: ["clipboard-read", "clipboard-write"], ...options });
@@ -45,7 +45,7 @@ const settled = (page) => page.locator('#results[aria-busy="false"]').waitFor();
 const verdictIs = (page, name) => page.getByRole("heading", { name, exact: true }).waitFor();
 const focused = (page) => page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.textContent);
 
-/** The README's request, which is denied for its channel. */
+/** Enters the README's request, which is denied for its channel. */
 async function askAsAlice(page) {
   await page.locator("#subject").selectOption({ label: "alice (doctor)" });
   await page.locator("#group").selectOption("statistics");
@@ -110,7 +110,7 @@ consoleTest("markup in a policy stays text, and the CSP would stop it anyway", O
 
 consoleTest("a late reply does not replace a newer one", OPEN_URL, async (page) => {
   await askAsAlice(page);
-  // The next reply arrives whole, and is then held back: too late for an abort to stop it.
+  // Hold back the next reply after it has fully arrived, so that an abort can no longer stop it.
   await page.evaluate(() => {
     const original = window.fetch;
     window.fetch = async (...request) => {
@@ -180,7 +180,7 @@ consoleTest(
   { viewport: { width: 360, height: 740 }, colorScheme: "dark", hasTouch: true },
 );
 
-// Last, as it changes the policy.
+// This test must run last, because it changes the policy.
 consoleTest("the controls follow a reloaded policy, and keep their levels", OPEN_URL, async (page) => {
   await askAsAlice(page);
   const revision = async () => (await (await fetch(`${OPEN_URL}/v1/policy`)).json()).revision;

@@ -5,19 +5,19 @@
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
 use super::request_line::RequestLine;
-use crate::unpoisoned;
 
-pub(super) const HEAD_TIME: Duration = Duration::from_secs(10);
-/// Longer than the 2 minutes for which Caddy keeps a connection, so that we never close under it.
-const IDLE_TIME: Duration = Duration::from_secs(180);
+pub(super) const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+/// Longer than the 2 minutes for which Caddy keeps a connection, so that we never close one that it is about to use.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(180);
 
 #[derive(Clone)]
 pub(super) struct Activity(Arc<Mutex<State>>);
@@ -34,20 +34,20 @@ pub(super) enum Phase {
     New,
     /// A request's headers are coming.
     Head,
-    /// A route has the request, and its own time limits.
+    /// An endpoint has the request, and applies its own time limits.
     Busy,
     Idle,
 }
 
 /// A stream that reports what it reads.
-pub(super) struct Watched<S> {
+pub(super) struct WatchedStream<S> {
     pub(super) stream: S,
     activity: Activity,
     /// What has been read and encoded, and not yet passed on.
     pending: Vec<u8>,
 }
 
-impl<S> Watched<S> {
+impl<S> WatchedStream<S> {
     pub(super) fn new(stream: S, activity: Activity) -> Self {
         Self { stream, activity, pending: Vec::new() }
     }
@@ -64,30 +64,30 @@ impl Activity {
 
     /// The phase, and when its time is up.
     pub(super) fn deadline(&self) -> (Phase, Option<Instant>) {
-        let state = unpoisoned(self.0.lock());
+        let state = self.0.lock();
         let allowed = match state.phase {
-            Phase::New | Phase::Head => Some(HEAD_TIME),
+            Phase::New | Phase::Head => Some(HEAD_TIMEOUT),
             Phase::Busy => None,
-            Phase::Idle => Some(IDLE_TIME),
+            Phase::Idle => Some(IDLE_TIMEOUT),
         };
         (state.phase, allowed.map(|allowed| state.since + allowed))
     }
 
-    /// Gives whether the request's target may have had a fragment. A pipelined one was not seen, so it may.
+    /// Returns whether the request's target may have had a fragment. That is so for a pipelined request, whose
+    /// first line was not inspected.
     pub(super) fn begin_request(&self) -> bool {
-        let mut state = unpoisoned(self.0.lock());
+        let mut state = self.0.lock();
         state.phase = Phase::Busy;
         state.line != RequestLine::Complete
     }
 
     pub(super) fn end_request(&self) {
-        *unpoisoned(self.0.lock()) =
-            State { phase: Phase::Idle, since: Instant::now(), line: RequestLine::Awaited };
+        *self.0.lock() = State { phase: Phase::Idle, since: Instant::now(), line: RequestLine::Awaited };
     }
 
-    /// Gives what to read in place of these bytes, if they must change.
-    fn saw(&self, bytes: &[u8]) -> Option<Vec<u8>> {
-        let mut state = unpoisoned(self.0.lock());
+    /// Notes that these bytes were read. If they must be encoded, returns what to pass on instead.
+    fn on_read(&self, bytes: &[u8]) -> Option<Vec<u8>> {
+        let mut state = self.0.lock();
         match state.phase {
             Phase::Busy => return None,
             Phase::Idle => state.since = Instant::now(),
@@ -98,7 +98,7 @@ impl Activity {
     }
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
+impl<S: AsyncRead + Unpin> AsyncRead for WatchedStream<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -108,7 +108,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
             let before = buffer.filled().len();
             ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
             let read = buffer.filled().get(before..).filter(|bytes| !bytes.is_empty());
-            let Some(encoded) = read.and_then(|bytes| self.activity.saw(bytes)) else {
+            let Some(encoded) = read.and_then(|bytes| self.activity.on_read(bytes)) else {
                 return Poll::Ready(Ok(()));
             };
             buffer.set_filled(before);
@@ -120,7 +120,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
+impl<S: AsyncWrite + Unpin> AsyncWrite for WatchedStream<S> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(cx, bytes)
     }

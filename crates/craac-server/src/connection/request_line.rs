@@ -1,6 +1,6 @@
 //! Reads a request's first line on its way to the HTTP parser.
 //!
-//! The parser drops a fragment unseen, so that is noted here. It also refuses a target with a raw `"`, `<`,
+//! The parser silently drops a fragment, so that is noted here. It also refuses a target with a raw `"`, `<`,
 //! `>` or backtick, which clients do send and Envoy passes on. Those are percent-encoded, which keeps their meaning.
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -18,11 +18,18 @@ pub(super) enum RequestLine {
 }
 
 impl RequestLine {
-    /// Takes the next bytes of a request's head. If any had to be encoded, gives what to read in their place.
+    /// Takes the next bytes of a request's head. If any had to be encoded, returns what to pass on instead.
     pub(super) fn read(&mut self, bytes: &[u8]) -> Option<Vec<u8>> {
         let (mut encoded, mut copied) = (Vec::new(), 0);
+        let mut state = *self;
         for (index, &byte) in bytes.iter().enumerate() {
-            *self = match (*self, byte) {
+            // Most of a line is such bytes, and the match below is slow to say that they change nothing.
+            if matches!(state, Self::Path | Self::Rest)
+                && matches!(byte, b'-'..=b'9' | b'A'..=b'Z' | b'a'..=b'z')
+            {
+                continue;
+            }
+            state = match (state, byte) {
                 (Self::Complete | Self::HasFragment, _) => break,
                 (Self::Awaited, b'\r' | b'\n' | b' ' | b'\t') => Self::Awaited,
                 (_, b'\n') => Self::Complete,
@@ -43,6 +50,7 @@ impl RequestLine {
                 _ => Self::Rest,
             };
         }
+        *self = state;
         (copied > 0).then(|| [&encoded, bytes.get(copied..).unwrap_or_default()].concat())
     }
 }

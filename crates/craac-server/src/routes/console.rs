@@ -1,15 +1,11 @@
-//! The console's files. They hold nothing of the policy, so they are open; its data needs `admin`.
-
-use std::sync::Arc;
+//! The console's files. They hold nothing of the policy, so they are open. The data that they load needs `admin`.
 
 use axum::Router;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use hyper::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
-
-use crate::server::Shared;
 
 /// Only these files run, they talk only to this server, and no string can become markup.
 const SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
@@ -25,7 +21,6 @@ macro_rules! files {
     };
 }
 
-const PAGE: File = ("/", "text/html; charset=utf-8", include_str!("../../console/src/index.html"));
 const FILES: &[File] = &files! {
     "image/svg+xml": ["icon.svg"],
     "text/css; charset=utf-8": ["page.css", "simulator.css", "analysis.css"],
@@ -35,14 +30,37 @@ const FILES: &[File] = &files! {
     ],
 };
 
-pub(super) fn routes() -> Router<Arc<Shared>> {
-    let add = |router: Router<_>, &(path, media_type, text): &File| {
-        router.route(path, get(move || std::future::ready(respond(media_type, text))))
+pub(super) fn routes() -> Router {
+    let add = |router: Router, &(path, media_type, text): &File| {
+        router.route(path, get(move || file(media_type, text)))
     };
-    FILES.iter().chain([&PAGE]).fold(Router::new(), add)
+    FILES.iter().fold(Router::new().route("/", get(page)), add)
 }
 
-fn respond(media_type: &'static str, text: &'static str) -> impl IntoResponse + use<> {
+/// The console's page
+#[utoipa::path(
+    get, path = "/", operation_id = "console", tag = "Administration", security(),
+    responses((status = 200, description = "The console's page.", body = String, content_type = "text/html")),
+)]
+async fn page() -> Response {
+    file("text/html; charset=utf-8", include_str!("../../console/src/index.html")).await
+}
+
+/// A file that the console's page loads
+///
+/// The names may change in any release.
+#[utoipa::path(
+    get, path = "/console/{file}", operation_id = "consoleFile", tag = "Administration", security(),
+    params(("file" = String, Path, description = "The file's name.", min_length = 1)),
+    responses(
+        (
+            status = 200, description = "The file.",
+            content((String = "image/svg+xml"), (String = "text/css"), (String = "text/javascript")),
+        ),
+        (status = 404),
+    ),
+)]
+async fn file(media_type: &'static str, text: &'static str) -> Response {
     let headers = [
         (CONTENT_TYPE, media_type),
         (CONTENT_SECURITY_POLICY, SECURITY_POLICY),
@@ -51,5 +69,5 @@ fn respond(media_type: &'static str, text: &'static str) -> impl IntoResponse + 
         // After an upgrade, old modules must not be mixed with new ones.
         (CACHE_CONTROL, "no-cache"),
     ];
-    (headers, text)
+    (headers, text).into_response()
 }

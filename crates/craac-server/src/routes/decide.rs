@@ -1,46 +1,64 @@
 //! `POST /v1/decide`.
 
 use std::pin::pin;
+use std::sync::Arc;
 
+use axum::extract::{Request, State};
 use axum::response::Response;
 use craac_core::Answer;
-use craac_core::internal::{Detail, Dialect};
-use hyper::body::Incoming;
+use craac_core::internal::{Detail, Dialect, RequestParts};
+use craac_engine::Api;
 use hyper::http::request::Parts;
 use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::wire::{begin_call, finish_call, json};
-use crate::call::Call;
-use crate::connection::Peer;
-use crate::decision_log::Lines;
-use crate::metrics::Api;
+use super::call;
+use super::schemas::{DecideRequest, Revision};
+use super::state::ApiState;
+use super::wire::{RequestBody, json};
+use crate::peer::Peer;
 use crate::problem::Problem;
-use crate::server::Shared;
 
-#[derive(Serialize)]
-struct Decided<'d> {
+pub(super) const PATH: &str = "/v1/decide";
+
+/// A decision in full. `craac eval --json` prints the same.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Decision)]
+pub struct DecideResponse<'d> {
+    /// The decision and its explanation.
     #[serde(flatten)]
-    answer: Answer<'d>,
-    id: &'d str,
-    revision: &'d str,
+    pub answer: Answer<'d>,
+    /// The id in the decision log.
+    pub id: &'d str,
+    /// The revision of the policy that decided.
+    #[schema(value_type = Revision)]
+    pub revision: &'d str,
 }
 
-pub(super) async fn decide(
-    shared: &Shared,
-    head: &Parts,
+/// Decide, and explain
+///
+/// Needs the `decide` scope. The body is read as JSON whatever its content type.
+#[utoipa::path(
+    post, path = PATH, tag = "Decisions", request_body = DecideRequest,
+    responses((status = 200, description = "A permit or a denial.", body = DecideResponse)),
+)]
+pub(super) async fn decide(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+    let (head, body) = request.into_parts();
+    answer(&state, Peer::of(&head), &head, body).await
+}
+
+pub(super) async fn answer(
+    state: &ApiState,
     peer: Peer,
-    body: Incoming,
+    head: &Parts,
+    body: impl RequestBody,
 ) -> Result<Response, Problem> {
-    let (call, body) = begin_call(shared, head, peer, body, Api::Decide).await?;
-    Ok(finish_call(&call, &body, pin!(answer(&call, &body))).await)
-}
-
-async fn answer(call: &Call<'_>, body: &[u8]) -> Result<Response, Problem> {
-    let (decider, request) = (call.decider(), craac_core::Request::from_json(body)?);
-    let evidence = call.evidence(&request.context, Dialect::Craac).await?;
-    let judgement = decider.judge(call.case(&request, &evidence), Detail::Trace).await;
-    let mut lines = Lines::default();
-    call.record(&mut lines, &judgement, None);
-    call.flush(lines).await?;
-    Ok(json(&Decided { answer: judgement.answer(), id: call.id(), revision: decider.core().revision() }))
+    let (call, body) = call::begin_with_body(state, peer, head, body, Api::Decide).await?;
+    let answer = pin!(async {
+        let request =
+            call.read(RequestParts::parse(&body, Dialect::Craac)?.into_request()?, Dialect::Craac).await?;
+        let answer = call.decide(&request, Detail::Trace).await?.answer();
+        Ok(json(&DecideResponse { answer, id: call.id(), revision: call.revision() }))
+    });
+    Ok(call::end_with_answer(&call, &body, answer).await)
 }

@@ -1,85 +1,80 @@
-//! The routes. Each is a thin translation around the one decision path.
+//! The endpoints. Each reads its wire form, asks the engine, and writes the outcome back.
 
 mod authzen;
+mod call;
 mod console;
 mod decide;
+mod direct;
 mod gateway;
+mod layers;
 mod openapi;
 mod policy;
 mod probes;
+mod schemas;
 mod signals;
 mod simulate;
+mod state;
 mod wire;
 
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::Request;
-use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post, put};
-use hyper::body::Incoming;
-use hyper::header::ALLOW;
-use hyper::{Method, StatusCode};
-use tower::Service;
+use craac_engine::Engine;
+use hyper::StatusCode;
 
-pub(crate) use gateway::is_for_gateways;
-use wire::check_headers;
-pub(crate) use wire::{MOST_HEADER_BYTES, MOST_HEADER_LINES};
+pub use decide::DecideResponse;
 
-use crate::connection::Peer;
+use crate::callers::Callers;
+use crate::connection::HttpService;
+use crate::metrics::ErrorCounter;
 use crate::problem::Problem;
-use crate::server::Shared;
+use crate::settings::GatewaySettings;
+use crate::stopping::Stopping;
+use direct::Direct;
+use state::{ApiState, GatewayState};
 
-type State = axum::extract::State<Arc<Shared>>;
+/// What the endpoints are built from. Each group of them is handed only the parts that it uses.
+pub(crate) struct Endpoints {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) callers: Arc<Callers>,
+    pub(crate) gateway: GatewaySettings,
+    pub(crate) public_url: Option<String>,
+    pub(crate) scheme: &'static str,
+    pub(crate) errors: ErrorCounter,
+    pub(crate) stopping: Stopping,
+}
 
-const DECIDE: &str = "/v1/decide";
-
-/// The routes that give one decision are on the path of every request to a site, so they are called directly.
-/// The router would box and copy each request, which is a tenth of its cost.
-pub(crate) async fn answer(
-    shared: &Shared,
-    router: &Router,
-    peer: Peer,
-    request: Request<Incoming>,
-) -> Response {
-    let (mut head, body) = request.into_parts();
-    let path = head.uri.path();
-    if is_for_gateways(path) {
-        return gateway::check(shared, &head, peer).await;
+impl Endpoints {
+    pub(crate) fn into_service(self) -> impl HttpService {
+        let Self { engine, callers, gateway, public_url, scheme, errors, stopping } = self;
+        let api = Arc::new(ApiState { engine: engine.clone(), callers });
+        let gateway = Arc::new(GatewayState { api: api.clone(), settings: gateway });
+        let router = api_routes()
+            .with_state(api)
+            .merge(gateway::routes(gateway.clone()))
+            .merge(authzen::metadata_routes(public_url, scheme))
+            .merge(probes::routes(engine, stopping))
+            .merge(console::routes())
+            .route("/openapi.json", get(openapi::document))
+            .method_not_allowed_fallback(async || {
+                Problem::new(
+                    StatusCode::METHOD_NOT_ALLOWED,
+                    "this route takes another method; see the Allow header",
+                )
+            })
+            .fallback(async || Problem::not_found("there is no such route; /openapi.json lists them"));
+        Direct { router: layers::around(router, errors.clone()), state: gateway, errors }
     }
-    let outcome = match (check_headers(&head.uri, &head.headers), path) {
-        (Err(problem), _) => Err(problem),
-        (_, DECIDE | authzen::EVALUATION) if head.method != Method::POST => {
-            return ([(ALLOW, "POST")], wrong_method()).into_response();
-        }
-        (_, DECIDE) => decide::decide(shared, &head, peer, body).await,
-        (_, authzen::EVALUATION) => authzen::evaluation(shared, &head, peer, body).await,
-        _ => {
-            head.extensions.insert(peer);
-            let Ok(response) = Box::pin(router.clone().call(Request::from_parts(head, body))).await;
-            return response;
-        }
-    };
-    outcome.unwrap_or_else(IntoResponse::into_response)
 }
 
-fn wrong_method() -> Problem {
-    Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method; see the Allow header")
-}
-
-pub(crate) fn router(shared: Arc<Shared>) -> Router {
+/// The endpoints that authenticate their caller and speak JSON.
+fn api_routes() -> Router<Arc<ApiState>> {
     Router::new()
+        .route(decide::PATH, post(decide::decide))
         .route("/v1/signals/{name}", put(signals::write).delete(signals::withdraw))
         .route("/v1/policy", get(policy::describe))
         .route("/v1/policy/analysis", get(policy::analyze))
         .route("/v1/simulate", post(simulate::simulate))
         .merge(authzen::routes())
-        .merge(console::routes())
-        .route("/healthz", get(probes::liveness))
-        .route("/readyz", get(probes::readiness))
-        .route("/metrics", get(probes::metrics))
-        .route("/openapi.json", get(openapi::document))
-        .method_not_allowed_fallback(async || wrong_method())
-        .fallback(async || Problem::not_found("there is no such route; /openapi.json lists them"))
-        .with_state(shared)
 }

@@ -1,32 +1,63 @@
-//! The open routes that monitoring reads.
+//! The open endpoints that monitoring reads.
 
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::State;
 use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use craac_engine::Engine;
 use hyper::header::CONTENT_TYPE;
+use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::State;
-use super::wire::json_text;
-use crate::long_work;
+use super::wire::json;
 use crate::problem::Problem;
+use crate::stopping::Stopping;
 
-pub(super) async fn liveness() -> Response {
-    json_text("{\"status\":\"ok\"}\n")
+#[derive(Serialize, ToSchema)]
+struct Status {
+    status: &'static str,
 }
 
-pub(super) async fn readiness(shared: State) -> Result<Response, Problem> {
-    if shared.is_stopping() {
+pub(super) fn routes(engine: Arc<Engine>, stopping: Stopping) -> Router {
+    Router::new()
+        .route("/healthz", get(liveness))
+        .route("/readyz", get(readiness).with_state((engine.clone(), stopping)))
+        .route("/metrics", get(metrics).with_state(engine))
+}
+
+/// Whether the process answers
+#[utoipa::path(
+    get, path = "/healthz", tag = "Monitoring", security(),
+    responses((status = 200, description = "It does.", body = Status)),
+)]
+async fn liveness() -> Response {
+    json(&Status { status: "ok" })
+}
+
+/// Whether to send it requests
+///
+/// It is not ready until every issuer's keys have loaded, nor while it is stopping.
+#[utoipa::path(
+    get, path = "/readyz", tag = "Monitoring", security(),
+    responses((status = 200, description = "It is ready.", body = Status), (status = 503)),
+)]
+async fn readiness(State((engine, stopping)): State<(Arc<Engine>, Stopping)>) -> Result<Response, Problem> {
+    if stopping.is_set() {
         Err(Problem::unavailable("the server is stopping"))
-    } else if !shared.has_had_keys() {
+    } else if !engine.is_ready() {
         Err(Problem::unavailable("the keys of an issuer have not loaded"))
     } else {
-        Ok(json_text("{\"status\":\"ready\"}\n"))
+        Ok(json(&Status { status: "ready" }))
     }
 }
 
-pub(super) async fn metrics(shared: State) -> impl IntoResponse {
-    // It grows with the policy's groups.
-    let text = long_work::run(|| {
-        let policies: Vec<_> = shared.policies().collect();
-        shared.metrics.encode(&shared.providers, policies.iter().map(|loaded| (loaded.role, &loaded.decider)))
-    });
-    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
+/// Metrics for Prometheus
+#[utoipa::path(
+    get, path = "/metrics", tag = "Monitoring", security(),
+    responses((status = 200, description = "Metrics for Prometheus.", body = String)),
+)]
+async fn metrics(engine: State<Arc<Engine>>) -> impl IntoResponse {
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], engine.encode_metrics())
 }

@@ -1,60 +1,84 @@
 //! `PUT` and `DELETE /v1/signals/{name}`.
 
 use std::pin::pin;
+use std::sync::Arc;
 
-use axum::extract::Request;
+use axum::extract::{Request, State};
 use craac_context::{SignalError, SignalSubject};
-use craac_core::internal::{excerpt, parse_object};
+use craac_core::internal::{FieldError, excerpt, parse_object};
+use craac_engine::{Engine, long_work};
 use hyper::StatusCode;
 use hyper::http::request::Parts;
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
-use super::State;
+use super::schemas::Signal;
+use super::state::ApiState;
 use super::wire::{parameter, read_body};
-use crate::callers::Need;
-use crate::connection::Peer;
-use crate::long_work;
+use crate::callers::Permission;
 use crate::problem::Problem;
-use crate::server::Shared;
 
-pub(super) async fn write(shared: State, request: Request) -> Result<StatusCode, Problem> {
+/// Set a signal until its `ttl` ends
+///
+/// The caller's `signals` must list the name.
+#[utoipa::path(
+    put, path = "/v1/signals/{name}", operation_id = "writeSignal", tag = "Signals", request_body = Signal,
+    params(("name" = String, Path, description = "The name of a signal source.", min_length = 1)),
+    responses((status = 204, description = "It is stored."), (status = 404)),
+)]
+pub(super) async fn write(state: State<Arc<ApiState>>, request: Request) -> Result<StatusCode, Problem> {
     let (head, body) = request.into_parts();
-    let name = admit(&shared, &head)?;
-    // Left unread, it would turn a signal about one subject into one about nobody.
+    let name = admit(&state, &head)?;
+    // If it were ignored, a signal about one subject would be stored as a global one.
     if parameter(&head.uri, "subject")?.is_some() {
         return Err(Problem::bad_field("subject", "belongs in the body of a PUT"));
     }
     let body = read_body(body).await?;
-    long_work::poll_if(long_work::is_large(&body), pin!(store_body(&shared, &name, &body))).await
+    long_work::poll_if(long_work::is_large(&body), pin!(store(&state.engine, &name, &body))).await
 }
 
-async fn store_body(shared: &Shared, name: &str, body: &[u8]) -> Result<StatusCode, Problem> {
+async fn store(engine: &Engine, name: &str, body: &[u8]) -> Result<StatusCode, Problem> {
     let mut body = parse_object(body)?;
     let subject = read_subject(body.remove("subject").unwrap_or_default())?;
     let value = body.remove("value").filter(|value| !value.is_null());
     if let Some(key) = body.keys().next() {
-        return Err(Problem::bad_field(&excerpt(key), "unknown field; use `value` and `subject`"));
+        return Err(FieldError::new(excerpt(key), "unknown field")
+            .with_help("use `value` and `subject`")
+            .into());
     }
-    let value = value.ok_or_else(|| Problem::bad_field("value", "is missing; DELETE withdraws a signal"))?;
-    store(shared, name, subject, Some(value)).await
+    let missing = || FieldError::new("value", "is missing").with_help("DELETE withdraws a signal");
+    engine.write_signal(name, subject.as_ref(), Some(value.ok_or_else(missing)?)).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
-pub(super) async fn withdraw(shared: State, head: Parts) -> Result<StatusCode, Problem> {
-    let name = admit(&shared, &head)?;
+/// Withdraw a signal
+///
+/// The caller's `signals` must list the name.
+#[utoipa::path(
+    delete, path = "/v1/signals/{name}", operation_id = "withdrawSignal", tag = "Signals",
+    params(
+        ("name" = String, Path, description = "The name of a signal source.", min_length = 1),
+        ("subject" = Option<String>, Query, description = "The subject's id, for a per-subject signal."),
+        ("subject_type" = Option<String>, Query, description = "The subject's type, if it is not the default one."),
+    ),
+    responses((status = 204, description = "It is not there now."), (status = 400), (status = 404)),
+)]
+pub(super) async fn withdraw(state: State<Arc<ApiState>>, head: Parts) -> Result<StatusCode, Problem> {
+    let name = admit(&state, &head)?;
     let kind = parameter(&head.uri, "subject_type")?;
     let subject = parameter(&head.uri, "subject")?.map(|id| SignalSubject { kind, id });
-    store(&shared, &name, subject, None).await
+    state.engine.write_signal(&name, subject.as_ref(), None).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
-/// Gives the signal's name. A known caller is told that a name is undeclared before that it is not theirs.
-fn admit(shared: &Shared, head: &Parts) -> Result<String, Problem> {
+/// Returns the signal's name. A caller that may write any signal gets a 404 for an undeclared one, not a 403.
+fn admit(state: &ApiState, head: &Parts) -> Result<String, Problem> {
     let name = percent_decode_str(head.uri.path().rsplit('/').next().unwrap_or_default()).decode_utf8_lossy();
-    shared.callers.admit(head, Peer::of(head), Need::AnySignal)?;
-    if !shared.policies().any(|policy| policy.decider.declares_signal(&name)) {
+    state.admit(head, Permission::AnySignal)?;
+    if !state.engine.declares_signal(&name) {
         return Err(SignalError::Undeclared.into());
     }
-    shared.callers.admit(head, Peer::of(head), Need::Signal(&name))?;
+    state.admit(head, Permission::Signal(&name))?;
     Ok(name.into())
 }
 
@@ -65,27 +89,5 @@ fn read_subject(subject: Value) -> Result<Option<SignalSubject>, Problem> {
         (Value::String(id), ..) => Ok(Some(SignalSubject { kind: None, id: id.clone() })),
         (_, kind @ Some(_), Some(id)) => Ok(Some(SignalSubject { kind, id })),
         _ => Err(Problem::bad_field("subject", "must be an id, or an object with `type` and `id`")),
-    }
-}
-
-/// A signal that only the shadow policy declares is taken too, so that it can be tried out.
-async fn store(
-    shared: &Shared,
-    name: &str,
-    subject: Option<SignalSubject>,
-    value: Option<Value>,
-) -> Result<StatusCode, Problem> {
-    let policy = shared.policies().find(|policy| policy.decider.declares_signal(name));
-    policy.ok_or(SignalError::Undeclared)?.decider.write_signal(name, subject.as_ref(), value).await?;
-    Ok(StatusCode::NO_CONTENT)
-}
-
-impl From<SignalError> for Problem {
-    fn from(error: SignalError) -> Self {
-        match error {
-            SignalError::Undeclared => Self::not_found("the policy has no signal source of this name"),
-            SignalError::Invalid(error) => error.into(),
-            SignalError::NotStored(why) => Self::unavailable(why),
-        }
     }
 }

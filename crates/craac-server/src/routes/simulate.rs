@@ -1,72 +1,92 @@
-//! `POST /v1/simulate`: a what-if, at any levels and under any strategy. It is not a decision.
+//! `POST /v1/simulate`, which answers at any levels and under any strategy. It is neither counted nor logged.
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::SystemTime;
 
-use axum::extract::Request;
+use axum::extract::{Request, State};
 use axum::response::Response;
-use craac_context::{Case, Judgement, Supposition};
-use craac_core::internal::{Attribute, Dialect, Object, RequestParts, parse_object};
-use craac_core::{Answer, Levels, Policy, RequestError};
+use craac_core::internal::{Attribute, CompiledPolicy, Dialect, RequestParts, parse_object};
+use craac_core::{Answer, Decision, Effect};
+use craac_engine::{Assumptions, Authorizer, Evaluation, long_work};
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::Value;
+use utoipa::ToSchema;
 
-use super::State;
-use super::policy::unknown_strategy;
+use super::schemas::{Revision, SimulateRequest};
+use super::state::ApiState;
 use super::wire::{json, read_body};
-use crate::callers::Need;
-use crate::connection::Peer;
-use crate::long_work;
-use crate::metrics::verdict;
+use crate::callers::Permission;
 use crate::problem::Problem;
-use crate::server::Shared;
 
-#[derive(Serialize)]
-struct Simulated<'s> {
+#[derive(Serialize, ToSchema)]
+struct Simulation<'s> {
     #[serde(flatten)]
     answer: Answer<'s>,
+    #[schema(value_type = Revision)]
     revision: &'s str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    sweep: Option<Value>,
+    #[schema(nullable = false)]
+    sweep: Option<Sweep<'s>>,
 }
 
-pub(super) async fn simulate(shared: State, request: Request) -> Result<Response, Problem> {
+/// The decision at every pair of levels of two attributes.
+#[derive(Serialize, ToSchema)]
+struct Sweep<'s> {
+    /// One list for each row.
+    cells: Vec<Vec<SweepCell>>,
+    columns: SweepAxis<'s>,
+    rows: SweepAxis<'s>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct SweepAxis<'s> {
+    attribute: &'s str,
+    levels: Vec<i64>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct SweepCell {
+    decision: Effect,
+    #[schema(minimum = 0, maximum = 1)]
+    rloa: Option<f64>,
+}
+
+/// Ask what would be decided
+///
+/// Needs the `admin` scope. The context's levels count even for attributes that have sources. Signals and
+/// look-ups are not read, and nothing is logged or counted.
+#[utoipa::path(
+    post, path = "/v1/simulate", tag = "Administration", request_body = SimulateRequest,
+    responses((status = 200, description = "What the decision would be.", body = Simulation)),
+)]
+pub(super) async fn simulate(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
     let (head, body) = request.into_parts();
-    shared.callers.admit(&head, Peer::of(&head), Need::Admin)?;
+    state.admit(&head, Permission::Admin)?;
     let body = read_body(body).await?;
-    // A sweep is up to 256 decisions, and a what-if is in no hurry.
-    long_work::poll_if(true, pin!(answer(&shared, &body))).await
+    let live = state.live_policy()?;
+    // A sweep makes up to 256 decisions, so a simulation always counts as long work.
+    long_work::poll_if(true, pin!(answer(&live.authorizer, &body))).await
 }
 
-async fn answer(shared: &Shared, body: &[u8]) -> Result<Response, Problem> {
-    let mut body = parse_object(body)?;
-    let (live, now) = (shared.live_policy()?, SystemTime::now());
-    let (decider, policy) = (&live.decider, live.decider.core());
+async fn answer(authorizer: &Authorizer, body: &[u8]) -> Result<Response, Problem> {
+    let (policy, mut body) = (authorizer.core(), parse_object(body)?);
     let strategy = match body.remove("strategy").unwrap_or_default() {
         Value::Null => None,
-        Value::String(name) => Some(policy.strategy(&name).ok_or_else(|| unknown_strategy(policy, &name))?),
+        Value::String(name) => Some(policy.strategy(&name)?),
         _ => return Err(Problem::bad_field("strategy", "must be a string")),
     };
     let axes = read_axes(policy, &body.remove("sweep").unwrap_or_default())?;
-    let craac_core::Request { subject, action, resource, context, .. } =
-        &RequestParts::read(body, Dialect::Craac)?.complete()?;
-    let evidence = &decider.evidence(context, Dialect::Craac, now, None).await?;
-    let supposition = Supposition { levels: every_level(policy, context)?, strategy };
-    let judgement = decider.suppose(Case { subject, action, resource, context, evidence, now }, supposition);
-    let sweep = axes.map(|[rows, columns]| sweep(&judgement, rows, columns));
-    Ok(json(&Simulated { answer: judgement.answer(), revision: policy.revision(), sweep }))
+    let request =
+        authorizer.read(RequestParts::read(body, Dialect::Craac)?.into_request()?, SystemTime::now()).await?;
+    let question = request.question();
+    let levels = policy.assumed_levels(question.context)?;
+    let evaluation = authorizer.simulate(question, Assumptions { levels, strategy });
+    let sweep = axes.map(|[rows, columns]| Sweep::new(&evaluation, rows, columns));
+    Ok(json(&Simulation { answer: evaluation.answer(), revision: policy.revision(), sweep }))
 }
 
-/// Here the context's word is taken even for an attribute that has sources.
-fn every_level(policy: &Policy, context: &Object) -> Result<Levels, RequestError> {
-    policy.attributes().iter().try_fold(Levels::default(), |levels, attribute| {
-        let step = context.get(&attribute.name).map_or(Ok(0), |level| attribute.read_json(level));
-        let refuse = |problem| RequestError::new(format_args!("context.{}", attribute.name), problem);
-        Ok(levels.with(attribute.index, step.map_err(refuse)?))
-    })
-}
-
-fn read_axes<'p>(policy: &'p Policy, sweep: &Value) -> Result<Option<[&'p Attribute; 2]>, Problem> {
+fn read_axes<'p>(policy: &'p CompiledPolicy, sweep: &Value) -> Result<Option<[&'p Attribute; 2]>, Problem> {
     let attribute = |name: &Value| policy.attribute(name.as_str()?);
     let axes = match sweep.as_array().map(Vec::as_slice) {
         None if sweep.is_null() => return Ok(None),
@@ -78,17 +98,18 @@ fn read_axes<'p>(policy: &'p Policy, sweep: &Value) -> Result<Option<[&'p Attrib
     Ok(Some(axes.into()))
 }
 
-/// The decision at every pair of levels of two attributes, with the others as they are.
-fn sweep(judgement: &Judgement<'_>, rows: &Attribute, columns: &Attribute) -> Value {
-    let axis = |attribute: &Attribute| {
-        let levels: Vec<_> = (1..=attribute.top()).map(|step| attribute.level(step)).collect();
-        json!({ "attribute": attribute.name, "levels": levels })
-    };
-    let cell = |row, column| {
-        let levels = judgement.decision.levels().with(rows.index, row).with(columns.index, column);
-        let decision = judgement.grant().decide(&levels);
-        json!({ "decision": verdict(decision.is_permit()), "rloa": decision.rloa() })
-    };
-    let row = |row| (1..=columns.top()).map(|column| cell(row, column)).collect::<Value>();
-    json!({ "rows": axis(rows), "columns": axis(columns), "cells": (1..=rows.top()).map(row).collect::<Value>() })
+impl<'s> Sweep<'s> {
+    fn new(evaluation: &Evaluation<'_>, rows: &'s Attribute, columns: &'s Attribute) -> Self {
+        let axis = |attribute: &'s Attribute| SweepAxis {
+            attribute: &attribute.name,
+            levels: (1..=attribute.top()).filter_map(|rank| attribute.level(rank)).collect(),
+        };
+        let cell = |decision: &Decision<'_>| SweepCell {
+            decision: if decision.is_permit() { Effect::Permit } else { Effect::Deny },
+            rloa: decision.rloa(),
+        };
+        let cells =
+            evaluation.sweep(rows, columns).iter().map(|row| row.iter().map(cell).collect()).collect();
+        Self { cells, columns: axis(columns), rows: axis(rows) }
+    }
 }

@@ -1,4 +1,4 @@
-//! Defaults, then the file, then variables, then flags.
+//! Reads the settings in layers. The file overrides the defaults, variables override it, and flags override all.
 
 use std::path::{Path, PathBuf};
 
@@ -6,7 +6,8 @@ use config::builder::DefaultState;
 use config::{Config, ConfigBuilder, ConfigError, File, FileFormat, Value};
 use craac_core::internal::decode;
 
-use super::{Settings, messages};
+use super::Settings;
+use super::error::{LoadError, SettingsError, check_syntax};
 
 type Layers = ConfigBuilder<DefaultState>;
 
@@ -28,7 +29,7 @@ enum Kind {
     List,
 }
 
-/// `[]` stands for a caller's number.
+/// Every setting, so that each has a variable. `[]` means a caller's number. A test compares it with [`Settings`].
 const KEYS: [(&str, Kind); 27] = [
     ("listen", Kind::Plain),
     ("policy", Kind::Path),
@@ -61,19 +62,18 @@ const KEYS: [(&str, Kind); 27] = [
 
 impl Settings {
     /// Reads the file that the flags or `CRAAC_CONFIG` name, the `CRAAC_*` variables and the flags.
-    pub fn load(flags: &Flags) -> Result<Self, String> {
+    pub fn load(flags: &Flags) -> Result<Self, SettingsError> {
         let named = || std::env::var_os("CRAAC_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from);
         let path = flags.config.clone().or_else(named);
-        let origin =
-            path.as_ref().map_or("settings".into(), |path| format!("settings from {}", path.display()));
         let load = || {
             let mut layers = Config::builder();
             if let Some(path) = &path {
                 layers = layers.add_source(read_file(path)?);
             }
-            add_flags(add_variables(layers)?, flags)?.build()?.try_deserialize()
+            let config = add_flags(add_variables(layers)?, flags)?.build()?;
+            config.clone().try_deserialize().map_err(|error| LoadError::from(error).redacted(&config))
         };
-        load().map_err(|error| format!("{origin}: {}", messages::describe(error)))
+        load().map_err(|cause| SettingsError::Load { file: path, cause })
     }
 
     /// The `CRAAC_*` variables that may be misspelt settings. Those of Kubernetes' services are left out.
@@ -90,15 +90,12 @@ impl Settings {
 }
 
 /// The file's settings, with its paths made relative to the file.
-fn read_file(path: &Path) -> Result<Config, ConfigError> {
-    let bytes = std::fs::read(path).map_err(|error| ConfigError::Message(error.to_string()))?;
-    let text = decode(&bytes).map_err(|error| {
-        let line = error.errors().first().map_or(1, |error| error.line);
-        ConfigError::Message(format!("line {line} is not UTF-8 text"))
-    })?;
-    let file = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build();
-    let file =
-        file.map_err(|error| messages::invisible_character(&text).map_or(error, ConfigError::Message))?;
+fn read_file(path: &Path) -> Result<Config, LoadError> {
+    let bytes = std::fs::read(path)?;
+    let text = decode(&bytes)
+        .map_err(|error| LoadError::FileEncoding(error.errors().first().map_or(1, |it| it.line)))?;
+    check_syntax(&text)?;
+    let file = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build()?;
     let callers = file.get_array("callers").map_or(0, |callers| callers.len());
     let mut layers = Config::builder().add_source(file.clone());
     for (pattern, _) in KEYS.iter().filter(|(_, kind)| *kind == Kind::Path) {
@@ -109,14 +106,14 @@ fn read_file(path: &Path) -> Result<Config, ConfigError> {
             }
         }
     }
-    layers.build()
+    Ok(layers.build()?)
 }
 
 /// Only known keys count: Kubernetes sets `CRAAC_PORT` and the like by itself.
-fn add_variables(mut layers: Layers) -> Result<Layers, ConfigError> {
+fn add_variables(mut layers: Layers) -> Result<Layers, LoadError> {
     for (name, text) in std::env::vars_os() {
         let Some((key, kind)) = name.to_str().and_then(key_of).filter(|_| !text.is_empty()) else { continue };
-        let text = text.to_str().ok_or_else(|| ConfigError::Message(format!("{key} is not UTF-8")))?;
+        let text = text.to_str().ok_or_else(|| LoadError::VariableEncoding(key.clone()))?;
         let items = || text.split(',').map(str::trim).filter(|item| !item.is_empty()).collect::<Vec<_>>();
         layers =
             layers.set_override(key, if kind == Kind::List { Value::from(items()) } else { text.into() })?;
@@ -142,4 +139,68 @@ fn add_flags(layers: Layers, flags: &Flags) -> Result<Layers, ConfigError> {
         .set_override_option("listen", flags.listen.as_deref())?
         .set_override_option("decision_log.path", flags.decision_log.as_deref())?
         .set_override_option("shadow_policy", flags.shadow_policy.as_deref())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use serde::Deserialize;
+    use serde::de::{Error, Visitor};
+
+    use super::super::*;
+    use super::KEYS;
+
+    /// A deserializer that fails with the names of the fields that it is asked for.
+    struct FieldNames;
+
+    #[derive(Debug, thiserror::Error)]
+    #[error("{0:?}")]
+    struct Fields(&'static [&'static str]);
+
+    impl Error for Fields {
+        fn custom<T>(_: T) -> Self {
+            Self(&[])
+        }
+    }
+
+    impl<'de> serde::Deserializer<'de> for FieldNames {
+        type Error = Fields;
+
+        fn deserialize_struct<V: Visitor<'de>>(
+            self,
+            _: &str,
+            fields: &'static [&'static str],
+            _: V,
+        ) -> Result<V::Value, Fields> {
+            Err(Fields(fields))
+        }
+
+        fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Fields> {
+            Err(Fields(&[]))
+        }
+
+        serde::forward_to_deserialize_any! {
+            bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit
+            unit_struct newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+        }
+    }
+
+    fn keys<T: Deserialize<'static>>(prefix: &str) -> Vec<String> {
+        T::deserialize(FieldNames).err().unwrap().0.iter().map(|field| format!("{prefix}{field}")).collect()
+    }
+
+    #[test]
+    fn every_setting_has_a_variable() {
+        let keys_under = |key: String| match key.as_str() {
+            "tls" => keys::<TlsSettings>("tls."),
+            "callers" => keys::<CallerSettings>("callers[]."),
+            "decision_log" => keys::<LogSettings>("decision_log."),
+            "gateway" => keys::<GatewaySettings>("gateway."),
+            "signals" => keys::<SignalSettings>("signals."),
+            _ => vec![key],
+        };
+        let declared: BTreeSet<_> = keys::<Settings>("").into_iter().flat_map(keys_under).collect();
+        assert_eq!(declared, KEYS.iter().map(|(key, _)| key.to_string()).collect());
+    }
 }

@@ -1,16 +1,18 @@
 //! What an operator can set.
 
+mod error;
 mod layers;
-mod messages;
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
 use craac_context::RedisSettings;
+use craac_engine::{LogConfig, OnFailure};
 use ipnet::IpNet;
 use serde::de::{DeserializeOwned, Error, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
 
+pub use error::SettingsError;
 pub use layers::Flags;
 
 /// The settings of a server. They have no `Debug`, since a Redis URL can hold a password.
@@ -42,9 +44,9 @@ pub struct Settings {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
-    /// For people.
+    /// Lines for people to read.
     Text,
-    /// One object a line.
+    /// One JSON object on each line.
     Json,
 }
 
@@ -79,18 +81,16 @@ pub(crate) enum Scope {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct LogSettings {
-    pub(crate) path: Option<PathBuf>,
+    path: Option<PathBuf>,
     #[serde(deserialize_with = "choice")]
-    pub(crate) on_failure: OnFailure,
-    pub(crate) mask: Vec<String>,
+    on_failure: OnFailure,
+    mask: Vec<String>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum OnFailure {
-    #[default]
-    Refuse,
-    Drop,
+impl From<LogSettings> for LogConfig {
+    fn from(LogSettings { path, on_failure, mask }: LogSettings) -> Self {
+        Self { path, on_failure, mask }
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -112,18 +112,14 @@ pub(crate) struct SignalSettings {
 }
 
 impl SignalSettings {
-    /// `None` if signals stay in memory.
-    pub(crate) fn redis(&self) -> Result<Option<RedisSettings>, String> {
+    /// Returns `None` if signals stay in memory.
+    pub(crate) fn redis(&self) -> Result<Option<RedisSettings>, SettingsError> {
         if self.redis_cert.is_some() != self.redis_key.is_some() {
-            return Err(
-                "a certificate for Redis needs both `signals.redis_cert` and `signals.redis_key`".into()
-            );
+            return Err(SettingsError::IncompleteRedisIdentity);
         }
         let (ca, identity) = (self.redis_ca.clone(), self.redis_cert.clone().zip(self.redis_key.clone()));
         match self.redis_url.clone() {
-            None if ca.is_some() || identity.is_some() => {
-                Err("`signals.redis_ca` and `signals.redis_cert` need `signals.redis_url`".into())
-            }
+            None if ca.is_some() || identity.is_some() => Err(SettingsError::NoRedisUrl),
             url => Ok(url.map(|url| RedisSettings { url, ca, identity })),
         }
     }
@@ -150,13 +146,11 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The address to listen on. Of a name's addresses, IPv4 comes first.
-    pub fn address(&self) -> Result<SocketAddr, String> {
+    /// The address to listen on. If a name has several addresses, IPv4 is preferred.
+    pub fn address(&self) -> Result<SocketAddr, SettingsError> {
         let found =
             self.listen.trim().to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
-        found.ok_or_else(|| {
-            format!("listen: `{}` is not an address and port such as 127.0.0.1:8420", self.listen)
-        })
+        found.ok_or_else(|| SettingsError::Listen(self.listen.clone()))
     }
 
     /// `https` or `http`.

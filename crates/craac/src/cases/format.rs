@@ -2,44 +2,39 @@
 
 use std::collections::HashSet;
 
-use craac_core::internal::Shape::{Any, Keyword, List, Named, Number, Prose, Record, ScalarOr, Text};
+use craac_core::internal::Shape::{Any, Keyword, List, Named, Number, OptionalText, Record, ScalarOr, Text};
 use craac_core::internal::{
-    Attribute, DESCRIPTION, Dialect, Field, Node, Object, Report, RequestParts, Shape, Step, excerpt,
-    read_document,
+    Attribute, CompiledPolicy, DESCRIPTION, Dialect, Field, FieldError, LevelsExt, Node, Object, REASONS,
+    Rank, Report, RequestParts, check_version, read_document,
 };
-use craac_core::{Levels, LoadError, Policy};
+use craac_core::{Levels, LoadError};
+use craac_engine::DecisionRequest;
 use serde_json::Value;
 
-use super::{TestCase, Ways};
-use crate::offline::{Offline, Question, parse_time};
+use super::{AdviceSet, TestCase};
+use crate::offline::{Offline, parse_time};
 
-const FILE: Shape<'static> = Record(&[
-    Field::optional("version", Number, "The format's version: 1."),
-    DESCRIPTION,
-    Field::required("tests", List(&Record(CASE)), "The cases."),
-]);
-
-const CASE: &[Field<'static>] = &[
-    Field::required("name", Text, "What the case shows."),
-    DESCRIPTION,
-    Field::required("request", Record(REQUEST), "The request, as `/v1/decide` takes it."),
-    Field::optional("levels", Named(&Text), "Levels that stand whatever their sources."),
-    Field::optional("now", Text, "The time that conditions and tokens see."),
-    Field::required("decision", Keyword(&["permit", "deny"]), "`permit` or `deny`."),
-    Field::optional("reason", Keyword(REASONS), "The reason for the decision."),
-    Field::optional("advice", List(&Named(&Text)), "Every way that the advice gives."),
-];
-
-const REASONS: &[&str] = &[
-    "granted",
-    "insufficient_assurance",
-    "no_grant",
-    "condition_error",
-    "denied_by_rule",
-    "unknown_resource",
-    "invalid_token",
-    "unavailable",
-];
+/// Reports every way in which a test file departs from its format.
+fn check_shape(root: &Node, report: &mut Report<'_>) {
+    let reasons: Vec<_> = REASONS.iter().map(|reason| reason.as_str()).collect();
+    let case = [
+        Field::required("name", Text, "What the case shows."),
+        DESCRIPTION,
+        Field::required("request", Record(REQUEST), "The request, as `/v1/decide` takes it."),
+        Field::optional("levels", Named(&Text), "Levels that stand whatever their sources."),
+        Field::optional("now", Text, "The time that conditions and tokens see."),
+        Field::required("decision", Keyword(&["permit", "deny"]), "`permit` or `deny`."),
+        Field::optional("reason", Keyword(&reasons), "The reason for the decision."),
+        Field::optional("advice", List(&Named(&Text)), "Every way that the advice gives."),
+    ];
+    Record(&[
+        Field::optional("version", Number, "The format's version: 1."),
+        DESCRIPTION,
+        Field::required("tests", List(&Record(&case)), "The cases."),
+    ])
+    .check(root, report);
+    check_version(root, report);
+}
 
 const REQUEST: &[Field<'static>] = &[
     Field::required("subject", ScalarOr(&Text, &Record(ENTITY)), "Who asks."),
@@ -49,20 +44,17 @@ const REQUEST: &[Field<'static>] = &[
 ];
 
 const PROPERTIES: Field<'static> = Field::optional("properties", Named(&Any), "Facts for conditions.");
-const ENTITY: &[Field<'static>] =
-    &[Field::required("type", Text, "Such as `user`."), Field::required("id", Prose, "Its id."), PROPERTIES];
+const ENTITY: &[Field<'static>] = &[
+    Field::required("type", Text, "Such as `user`."),
+    Field::required("id", OptionalText, "Its id."),
+    PROPERTIES,
+];
 const ACTION: &[Field<'static>] = &[Field::required("name", Text, "Such as `read`."), PROPERTIES];
 
 /// Reads a test file's bytes. Its attributes and levels must be those of the policy.
 pub(crate) fn parse(bytes: &[u8], offline: &Offline) -> Result<Vec<TestCase>, LoadError> {
     let read = |root: &Node, report: &mut Report<'_>| {
-        FILE.check(root, report);
-        if let Some(node) = root.get("version")
-            && let Some(version) = node.text().filter(|version| version.parse() != Ok(1.0))
-        {
-            let message = format!("this build does not know version `{}`", excerpt(version));
-            report.error(node.span, message, "it reads `version: 1`; a later version needs a later craac");
-        }
+        check_shape(root, report);
         if report.has_errors() {
             return Vec::new();
         }
@@ -79,41 +71,37 @@ pub(crate) fn parse(bytes: &[u8], offline: &Offline) -> Result<Vec<TestCase>, Lo
 fn read_case(case: &Node, offline: &Offline, report: &mut Report<'_>) -> Option<TestCase> {
     let policy = offline.core();
     let mut assumed = Levels::default();
-    for (attribute, step) in case.get("levels").into_iter().flat_map(|map| read_levels(map, policy, report)) {
-        assumed.set(attribute.index, step);
+    for (attribute, rank) in case.get("levels").into_iter().flat_map(|map| read_levels(map, policy, report)) {
+        assumed.set(attribute.index, rank);
     }
     let advice = case.get("advice").map(|advice| read_advice(advice, policy, report));
+    let reason = case.get("reason").and_then(Node::keyword);
     Some(TestCase {
         name: case.text_of("name")?.into(),
-        question: read_question(case, offline, report)?,
+        request: read_request(case, offline, report)?,
         assumed,
         is_permit: case.get("decision")?.keyword()? == "permit",
-        reason: case.get("reason").and_then(Node::keyword),
+        reason: REASONS.iter().copied().find(|it| Some(it.as_str()) == reason.as_deref()),
         advice,
     })
 }
 
-fn read_question(case: &Node, offline: &Offline, report: &mut Report<'_>) -> Option<Question> {
+fn read_request(case: &Node, offline: &Offline, report: &mut Report<'_>) -> Option<DecisionRequest> {
     let now = case.get("now").and_then(|now| {
         parse_time(now.text()?).map_err(|help| report.error(now.span, "`now` is not a time", help)).ok()
     });
     let request = case.get("request")?;
     let part = |key: &str, node: &Node| if key == "context" { node.to_json() } else { names_as_typed(node) };
     let body: Object = request.entries().map(|(key, _, node)| (key.into(), part(key, node))).collect();
-    let question = RequestParts::read(body, Dialect::Craac)
-        .and_then(RequestParts::complete)
-        .and_then(|request| offline.question(request, now));
-    let refuse = |problem: String| {
-        // The problem starts with the path of its field.
-        let path = problem.split(':').next().unwrap_or_default();
-        let field = path.split('.').fold(request, |node, key| node.get(key).unwrap_or(node));
-        let (message, help) = problem.split_once("; ").unwrap_or((&problem, ""));
-        report.error(field.span, message, help);
+    let read = RequestParts::read(body, Dialect::Craac).and_then(RequestParts::into_request);
+    let report_error = |error: FieldError| {
+        let node = error.field().split('.').fold(request, |node, key| node.get(key).unwrap_or(node));
+        report.error(node.span, error.summary(), error.help().unwrap_or_default());
     };
-    question.map_err(|error| error.to_string()).map_err(refuse).ok()
+    read.and_then(|request| offline.read(request, now)).map_err(report_error).ok()
 }
 
-/// A subject, action or resource. Names and ids stay text, even `101` or `true`.
+/// Reads a subject, action or resource as JSON. Names and ids stay text, even `101` or `true`.
 fn names_as_typed(node: &Node) -> Value {
     match node.text() {
         Some(text) => text.into(),
@@ -124,22 +112,21 @@ fn names_as_typed(node: &Node) -> Value {
     }
 }
 
-fn read_advice(advice: &Node, policy: &Policy, report: &mut Report<'_>) -> Ways {
+fn read_advice(advice: &Node, policy: &CompiledPolicy, report: &mut Report<'_>) -> AdviceSet {
     let raise =
-        |(attribute, step): (&Attribute, Step)| Some((attribute.name.clone(), attribute.level(step)?));
+        |(attribute, rank): (&Attribute, Rank)| Some((attribute.name.clone(), attribute.level(rank)?));
     let way = |way| read_levels(way, policy, report).into_iter().filter_map(raise).collect();
     advice.items().iter().map(way).collect()
 }
 
-fn read_levels<'p>(map: &Node, policy: &'p Policy, report: &mut Report<'_>) -> Vec<(&'p Attribute, Step)> {
+fn read_levels<'p>(
+    map: &Node,
+    policy: &'p CompiledPolicy,
+    report: &mut Report<'_>,
+) -> Vec<(&'p Attribute, Rank)> {
     let read = |(name, span, level)| {
         let Some(attribute) = policy.attribute(name) else {
-            report.unknown(
-                span,
-                "attribute",
-                name,
-                policy.attributes().iter().map(|known| known.name.as_str()),
-            );
+            report.unknown_name(span, "attribute", name, policy.attribute_names());
             return None;
         };
         Some((attribute, attribute.read_node(level, report)?))

@@ -6,18 +6,16 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use craac_core::internal::excerpt;
-use craac_core::{Analysis, Context, ContextLevel, Policy, RequirementAnalysis};
+use craac_core::internal::{CompiledPolicy, excerpt};
+use craac_core::{Analysis, Context, ContextLevel, RequirementAnalysis};
 
-use super::eval::unknown;
 use crate::policy_file;
 use crate::table::{Cell, Table};
 use crate::terminal::{BAD, NOTABLE, STRONG, counted, printable, write_json_line};
 
-/// Of the weakest contexts of one requirement.
-const MOST_SHOWN: usize = 12;
-/// Of the names in one cell.
-const MOST_NAMED: usize = 4;
+/// The limit for each requirement.
+const MAX_CONTEXTS_SHOWN: usize = 12;
+const MAX_NAMES_IN_CELL: usize = 4;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,12 +33,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let policy = policy_file::load(&args.policy)?;
     let policy = policy.core();
-    let analysis = match &args.strategy {
-        None => policy.analyze(),
-        Some(name) => {
-            policy.analyze_under(name).ok_or_else(|| unknown("strategy", name, policy.strategy_names()))?
-        }
-    };
+    let analysis = policy.analyze(args.strategy.as_deref().map(|name| policy.strategy(name)).transpose()?);
     if args.json {
         write_json_line(&mut io::stdout(), &analysis)?;
     } else {
@@ -54,7 +47,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn write_report(out: &mut impl Write, policy: &Policy, analysis: &Analysis) -> io::Result<()> {
+fn write_report(out: &mut impl Write, policy: &CompiledPolicy, analysis: &Analysis) -> io::Result<()> {
     let Analysis { requirements, .. } = analysis;
     let Some(first) = requirements.first() else { return writeln!(out, "The policy has no groups.") };
     let has_attributes = !policy.attributes().is_empty();
@@ -74,7 +67,7 @@ fn write_report(out: &mut impl Write, policy: &Policy, analysis: &Analysis) -> i
             excerpt(&it.group).into(),
             excerpt(action).into(),
             roles(it).into(),
-            needs(it).into(),
+            requirement_text(it).into(),
             contexts,
             absent,
         ]
@@ -99,11 +92,11 @@ fn roles(requirement: &RequirementAnalysis) -> String {
     match requirement.roles.as_slice() {
         [] => "(nobody)".into(),
         [any] if any == "*" => "(anyone)".into(),
-        roles => listed(&Vec::from_iter(roles), ", "),
+        roles => join_names(&Vec::from_iter(roles), ", "),
     }
 }
 
-fn needs(requirement: &RequirementAnalysis) -> String {
+fn requirement_text(requirement: &RequirementAnalysis) -> String {
     let floors = requirement.floors.levels().len();
     let parts = threshold(requirement).into_iter().chain((floors > 0).then(|| counted(floors, "floor")));
     parts.reduce(|all, part| format!("{all}, {part}")).unwrap_or("no assurance".into())
@@ -118,14 +111,14 @@ fn permitted(requirement: &RequirementAnalysis) -> Cell {
     match requirement.permitted.zip(requirement.contexts) {
         _ if requirement.unreachable => Cell::styled("0 (unreachable)", BAD),
         _ if requirement.vacuous => Cell::styled(format!("{} (vacuous)", count.unwrap_or("all".into())), BAD),
-        Some((part, all)) => format!("{part} ({})", share(part, all)).into(),
+        Some((part, all)) => format!("{part} ({})", percentage(part, all)).into(),
         None if requirement.attributes.is_empty() => "all".into(),
         None => "not counted".into(),
     }
 }
 
-/// Never rounds a few to none, or most to all.
-fn share(part: u64, all: u64) -> String {
+/// A percentage that is never rounded to 0% or 100% unless it is exact.
+fn percentage(part: u64, all: u64) -> String {
     match (part * 100 + all / 2).checked_div(all).unwrap_or_default() {
         0 => "<1%".into(),
         100 if part < all => ">99%".into(),
@@ -137,17 +130,17 @@ fn absent(requirement: &RequirementAnalysis) -> Cell {
     let RequirementAnalysis { attributes, dispensable, .. } = requirement;
     match attributes.iter().filter(|name| dispensable.contains(name)).collect::<Vec<_>>() {
         names if names.is_empty() => "-".into(),
-        names if names.len() == attributes.len() && names.len() > MOST_NAMED => {
+        names if names.len() == attributes.len() && names.len() > MAX_NAMES_IN_CELL => {
             Cell::styled("(any one)", NOTABLE)
         }
-        names => Cell::styled(listed(&names, " or "), NOTABLE),
+        names => Cell::styled(join_names(&names, " or "), NOTABLE),
     }
 }
 
 /// The first few names, with `last` before the final one.
-fn listed(names: &[&String], last: &str) -> String {
-    let mut shown: Vec<_> = names.iter().take(MOST_NAMED).map(|name| excerpt(name)).collect();
-    shown.extend((names.len() > MOST_NAMED).then(|| "others".into()));
+fn join_names(names: &[&String], last: &str) -> String {
+    let mut shown: Vec<_> = names.iter().take(MAX_NAMES_IN_CELL).map(|name| excerpt(name)).collect();
+    shown.extend((names.len() > MAX_NAMES_IN_CELL).then(|| "others".into()));
     match shown.split_last() {
         Some((end, start)) if !start.is_empty() => format!("{}{last}{end}", start.join(", ")),
         _ => shown.concat(),
@@ -169,8 +162,8 @@ fn write_weakest(out: &mut impl Write, requirement: &RequirementAnalysis) -> io:
     let row = |context: &Context| {
         context.levels().filter(|it| attributes.iter().any(|name| name == it.attribute)).map(level).collect()
     };
-    Table::new(attributes, weakest.iter().take(MOST_SHOWN).map(row).collect()).write(out, "  ")?;
-    match (weakest.len().saturating_sub(MOST_SHOWN), requirement.weakest_truncated) {
+    Table::new(attributes, weakest.iter().take(MAX_CONTEXTS_SHOWN).map(row).collect()).write(out, "  ")?;
+    match (weakest.len().saturating_sub(MAX_CONTEXTS_SHOWN), requirement.weakest_truncated) {
         (0, false) => Ok(()),
         (0, true) => writeln!(out, "  ... and maybe more."),
         (more, false) => writeln!(out, "  ... and {more} more, which --json lists."),

@@ -15,7 +15,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    // Into memory first, because the generator panics if it cannot write.
+    // The script goes to memory first, because the generator panics if it cannot write.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut crate::Cli::command(), "craac", &mut script);
     io::stdout().write_all(&script)?;

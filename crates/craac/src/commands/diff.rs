@@ -15,10 +15,9 @@ use crate::policy_file;
 use crate::table::{Cell, Table};
 use crate::terminal::{BAD, NOTABLE, counted, printable, write_json_line};
 
-/// Of the rows of a table, and of the other changes.
-const MOST_SHOWN: usize = 50;
-/// Of the names in one cell.
-const MOST_NAMED: usize = 8;
+/// The limit for the rows of each table, and for the list of other changes.
+const MAX_ROWS_SHOWN: usize = 50;
+const MAX_NAMES_IN_CELL: usize = 8;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -58,7 +57,7 @@ fn write_report(out: &mut impl Write, diff: &Diff) -> io::Result<()> {
     }
     if !diff.other.is_empty() {
         writeln!(out, "\n### {NOTABLE}Other changes{NOTABLE:#}\n")?;
-        diff.other.iter().take(MOST_SHOWN).try_for_each(|note| writeln!(out, "- {}", printable(note)))?;
+        diff.other.iter().take(MAX_ROWS_SHOWN).try_for_each(|note| writeln!(out, "- {}", printable(note)))?;
         write_rest(out, diff.other.len(), "more change")?;
     }
     Ok(())
@@ -93,11 +92,11 @@ struct Outcome<'d> {
 }
 
 /// Picks a change's count and example in one direction.
-type Flow = fn(&Change) -> (Option<u64>, Option<&Context>);
+type Direction = fn(&Change) -> (Option<u64>, Option<&Context>);
 
-fn rows(diff: &Diff, flow: Flow) -> Vec<Row<'_>> {
+fn rows(diff: &Diff, direction: Direction) -> Vec<Row<'_>> {
     let each = diff.changes.iter().filter_map(|change| {
-        let (count, example) = flow(change);
+        let (count, example) = direction(change);
         let outcome = Outcome {
             group: &change.group,
             moved_from: change.moved_from.as_deref(),
@@ -107,21 +106,25 @@ fn rows(diff: &Diff, flow: Flow) -> Vec<Row<'_>> {
         };
         Some(((outcome, change.action.as_str()), change.role.as_str()))
     });
-    let by_action = gather(each).into_iter().map(|((outcome, action), roles)| ((outcome, roles), action));
-    gather(by_action).into_iter().map(|((outcome, roles), actions)| Row { roles, actions, outcome }).collect()
+    let by_action =
+        group_by_key(each).into_iter().map(|((outcome, action), roles)| ((outcome, roles), action));
+    group_by_key(by_action)
+        .into_iter()
+        .map(|((outcome, roles), actions)| Row { roles, actions, outcome })
+        .collect()
 }
 
-/// The values of each key, in the order in which the keys first come.
-fn gather<K: Clone + Eq + Hash, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
-    let (mut places, mut gathered) = (HashMap::new(), Vec::<(K, Vec<V>)>::new());
+/// Groups the values by key. The keys keep the order in which they first appear.
+fn group_by_key<K: Clone + Eq + Hash, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
+    let (mut indexes, mut groups) = (HashMap::new(), Vec::<(K, Vec<V>)>::new());
     for (key, value) in pairs {
-        let place = *places.entry(key.clone()).or_insert(gathered.len());
-        match gathered.get_mut(place) {
+        let index = *indexes.entry(key.clone()).or_insert(groups.len());
+        match groups.get_mut(index) {
             Some((_, values)) => values.push(value),
-            None => gathered.push((key, vec![value])),
+            None => groups.push((key, vec![value])),
         }
     }
-    gathered
+    groups
 }
 
 fn write_table(out: &mut impl Write, title: &str, style: Style, rows: &[Row<'_>]) -> io::Result<()> {
@@ -130,12 +133,12 @@ fn write_table(out: &mut impl Write, title: &str, style: Style, rows: &[Row<'_>]
     }
     writeln!(out, "\n### {style}{title}{style:#}\n")?;
     let heading = ["Role", "Action", "Group", "Contexts", "For example"];
-    Table::new(heading, rows.iter().take(MOST_SHOWN).map(Row::cells).collect()).write_markdown(out)?;
+    Table::new(heading, rows.iter().take(MAX_ROWS_SHOWN).map(Row::cells).collect()).write_markdown(out)?;
     write_rest(out, rows.len(), "more row")
 }
 
 fn write_rest(out: &mut impl Write, all: usize, noun: &str) -> io::Result<()> {
-    match all.saturating_sub(MOST_SHOWN) {
+    match all.saturating_sub(MAX_ROWS_SHOWN) {
         0 => Ok(()),
         more => writeln!(out, "\nAnd {}, which `--json` lists.", counted(more, noun)),
     }
@@ -146,7 +149,7 @@ impl Row<'_> {
         let Outcome { group, moved_from, count, example, is_conditional } = &self.outcome;
         let origin = moved_from.map(|old| format!(" (resources from {})", name(old))).unwrap_or_default();
         let condition = if *is_conditional { ", if allowed" } else { "" };
-        // A policy without attributes has one context, and nothing to say of it.
+        // A policy without attributes has only one context, so there is no count or example to show.
         let (contexts, example) = match count {
             _ if example.is_empty() => Default::default(),
             Some((part, all)) => (format!("{part} of {all}"), code_span(example)),
@@ -163,11 +166,16 @@ fn name(text: &str) -> String {
     code_span(&excerpt(text))
 }
 
-/// `*` is the widest, so it goes first and is never cut.
+/// `*` covers the most, so it comes first and is never left out.
 fn names(all: &[&str], wildcard: &str) -> String {
     let named = all.iter().filter(|it| **it != "*").map(|it| name(it));
-    let shown: Vec<_> =
-        all.contains(&"*").then(|| wildcard.into()).into_iter().chain(named).take(MOST_NAMED).collect();
+    let shown: Vec<_> = all
+        .contains(&"*")
+        .then(|| wildcard.into())
+        .into_iter()
+        .chain(named)
+        .take(MAX_NAMES_IN_CELL)
+        .collect();
     match all.len() - shown.len() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),

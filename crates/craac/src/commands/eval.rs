@@ -1,4 +1,4 @@
-//! `craac eval`: decisions with no server.
+//! `craac eval`: decides requests without a server.
 
 use std::collections::HashSet;
 use std::fs::File;
@@ -7,17 +7,17 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::SystemTime;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use craac_context::{Judgement, Supposition};
-use craac_core::internal::{did_you_mean, excerpt};
-use craac_core::{Answer, Levels, Policy, Request};
-use serde::Serialize;
+use anyhow::{Context, Result, bail, ensure};
+use craac_core::internal::{CompiledPolicy, LevelsExt, UnknownName};
+use craac_core::{Levels, Request};
+use craac_engine::{Assumptions, Evaluation};
+use craac_server::DecideResponse;
 use serde_json::json;
 
 use crate::offline::{self, Offline};
-use crate::requests::{Flags, Requests, split_pair};
+use crate::requests::{Flags, InputError, Requests, split_pair};
 use crate::terminal::{BAD, NOTABLE, counted, printable, write_json_line};
-use crate::trace::Drawing;
+use crate::trace::TraceView;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -43,31 +43,23 @@ pub(crate) struct Args {
 }
 
 /// Decides requests, shows each answer at once, and keeps count.
-struct Evaluation<'e> {
+struct Evaluator<'e> {
     args: &'e Args,
     offline: &'e Offline,
-    supposition: Supposition<'e>,
+    assumptions: Assumptions<'e>,
     decided: usize,
     unreadable: usize,
     has_denied: bool,
-    /// Beside JSON, each note is given once.
+    /// With `--json`, each note goes to standard error only once.
     notes_given: HashSet<String>,
-}
-
-#[derive(Serialize)]
-struct JsonAnswer<'a> {
-    #[serde(flatten)]
-    answer: Answer<'a>,
-    id: String,
-    revision: &'a str,
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let offline = Offline::load(&args.policy)?;
-    let mut evaluation = Evaluation {
+    let mut evaluator = Evaluator {
         args: &args,
         offline: &offline,
-        supposition: supposition(&args, offline.core())?,
+        assumptions: assumptions(&args, offline.core())?,
         decided: 0,
         unreadable: 0,
         has_denied: false,
@@ -75,9 +67,9 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     };
     match (args.flags.request(), args.file.as_deref()) {
         (Some(request), _) => {
-            if let Err(problem) = evaluation.decide(request)? {
+            if let Err(problem) = evaluator.decide(request)? {
                 if args.json {
-                    write_json_line(&mut io::stdout(), &json!({ "error": problem }))?;
+                    write_json_line(&mut io::stdout(), &json!({ "error": problem.to_string() }))?;
                 }
                 bail!(problem);
             }
@@ -87,14 +79,14 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         }
         (None, Some(path)) if path != Path::new("-") => {
             let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
-            evaluation.stream(BufReader::new(file), &path.to_string_lossy())?;
+            evaluator.stream(BufReader::new(file), &path.to_string_lossy())?;
         }
-        (None, _) => evaluation.stream(io::stdin().lock(), "standard input")?,
+        (None, _) => evaluator.stream(io::stdin().lock(), "standard input")?,
     }
-    Ok(ExitCode::from(u8::from(evaluation.has_denied)))
+    Ok(ExitCode::from(u8::from(evaluator.has_denied)))
 }
 
-impl Evaluation<'_> {
+impl Evaluator<'_> {
     fn stream(&mut self, input: impl BufRead, name: &str) -> Result<()> {
         let cannot_read = || format!("cannot read {name}");
         let mut requests = Requests::new(input).with_context(cannot_read)?;
@@ -102,7 +94,10 @@ impl Evaluation<'_> {
             let Err(problem) = self.decide(entry.request)? else { continue };
             self.unreadable += 1;
             if self.args.json {
-                write_json_line(&mut io::stdout(), &json!({ "error": problem, "line": entry.line }))?;
+                write_json_line(
+                    &mut io::stdout(),
+                    &json!({ "error": problem.to_string(), "line": entry.line }),
+                )?;
             } else {
                 let problem = format!("{name}, line {}: {problem}", entry.line);
                 writeln!(anstream::stderr(), "{BAD}error{BAD:#}: {}", printable(&problem)).ok();
@@ -114,48 +109,45 @@ impl Evaluation<'_> {
         Ok(())
     }
 
-    /// Shows the answer, or gives back what is wrong with the request.
-    fn decide(&mut self, request: Result<Request, String>) -> io::Result<Result<(), String>> {
-        let ask = |request| self.offline.question(request, self.args.now).map_err(|error| error.to_string());
-        let question = match request.and_then(ask) {
-            Ok(question) => question,
+    /// Shows the answer, or returns what is wrong with the request.
+    fn decide(&mut self, request: Result<Request, InputError>) -> io::Result<Result<(), InputError>> {
+        let request = match request.and_then(|request| Ok(self.offline.read(request, self.args.now)?)) {
+            Ok(request) => request,
             Err(problem) => return Ok(Err(problem)),
         };
-        let judgement = self.offline.judge(&question, self.supposition);
+        let evaluation = self.offline.evaluate(&request, self.assumptions);
         self.decided += 1;
-        self.has_denied |= !judgement.decision.is_permit();
-        self.show(&judgement).map(Ok)
+        self.has_denied |= !evaluation.decision().is_permit();
+        self.show(&evaluation).map(Ok)
     }
 
-    fn show(&mut self, judgement: &Judgement<'_>) -> io::Result<()> {
+    fn show(&mut self, evaluation: &Evaluation<'_>) -> io::Result<()> {
         if !self.args.json {
             let gap = if self.decided > 1 { "\n" } else { "" };
-            return anstream::stdout().write_all(format!("{gap}{}", Drawing::of(judgement)).as_bytes());
+            return anstream::stdout().write_all(format!("{gap}{}", TraceView::of(evaluation)).as_bytes());
         }
-        for note in offline::notes(judgement).into_iter().filter(|note| self.notes_given.insert(note.clone()))
+        for note in
+            offline::notes(evaluation).into_iter().filter(|note| self.notes_given.insert(note.clone()))
         {
             writeln!(anstream::stderr(), "{NOTABLE}note{NOTABLE:#}: {}", printable(&note)).ok();
         }
         let id = format!("eval-{}", self.decided + self.unreadable);
         let revision = self.offline.core().revision();
-        write_json_line(&mut io::stdout(), &JsonAnswer { answer: judgement.answer(), id, revision })
+        write_json_line(&mut io::stdout(), &DecideResponse { answer: evaluation.answer(), id: &id, revision })
     }
 }
 
-fn supposition<'p>(args: &Args, policy: &'p Policy) -> Result<Supposition<'p>> {
+fn assumptions<'p>(args: &Args, policy: &'p CompiledPolicy) -> Result<Assumptions<'p>> {
     let mut levels = Levels::default();
     for (name, level) in &args.assume {
-        let names = policy.attributes().iter().map(|attribute| attribute.name.as_str());
-        let attribute = policy.attribute(name).ok_or_else(|| unknown("attribute", name, names))?;
-        ensure!(levels.step(attribute.index) == 0, "--assume names `{name}` twice");
-        let step = attribute.read_json(&level.as_str().into());
-        levels.set(attribute.index, step.map_err(|problem| anyhow!("--assume: {problem}"))?);
+        let attribute = policy
+            .attribute(name)
+            .ok_or_else(|| UnknownName::new("attribute", name, policy.attribute_names()))?;
+        ensure!(levels.rank(attribute.index) == 0, "--assume names `{name}` twice");
+        levels.set(attribute.index, attribute.read_json(&level.as_str().into()).context("--assume")?);
     }
-    let find = |name| policy.strategy(name).ok_or_else(|| unknown("strategy", name, policy.strategy_names()));
-    Ok(Supposition { levels, strategy: args.strategy.as_deref().map(find).transpose()? })
-}
-
-pub(super) fn unknown<'k>(kind: &str, name: &str, known: impl Iterator<Item = &'k str>) -> anyhow::Error {
-    let help = did_you_mean(name, known).unwrap_or_else(|| "the policy has none".into());
-    anyhow!("unknown {kind} `{}`; {help}", excerpt(name))
+    Ok(Assumptions {
+        levels,
+        strategy: args.strategy.as_deref().map(|name| policy.strategy(name)).transpose()?,
+    })
 }

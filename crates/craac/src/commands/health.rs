@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Error, Result, bail};
+use anyhow::{Result, bail};
 use craac_server::{Flags, Settings};
 
 use crate::terminal::printable;
@@ -22,8 +22,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(Args { config, listen }: Args) -> Result<ExitCode> {
-    let settings = Settings::load(&Flags { config, listen, ..Flags::default() }).map_err(Error::msg)?;
-    let mut address = settings.address().map_err(Error::msg)?;
+    let settings = Settings::load(&Flags { config, listen, ..Flags::default() })?;
+    let mut address = settings.address()?;
     match address.ip() {
         IpAddr::V4(Ipv4Addr::UNSPECIFIED) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
         IpAddr::V6(Ipv6Addr::UNSPECIFIED) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
@@ -40,7 +40,7 @@ pub(crate) fn run(Args { config, listen }: Args) -> Result<ExitCode> {
 }
 
 async fn probe(url: &str) -> Result<()> {
-    // The certificate names the service and not this address, and the probe sends no secret.
+    // The certificate is not checked: it names the service and not this address, and the probe sends no secret.
     let client = reqwest::Client::builder().no_proxy().tls_danger_accept_invalid_certs(true);
     let response = client.timeout(Duration::from_secs(3)).build()?.get(url).send().await?;
     let status = response.status();

@@ -31,7 +31,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         ("craac.toml", include_str!("../../assets/starter/craac.toml")),
     ]
     .map(|(name, content)| (args.dir.join(name), content));
-    // All or none: the starter's tests would not fit someone's own policy.
+    // It writes all files or none, because the starter's tests would not fit an existing policy.
     if let Some((path, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
         bail!("{} already exists, so nothing was written", path.display());
     }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use anyhow::{Error, Result};
+use anyhow::Result;
 use serde_json::json;
 
 use crate::terminal::write_json_line;
@@ -16,7 +16,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let key = craac_server::new_key().map_err(Error::msg)?;
+    let key = craac_server::new_key()?;
     let hash = craac_server::key_sha256(&key);
     if args.json {
         write_json_line(&mut io::stdout(), &json!({ "key": key, "key_sha256": hash }))?;

@@ -7,17 +7,15 @@ use std::process::ExitCode;
 
 use anstyle::Style;
 use anyhow::{Context, Result, ensure};
-use craac_context::Decider;
-use craac_server::{Doubt, Replayed, replay_line};
+use craac_engine::{Authorizer, Replayed, UnknownCause, replay_line};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::policy_file;
-use crate::replay::{Entry, FlipGroup, Log, Place, Summary};
+use crate::replay::{Entry, FlipGroup, LineLocation, Log, Summary};
 use crate::table::{Cell, Table};
 use crate::terminal::{BAD, NOTABLE, STRONG, printable, write_json_line};
 
-/// Of the rows of a table.
-const MOST_SHOWN: usize = 50;
+const MAX_ROWS_SHOWN: usize = 50;
 const STANDARD_INPUT: &str = "-";
 
 #[derive(clap::Args)]
@@ -34,17 +32,16 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let folder = args.policy.parent().unwrap_or(&args.policy);
-    let decider = Decider::offline(policy_file::load(&args.policy)?, folder);
+    let authorizer = policy_file::load_authorizer(&args.policy)?;
     let names: Vec<_> = args.logs.iter().map(|path| path.display().to_string()).collect();
     let progress = progress_bar(&args.logs)?;
     let mut summary = Summary::default();
     let mut unreadable = Vec::new();
     for (path, name) in args.logs.iter().zip(&names) {
         let (lines, readable) = (summary.lines, summary.readable());
-        replay(path, name, &decider, &progress, &mut summary)
+        replay(path, name, &authorizer, &progress, &mut summary)
             .with_context(|| format!("cannot read {name}"))?;
-        // An empty file is no mistake beside others: a log that has just been rotated is one.
+        // An empty file among others is no mistake, because a log that has just been rotated is empty.
         if summary.lines > lines && summary.readable() == readable {
             unreadable.push(name.as_str());
         }
@@ -60,7 +57,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::from(u8::from(summary.gained + summary.lost > 0)))
 }
 
-/// It shows only on a terminal. Fails if a log is missing, so that nobody waits long to be told.
+/// The bar shows only on a terminal. This fails if a log is missing, so that the error comes before the work.
 fn progress_bar(logs: &[PathBuf]) -> Result<ProgressBar> {
     let mut total = Some(0);
     for path in logs {
@@ -78,28 +75,28 @@ fn progress_bar(logs: &[PathBuf]) -> Result<ProgressBar> {
 fn replay<'s>(
     path: &Path,
     file: &'s str,
-    decider: &Decider,
+    authorizer: &Authorizer,
     progress: &ProgressBar,
     summary: &mut Summary<'s>,
 ) -> io::Result<()> {
     let input: Box<dyn Read> =
         if file == STANDARD_INPUT { Box::new(io::stdin().lock()) } else { Box::new(File::open(path)?) };
-    let (mut log, mut place) = (Log::open(progress.wrap_read(input))?, Place { file, line: 0 });
+    let (mut log, mut location) = (Log::open(progress.wrap_read(input))?, LineLocation { file, line: 0 });
     while let Some(entry) = log.next_entry()? {
-        place.line += 1;
+        location.line += 1;
         let outcome = match entry {
             Entry::Line(line) if line.trim_ascii().is_empty() => continue,
-            Entry::Line(line) => replay_line(line, decider),
-            Entry::TooLong => Replayed::Unknown(Doubt::Torn),
-            Entry::BrokenOff(error) => {
-                let warning = format!("{}: the rest cannot be unpacked: {error}", at(place));
+            Entry::Line(line) => replay_line(line, authorizer),
+            Entry::TooLong => Replayed::Unknown(UnknownCause::Torn),
+            Entry::Damaged(error) => {
+                let warning = format!("{}: the rest cannot be unpacked: {error}", at(location));
                 progress.suspend(|| {
                     writeln!(anstream::stderr(), "{NOTABLE}warning{NOTABLE:#}: {}", printable(&warning))
                 })?;
-                Replayed::Unknown(Doubt::Torn)
+                Replayed::Unknown(UnknownCause::Torn)
             }
         };
-        summary.add(outcome, place);
+        summary.add(outcome, location);
     }
     Ok(())
 }
@@ -120,13 +117,13 @@ fn write_flips(out: &mut impl Write, title: &str, style: Style, groups: &[FlipGr
     if groups.is_empty() {
         return Ok(());
     }
-    let row = |FlipGroup { kind, cases, .. }: &FlipGroup<'_>| -> Vec<Cell> {
-        let example = cases.examples.first().map(|example| {
+    let row = |FlipGroup { kind, occurrences, .. }: &FlipGroup<'_>| -> Vec<Cell> {
+        let example = occurrences.examples.first().map(|example| {
             let named: Vec<_> = example.subject.iter().chain(&example.resource).map(String::as_str).collect();
-            format!("{} ({})", named.join(" on "), at(example.place))
+            format!("{} ({})", named.join(" on "), at(example.location))
         });
         let cells = [
-            cases.count.to_string(),
+            occurrences.count.to_string(),
             kind.roles.join(", "),
             kind.action.clone().unwrap_or_default(),
             kind.group.clone().unwrap_or_default(),
@@ -138,9 +135,9 @@ fn write_flips(out: &mut impl Write, title: &str, style: Style, groups: &[FlipGr
     };
     writeln!(out, "{style}{title}{style:#}")?;
     let heading = ["Count", "Roles", "Action", "Group", "Was", "Now", "Example"];
-    Table::new(heading, groups.iter().take(MOST_SHOWN).map(row).collect()).write(out, "  ")?;
-    if groups.len() > MOST_SHOWN {
-        writeln!(out, "  and {} more; --json lists them", groups.len() - MOST_SHOWN)?;
+    Table::new(heading, groups.iter().take(MAX_ROWS_SHOWN).map(row).collect()).write(out, "  ")?;
+    if groups.len() > MAX_ROWS_SHOWN {
+        writeln!(out, "  and {} more; --json lists them", groups.len() - MAX_ROWS_SHOWN)?;
     }
     writeln!(out)
 }
@@ -164,6 +161,6 @@ fn write_unknown(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> 
     writeln!(out)
 }
 
-fn at(Place { file, line }: Place<'_>) -> String {
+fn at(LineLocation { file, line }: LineLocation<'_>) -> String {
     format!("{file}:{line}")
 }

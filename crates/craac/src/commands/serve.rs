@@ -1,20 +1,15 @@
 //! `craac serve`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Error, Result, bail};
-use craac_server::{Flags, LogFormat, PolicySource, Server, Settings, StartError};
+use anyhow::{Result, bail};
+use craac_engine::{PolicyError, PolicySource};
+use craac_server::{Flags, LogFormat, Server, Settings, StartError};
 use tokio::runtime::Builder;
-use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::layer::SubscriberExt;
-use tracing_subscriber::util::SubscriberInitExt;
-use tracing_subscriber::{Layer, fmt};
 
-use crate::messages::Messages;
+use crate::logging::Messages;
 use crate::policy_file;
 
 const DEMO_POLICY: &[u8] = include_bytes!("../../assets/demo.yaml");
@@ -46,58 +41,39 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let Args { config, policy, listen, decision_log, shadow_policy, demo } = args;
     let flags = Flags { config, policy, listen, decision_log, shadow_policy };
-    let settings = Settings::load(&flags).map_err(Error::msg)?;
+    let settings = Settings::load(&flags)?;
     let source = match &settings.policy {
         _ if demo => PolicySource::Demo(DEMO_POLICY),
         Some(path) => PolicySource::File(path.clone()),
         None => bail!("no policy; give --policy or --config, or try --demo"),
     };
-    start_logging(&settings)?;
+    // The address is shown at any log level.
+    let messages = Messages::start(&settings, module_path!());
     for variable in Settings::unknown_variables() {
         tracing::warn!(variable, "this is no setting, and is ignored");
     }
-    // Even on one core, since only this kind of runtime can hand its tasks on while a call takes long.
+    // It is multi-threaded even on one core, because only that kind can hand its tasks on during long work.
     let runtime = Builder::new_multi_thread().enable_all().build()?;
-    let log_format = settings.log_format;
+    let shows_example = demo && settings.log_format == LogFormat::Text;
     let served = runtime.block_on(async {
         let server = Server::start(settings, source).await?;
-        announce(&server.url(), log_format, demo);
+        let url = server.url();
+        tracing::info!("listening on {url}");
+        if shows_example {
+            let curl = format!("curl {url}/v1/decide -d '{DEMO_REQUEST}'");
+            messages.print(&format!("\nTry:\n\n  {curl}\n\nor open {url}/ in a browser.\n\n"));
+        }
         server.run().await;
         Ok(())
     });
     // A write that hangs must not keep the process alive.
     runtime.shutdown_timeout(Duration::from_secs(2));
+    messages.flush();
     match served {
         Ok(()) => Ok(ExitCode::SUCCESS),
-        Err(StartError::Policy(path, error)) => Err(policy_file::refuse(&path, &error)),
+        Err(StartError::Engine(craac_engine::StartError::Policy(PolicyError::Invalid(path, error)))) => {
+            Err(policy_file::report_errors(&path, &error))
+        }
         Err(error) => Err(error.into()),
-    }
-}
-
-/// Only craac's own messages: a library's can quote a header.
-fn start_logging(settings: &Settings) -> Result<()> {
-    let messages = Messages::start()?;
-    let lines =
-        fmt::layer().with_writer(move || messages.clone()).with_target(false).log_internal_errors(false);
-    let lines = if settings.log_format == LogFormat::Json {
-        lines.json().flatten_event(true).boxed()
-    } else {
-        lines.boxed()
-    };
-    // The address is shown at any level.
-    let targets =
-        Targets::new().with_target("craac", settings.log_level).with_target(module_path!(), Level::INFO);
-    tracing_subscriber::registry().with(lines).with(targets).init();
-    Ok(())
-}
-
-fn announce(url: &str, log_format: LogFormat, is_demo: bool) {
-    tracing::info!("listening on {url}");
-    if is_demo && log_format == LogFormat::Text {
-        writeln!(
-            io::stderr(),
-            "\nTry:\n\n  curl {url}/v1/decide -d '{DEMO_REQUEST}'\n\nor open {url}/ in a browser.\n"
-        )
-        .ok();
     }
 }

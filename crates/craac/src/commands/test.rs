@@ -10,12 +10,12 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use craac_core::internal::MAX_POLICY_BYTES;
 use walkdir::{DirEntry, WalkDir};
 
-use crate::cases::{self, Outcome, TestCase, junit};
+use crate::cases::{self, TestCase, TestResult, junit};
 use crate::offline::Offline;
 use crate::policy_file;
 use crate::terminal::{BAD, GOOD, NOTABLE, STRONG, printable};
 
-/// The files that count within a folder. Most JSON there is something else, such as keys or a schema.
+/// The endings of test files in a folder. Plain `.json` is left out, as it is more often keys or a schema.
 const ENDINGS: [&str; 3] = [".yaml", ".yml", ".test.json"];
 
 #[derive(clap::Args)]
@@ -33,21 +33,21 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let offline = Offline::load(&args.policy)?;
-    let suites: Vec<(String, Vec<Outcome>)> = load(&find_files(&args)?, &offline)?
+    let suites: Vec<(String, Vec<TestResult>)> = load(&find_files(&args)?, &offline)?
         .into_iter()
         .map(|(file, cases)| (file, cases.iter().map(|case| case.run(&offline)).collect()))
         .collect();
     if let Some(path) = &args.junit {
         path.parent()
             .map_or(Ok(()), fs::create_dir_all)
-            .and_then(|()| fs::write(path, junit::report(&suites)))
+            .and_then(|()| fs::write(path, junit::report(&suites)?))
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
     let mut out = anstream::stdout().lock();
-    suites.iter().try_for_each(|(file, outcomes)| show(&mut out, file, outcomes))?;
-    let outcomes = suites.iter().flat_map(|(_, outcomes)| outcomes);
-    let failed = outcomes.clone().filter(|outcome| outcome.failure.is_some()).count();
-    let passed = outcomes.count() - failed;
+    suites.iter().try_for_each(|(file, results)| show(&mut out, file, results))?;
+    let results = suites.iter().flat_map(|(_, results)| results);
+    let failed = results.clone().filter(|result| result.failure.is_some()).count();
+    let passed = results.count() - failed;
     let is_success = failed == 0 && passed > 0;
     let style = if is_success { GOOD } else { BAD };
     if passed + failed == 0 {
@@ -58,11 +58,11 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::from(u8::from(!is_success)))
 }
 
-/// Each file once, in order. A folder may hold the policy too, which is passed over.
+/// Lists each test file once, in order. If a folder holds the policy too, that is skipped.
 fn find_files(args: &Args) -> Result<Vec<PathBuf>> {
-    let identity = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    let canonical = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let name = |entry: &DirEntry| entry.file_name().to_string_lossy().to_lowercase();
-    let policy = identity(&args.policy);
+    let policy = canonical(&args.policy);
     let mut files = Vec::new();
     for path in &args.tests {
         if !path.is_dir() {
@@ -74,36 +74,36 @@ fn find_files(args: &Args) -> Result<Vec<PathBuf>> {
             let entry = entry.map_err(|error| anyhow!("cannot read {}: {error}", path.display()))?;
             let is_test =
                 entry.file_type().is_file() && ENDINGS.iter().any(|end| name(&entry).ends_with(end));
-            if is_test && identity(entry.path()) != policy {
+            if is_test && canonical(entry.path()) != policy {
                 files.push(entry.into_path());
             }
         }
     }
     let mut seen = HashSet::new();
-    files.retain(|file| seen.insert(identity(file)));
+    files.retain(|file| seen.insert(canonical(file)));
     Ok(files)
 }
 
 /// Shows the errors of every file before giving up.
 fn load(files: &[PathBuf], offline: &Offline) -> Result<Vec<(String, Vec<TestCase>)>> {
-    let (mut suites, mut refusals) = (Vec::new(), Vec::new());
+    let (mut suites, mut errors) = (Vec::new(), Vec::new());
     for path in files {
         let bytes = policy_file::read(path)?;
         ensure!(bytes.len() <= MAX_POLICY_BYTES, "{} is over the limit of 64 MiB", path.display());
         match cases::parse(&bytes, offline) {
             Ok(cases) => suites.push((path.display().to_string(), cases)),
-            Err(error) => refusals.push(policy_file::refuse(path, &error).to_string()),
+            Err(error) => errors.push(policy_file::report_errors(path, &error).to_string()),
         }
     }
-    if !refusals.is_empty() {
-        bail!(refusals.join("; "));
+    if !errors.is_empty() {
+        bail!(errors.join("; "));
     }
     Ok(suites)
 }
 
-fn show(out: &mut impl Write, file: &str, outcomes: &[Outcome]) -> io::Result<()> {
+fn show(out: &mut impl Write, file: &str, results: &[TestResult]) -> io::Result<()> {
     writeln!(out, "{STRONG}{}{STRONG:#}", printable(file))?;
-    for Outcome { name, failure, notes } in outcomes {
+    for TestResult { name, failure, notes } in results {
         let Some(failure) = failure else {
             writeln!(out, "  {GOOD}ok{GOOD:#}    {}", printable(name))?;
             for note in notes {

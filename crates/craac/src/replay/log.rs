@@ -6,11 +6,11 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 /// A request has at most 1 MiB, and no line that the server writes is several times its request.
-const LONGEST_LINE: usize = 8 << 20;
+const MAX_LINE_BYTES: usize = 8 << 20;
 const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
 
 pub(crate) struct Log<'r> {
-    /// Nothing once it has broken off.
+    /// It is `None` after damaged data, when nothing more can be read.
     text: Option<BufReader<Box<dyn Read + 'r>>>,
     is_gzipped: bool,
     line: Vec<u8>,
@@ -20,7 +20,7 @@ pub(crate) enum Entry<'l> {
     Line(&'l [u8]),
     TooLong,
     /// The compressed data is cut short or damaged, and nothing after it can be read.
-    BrokenOff(io::Error),
+    Damaged(io::Error),
 }
 
 impl<'r> Log<'r> {
@@ -31,18 +31,18 @@ impl<'r> Log<'r> {
         let input = Cursor::new(head).chain(input);
         let text: Box<dyn Read> =
             if is_gzipped { Box::new(MultiGzDecoder::new(input)) } else { Box::new(input) };
-        // PowerShell's `>` writes UTF-16 with a byte-order mark. Anything else passes as it is.
+        // PowerShell's `>` writes UTF-16 with a byte-order mark. Anything else is left as it is.
         let text: Box<dyn Read> = Box::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).build(text));
         Ok(Self { text: Some(BufReader::with_capacity(64 << 10, text)), is_gzipped, line: Vec::new() })
     }
 
-    /// Nothing at the end.
+    /// Returns `None` at the end.
     pub(crate) fn next_entry(&mut self) -> io::Result<Option<Entry<'_>>> {
         let Some(text) = &mut self.text else { return Ok(None) };
         self.line.clear();
         let mut read = || -> io::Result<bool> {
-            text.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut self.line)?;
-            let is_too_long = self.line.len() == LONGEST_LINE && !self.line.ends_with(b"\n");
+            text.by_ref().take(MAX_LINE_BYTES as u64).read_until(b'\n', &mut self.line)?;
+            let is_too_long = self.line.len() == MAX_LINE_BYTES && !self.line.ends_with(b"\n");
             if is_too_long {
                 text.skip_until(b'\n')?;
             }
@@ -53,7 +53,7 @@ impl<'r> Log<'r> {
             Ok(false) => Ok((!self.line.is_empty()).then_some(Entry::Line(&self.line))),
             Err(error) if self.is_gzipped && is_damage(&error) => {
                 self.text = None;
-                Ok(Some(Entry::BrokenOff(error)))
+                Ok(Some(Entry::Damaged(error)))
             }
             Err(error) => Err(error),
         }

@@ -4,13 +4,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use craac_core::internal::excerpt;
-use craac_server::{Doubt, Flip, Replayed};
+use craac_engine::{Flip, Replayed, UnknownCause};
 use serde::{Serialize, Serializer};
 
-/// Of gains, and again of losses, so that losses can never crowd out a gain.
-const MOST_GROUPS: usize = 1000;
-const MOST_EXAMPLES: usize = 3;
-const MOST_ROLES: usize = 16;
+/// The limit applies to gains and to losses separately, so that losses can never crowd out a gain.
+const MAX_GROUPS: usize = 1000;
+const MAX_EXAMPLES: usize = 3;
+const MAX_ROLES: usize = 16;
 
 /// As JSON, it is what `--json` prints.
 #[derive(Default, Serialize)]
@@ -27,13 +27,13 @@ pub(crate) struct Summary<'s> {
     /// The flips that no listed group counts.
     pub(crate) flips_omitted: u64,
     /// The first line of each kind that is unknown.
-    pub(crate) first: BTreeMap<&'static str, Place<'s>>,
+    pub(crate) first: BTreeMap<&'static str, LineLocation<'s>>,
 }
 
 #[derive(Default)]
 struct Flips<'s> {
-    gains: BTreeMap<Kind, Cases<'s>>,
-    losses: BTreeMap<Kind, Cases<'s>>,
+    gains: BTreeMap<FlipKind, Occurrences<'s>>,
+    losses: BTreeMap<FlipKind, Occurrences<'s>>,
 }
 
 /// Flips that are alike.
@@ -41,13 +41,13 @@ struct Flips<'s> {
 pub(crate) struct FlipGroup<'g> {
     change: &'static str,
     #[serde(flatten)]
-    pub(crate) kind: &'g Kind,
+    pub(crate) kind: &'g FlipKind,
     #[serde(flatten)]
-    pub(crate) cases: &'g Cases<'g>,
+    pub(crate) occurrences: &'g Occurrences<'g>,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub(crate) struct Kind {
+pub(crate) struct FlipKind {
     pub(crate) group: Option<String>,
     pub(crate) action: Option<String>,
     pub(crate) roles: Vec<String>,
@@ -56,7 +56,7 @@ pub(crate) struct Kind {
 }
 
 #[derive(Default, Serialize)]
-pub(crate) struct Cases<'s> {
+pub(crate) struct Occurrences<'s> {
     pub(crate) count: u64,
     pub(crate) examples: Vec<Example<'s>>,
 }
@@ -64,7 +64,7 @@ pub(crate) struct Cases<'s> {
 #[derive(Serialize)]
 pub(crate) struct Example<'s> {
     #[serde(flatten)]
-    pub(crate) place: Place<'s>,
+    pub(crate) location: LineLocation<'s>,
     id: String,
     time: String,
     pub(crate) subject: Option<String>,
@@ -72,49 +72,49 @@ pub(crate) struct Example<'s> {
 }
 
 #[derive(Clone, Copy, Serialize)]
-pub(crate) struct Place<'s> {
+pub(crate) struct LineLocation<'s> {
     pub(crate) file: &'s str,
     pub(crate) line: u64,
 }
 
 impl<'s> Summary<'s> {
-    pub(crate) fn add(&mut self, outcome: Replayed, place: Place<'s>) {
+    pub(crate) fn add(&mut self, outcome: Replayed, location: LineLocation<'s>) {
         self.lines += 1;
         let (count, name) = match outcome {
             Replayed::Unchanged => return self.unchanged += 1,
-            Replayed::Flipped(flip) => return self.add_flip(&flip, place),
-            Replayed::Unknown(Doubt::Torn) => (&mut self.torn, "torn"),
-            Replayed::Unknown(Doubt::UnknownVersion) => (&mut self.unknown_version, "unknown_version"),
-            Replayed::Unknown(Doubt::Masked) => (&mut self.masked, "masked"),
-            Replayed::Unknown(Doubt::Unlogged) => (&mut self.unlogged, "unlogged"),
+            Replayed::Flipped(flip) => return self.add_flip(&flip, location),
+            Replayed::Unknown(UnknownCause::Torn) => (&mut self.torn, "torn"),
+            Replayed::Unknown(UnknownCause::UnknownVersion) => (&mut self.unknown_version, "unknown_version"),
+            Replayed::Unknown(UnknownCause::Masked) => (&mut self.masked, "masked"),
+            Replayed::Unknown(UnknownCause::Unlogged) => (&mut self.unlogged, "unlogged"),
         };
         *count += 1;
-        self.first.entry(name).or_insert(place);
+        self.first.entry(name).or_insert(location);
     }
 
-    fn add_flip(&mut self, flip: &Flip, place: Place<'s>) {
+    fn add_flip(&mut self, flip: &Flip, location: LineLocation<'s>) {
         let (count, groups) = match flip.is_gain {
             true => (&mut self.gained, &mut self.flips.gains),
             false => (&mut self.lost, &mut self.flips.losses),
         };
         *count += 1;
         let short = |text: &String| excerpt(text).into_owned();
-        let kind = Kind {
+        let kind = FlipKind {
             group: flip.group.as_ref().map(short),
             action: flip.action.as_ref().map(short),
-            roles: flip.roles.iter().take(MOST_ROLES).map(short).collect(),
+            roles: flip.roles.iter().take(MAX_ROLES).map(short).collect(),
             was: short(&flip.was),
-            now: flip.now,
+            now: flip.now.as_str(),
         };
-        if groups.len() == MOST_GROUPS && !groups.contains_key(&kind) {
+        if groups.len() == MAX_GROUPS && !groups.contains_key(&kind) {
             return self.flips_omitted += 1;
         }
-        let cases = groups.entry(kind).or_default();
-        cases.count += 1;
-        if cases.examples.len() < MOST_EXAMPLES {
+        let occurrences = groups.entry(kind).or_default();
+        occurrences.count += 1;
+        if occurrences.examples.len() < MAX_EXAMPLES {
             let (subject, resource) = (flip.subject.as_ref().map(short), flip.resource.as_ref().map(short));
-            cases.examples.push(Example {
-                place,
+            occurrences.examples.push(Example {
+                location,
                 id: short(&flip.id),
                 time: short(&flip.time),
                 subject,
@@ -123,13 +123,12 @@ impl<'s> Summary<'s> {
         }
     }
 
-    /// The largest group first.
     pub(crate) fn gains(&self) -> Vec<FlipGroup<'_>> {
-        ranked("gain", &self.flips.gains)
+        largest_first("gain", &self.flips.gains)
     }
 
     pub(crate) fn losses(&self) -> Vec<FlipGroup<'_>> {
-        ranked("loss", &self.flips.losses)
+        largest_first("loss", &self.flips.losses)
     }
 
     /// The lines that are decisions in a form that this build knows.
@@ -143,14 +142,20 @@ impl<'s> Summary<'s> {
     }
 }
 
-fn ranked<'g>(change: &'static str, groups: &'g BTreeMap<Kind, Cases<'_>>) -> Vec<FlipGroup<'g>> {
-    let mut groups: Vec<_> = groups.iter().map(|(kind, cases)| FlipGroup { change, kind, cases }).collect();
-    groups.sort_by_key(|group| Reverse(group.cases.count));
+fn largest_first<'g>(
+    change: &'static str,
+    groups: &'g BTreeMap<FlipKind, Occurrences<'_>>,
+) -> Vec<FlipGroup<'g>> {
+    let mut groups: Vec<_> =
+        groups.iter().map(|(kind, occurrences)| FlipGroup { change, kind, occurrences }).collect();
+    groups.sort_by_key(|group| Reverse(group.occurrences.count));
     groups
 }
 
 impl Serialize for Flips<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(ranked("gain", &self.gains).into_iter().chain(ranked("loss", &self.losses)))
+        serializer.collect_seq(
+            largest_first("gain", &self.gains).into_iter().chain(largest_first("loss", &self.losses)),
+        )
     }
 }

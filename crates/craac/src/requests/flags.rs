@@ -1,8 +1,11 @@
 //! A request given as flags.
 
 use craac_core::Request;
+use craac_core::internal::FieldError;
 use serde::de::IgnoredAny;
 use serde_json::Value;
+
+use super::{InputError, parse_request};
 
 #[derive(clap::Args)]
 #[group(conflicts_with = "file", requires_all = ["subject", "action", "resource"])]
@@ -23,16 +26,16 @@ pub(crate) struct Flags {
 }
 
 impl Flags {
-    /// Nothing if no flag was given.
-    pub(crate) fn request(&self) -> Option<Result<Request, String>> {
+    /// Returns `None` if no flag was given.
+    pub(crate) fn request(&self) -> Option<Result<Request, InputError>> {
         let parts = [("subject", &self.subject), ("action", &self.action), ("resource", &self.resource)];
         let parts: Option<Vec<_>> =
             parts.into_iter().map(|(key, text)| Some((key, text.as_deref()?))).collect();
         parts.map(|parts| self.assemble(&parts))
     }
 
-    /// By way of JSON text, so that flags meet every check that a body does, such as for a repeated key.
-    fn assemble(&self, parts: &[(&str, &str)]) -> Result<Request, String> {
+    /// Builds JSON text and parses it, so that flags get every check that a body does, such as for a repeated key.
+    fn assemble(&self, parts: &[(&str, &str)]) -> Result<Request, InputError> {
         let (mut body, mut context, mut evidence) = (Vec::new(), Vec::new(), Vec::new());
         for (key, text) in parts {
             body.push(member(key, text, text.trim_start().starts_with('{'))?);
@@ -48,7 +51,7 @@ impl Flags {
             context.push(format!(r#""evidence":{{{}}}"#, evidence.join(",")));
         }
         let json = format!(r#"{{{},"context":{{{}}}}}"#, body.join(","), context.join(","));
-        Request::from_json(json.as_bytes()).map_err(|error| error.to_string())
+        Ok(parse_request(&json)?)
     }
 }
 
@@ -58,11 +61,11 @@ pub(crate) fn split_pair(text: &str) -> Result<(String, String), &'static str> {
     pair.map(|(name, value)| (name.trim().into(), value.into())).ok_or("write it as name=value")
 }
 
-fn member(key: &str, text: &str, is_json: bool) -> Result<String, String> {
+fn member(key: &str, text: &str, is_json: bool) -> Result<String, FieldError> {
     if !is_json {
         return Ok(format!("{}:{}", Value::from(key), Value::from(text)));
     }
-    check_json(text).map_err(|error| format!("{key}: is not valid JSON: {error}"))?;
+    check_json(text).map_err(|error| FieldError::new(key, format_args!("is not valid JSON: {error}")))?;
     Ok(format!("{}:{text}", Value::from(key)))
 }
 

@@ -1,10 +1,10 @@
-//! Bytes to lines as they arrive, however the text was saved.
+//! Splits bytes into lines as they arrive, however the text was saved.
 
 use std::io::{self, BufRead, Bytes, Chain, Cursor, Read};
 
-use super::{MAX_REQUEST_BYTES, TOO_LARGE};
+use super::{InputError, MAX_REQUEST_BYTES};
 
-/// The lines of UTF-8, or of UTF-16 with a byte-order mark. Any line end serves.
+/// The lines of UTF-8, or of UTF-16 with a byte-order mark. A line may end in LF, CR or both.
 pub(super) struct Lines<R> {
     bytes: Bytes<Chain<Cursor<Vec<u8>>, R>>,
     /// How two bytes make a unit, in UTF-16.
@@ -13,7 +13,7 @@ pub(super) struct Lines<R> {
 }
 
 /// A line's text, or why it has none.
-pub(super) type Line = Result<String, &'static str>;
+pub(super) type Line = Result<String, InputError>;
 
 impl<R: BufRead> Lines<R> {
     pub(super) fn new(mut input: R) -> io::Result<Self> {
@@ -30,7 +30,7 @@ impl<R: BufRead> Lines<R> {
         Ok(Self { bytes: Cursor::new(head).chain(input).bytes(), utf16, follows_return: false })
     }
 
-    /// Nothing at the end of the input.
+    /// Returns `None` at the end of the input.
     pub(super) fn next_line(&mut self) -> io::Result<Option<Line>> {
         let mut units = Vec::new();
         loop {
@@ -47,7 +47,7 @@ impl<R: BufRead> Lines<R> {
     }
 
     fn next_unit(&mut self) -> io::Result<Option<u16>> {
-        // Half a unit is read as half a surrogate pair, which no text may end in.
+        // A final odd byte is read as a lone surrogate, so that decoding fails.
         const CUT_SHORT: u16 = 0xD800;
         let Some(first) = self.bytes.next().transpose()? else { return Ok(None) };
         Ok(Some(match self.utf16 {
@@ -58,12 +58,12 @@ impl<R: BufRead> Lines<R> {
 
     fn decode(&self, units: &[u16]) -> Line {
         let text = match self.utf16 {
-            _ if units.len() > MAX_REQUEST_BYTES => return Err(TOO_LARGE),
-            Some(_) => String::from_utf16(units).map_err(|_| "the text is not valid UTF-16")?,
+            _ if units.len() > MAX_REQUEST_BYTES => return Err(InputError::TooLarge),
+            Some(_) => String::from_utf16(units).map_err(|_| InputError::NotUtf16)?,
             None => String::from_utf8(units.iter().map(|byte| *byte as u8).collect())
-                .map_err(|_| "the text is not UTF-8; save it as UTF-8")?,
+                .map_err(|_| InputError::NotUtf8)?,
         };
-        // On any line, since files that were joined each bring their own mark.
+        // Any line may start with a byte-order mark, because joined files each bring their own.
         Ok(text.trim_start_matches('\u{FEFF}').into())
     }
 }

@@ -1,4 +1,4 @@
-//! A stream of requests: JSON Lines, of which any may run over several lines.
+//! A stream of requests: JSON Lines, except that a request may span several lines.
 
 mod flags;
 mod lines;
@@ -6,36 +6,51 @@ mod lines;
 use std::io::{self, BufRead};
 
 use craac_core::Request;
+use craac_core::internal::{Dialect, FieldError, RequestParts};
 
 pub(crate) use flags::{Flags, split_pair};
 use lines::{Line, Lines};
 
 /// The server's limit on a body.
 const MAX_REQUEST_BYTES: usize = 1 << 20;
-const TOO_LARGE: &str = "the request is over the limit of 1 MiB";
 
-/// Reads one request at a time. A bad one spoils no other.
+/// Why one request of the input cannot be decided.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum InputError {
+    #[error("the request is over the limit of 1 MiB")]
+    TooLarge,
+    #[error("the text is not UTF-8; save it as UTF-8")]
+    NotUtf8,
+    #[error("the text is not valid UTF-16")]
+    NotUtf16,
+    #[error("a request is an object, not a list; `jq -c '.[]'` puts each on a line")]
+    List,
+    #[error(transparent)]
+    Field(#[from] FieldError),
+}
+
+/// Reads one request at a time. A bad request does not affect the next.
 pub(crate) struct Requests<R> {
     lines: Lines<R>,
     /// The number of the last line that was read.
     number: usize,
     /// That line, if it turned out to start the next request.
-    held: Option<Line>,
+    peeked: Option<Line>,
 }
 
 /// A request, or what is wrong with it.
 pub(crate) struct Entry {
-    /// Where it starts, from 1.
+    /// The line that it starts on, from 1.
     pub(crate) line: usize,
-    pub(crate) request: Result<Request, String>,
+    pub(crate) request: Result<Request, InputError>,
 }
 
 impl<R: BufRead> Requests<R> {
     pub(crate) fn new(input: R) -> io::Result<Self> {
-        Ok(Self { lines: Lines::new(input)?, number: 0, held: None })
+        Ok(Self { lines: Lines::new(input)?, number: 0, peeked: None })
     }
 
-    /// Nothing at the end of the input.
+    /// Returns `None` at the end of the input.
     pub(crate) fn next_entry(&mut self) -> io::Result<Option<Entry>> {
         let mut text = loop {
             match self.next_line()? {
@@ -48,21 +63,21 @@ impl<R: BufRead> Requests<R> {
         let mut brackets = Brackets::default();
         let mut is_open = text.as_ref().is_ok_and(|first| brackets.scan(first) && brackets.are_open());
         while is_open && let Some(next) = self.next_line()? {
-            if next.as_ref().is_ok_and(|next| brackets.give_way_to(next)) {
-                self.held = Some(next);
+            if next.as_ref().is_ok_and(|next| brackets.is_interrupted_by(next)) {
+                self.peeked = Some(next);
                 break;
             }
             next.iter().for_each(|next| _ = brackets.scan(next));
             is_open = brackets.are_open();
             text = text.and_then(|text| within_limit(text + "\n" + &next?));
         }
-        let request = text.and_then(within_limit).map_err(String::from).and_then(|text| parse(&text, line));
+        let request = text.and_then(within_limit).and_then(|text| parse(&text, line));
         Ok(Some(Entry { line, request }))
     }
 
     fn next_line(&mut self) -> io::Result<Option<Line>> {
-        if self.held.is_some() {
-            return Ok(self.held.take());
+        if self.peeked.is_some() {
+            return Ok(self.peeked.take());
         }
         self.number += 1;
         self.lines.next_line()
@@ -70,28 +85,21 @@ impl<R: BufRead> Requests<R> {
 }
 
 fn within_limit(text: String) -> Line {
-    if text.len() > MAX_REQUEST_BYTES { Err(TOO_LARGE) } else { Ok(text) }
+    if text.len() > MAX_REQUEST_BYTES { Err(InputError::TooLarge) } else { Ok(text) }
 }
 
-fn parse(text: &str, first_line: usize) -> Result<Request, String> {
+fn parse(text: &str, first_line: usize) -> Result<Request, InputError> {
     if text.trim_start().starts_with('[') {
-        return Err("a request is an object, not a list; `jq -c '.[]'` puts each on a line".into());
+        return Err(InputError::List);
     }
-    Request::from_json(text.as_bytes()).map_err(|error| {
-        let problem = error.to_string();
-        with_line_of_input(&problem, first_line).unwrap_or(problem)
-    })
+    Ok(parse_request(text).map_err(|error| error.after_lines(first_line - 1))?)
 }
 
-/// The JSON parser ends its message with a place within the request, not within the input.
-fn with_line_of_input(problem: &str, first_line: usize) -> Option<String> {
-    let (cause, place) = problem.rsplit_once(" at line ")?;
-    let (line, column) = place.split_once(" column ")?;
-    let (line, column): (usize, usize) = (line.parse().ok()?, column.parse().ok()?);
-    Some(format!("{cause} at line {} column {column}", line.saturating_add(first_line - 1)))
+fn parse_request(json: &str) -> Result<Request, FieldError> {
+    RequestParts::parse(json.as_bytes(), Dialect::Craac)?.into_request()
 }
 
-/// Just enough of JSON to tell where a request ends.
+/// Follows just enough of JSON to tell where a request ends.
 #[derive(Default)]
 struct Brackets {
     objects: usize,
@@ -101,7 +109,7 @@ struct Brackets {
 }
 
 impl Brackets {
-    /// False if the line breaks off within a string.
+    /// Counts the brackets of a line. Returns false if the line ends within a string.
     fn scan(&mut self, line: &str) -> bool {
         let (mut chars, mut is_in_string) = (line.chars(), false);
         while let Some(c) = chars.next() {
@@ -125,8 +133,8 @@ impl Brackets {
     }
 
     /// Whether the open request was cut short, and the line starts another.
-    fn give_way_to(&self, line: &str) -> bool {
+    fn is_interrupted_by(&self, line: &str) -> bool {
         let awaits_value = matches!(self.last, ':' | '[') || (self.last == ',' && self.lists > 0);
-        line.starts_with('{') && (!awaits_value || Request::from_json(line.as_bytes()).is_ok())
+        line.starts_with('{') && (!awaits_value || parse_request(line).is_ok())
     }
 }

@@ -10,7 +10,7 @@ fn paper() -> String {
     fs::read_to_string(shipped("examples/paper.yaml")).unwrap()
 }
 
-/// Some fields of each item of a list.
+/// Picks the given fields from each item of a list.
 fn pick(list: &Value, keys: &[&str]) -> Value {
     let fields = |item: &Value| keys.iter().map(|key| item[key].clone()).collect::<Value>();
     list.as_array().unwrap().iter().map(fields).collect()

@@ -104,7 +104,7 @@ fn an_answer_comes_before_the_input_ends() {
 
 #[test]
 fn a_closed_pipe_ends_it_quietly_and_not_as_a_permit() {
-    // More than a pipe holds, so that a write must meet the closed end.
+    // The output is more than a pipe holds, so a write is sure to hit the closed end.
     let folder = Folder::new().with("requests", format!("{PERMITTED}\n").repeat(10_000));
     for last in ["--json", "-"] {
         let mut command = folder.command(&["eval", "--policy", &shipped("examples/bank.yaml"), last]);

@@ -20,7 +20,7 @@ fn eval(folder: &Folder, flags: &str) -> Outcome {
     folder.craac(&args.split_whitespace().collect::<Vec<_>>())
 }
 
-/// A password login, good through the first hour of 2030.
+/// Signs a token for a password login, valid for the first hour of 2030.
 fn token(key: &Ed25519KeyPair) -> String {
     let claims = json!({
         "iss": "https://idp.example/realms/hospital", "aud": "records", "sub": "alice", "acr": "bronze",
@@ -48,7 +48,7 @@ fn evidence_and_assumptions_give_levels() {
     let answer = eval(&hospital(), &format!("{EVIDENCE} --assume etoken=password --json")).exits(0).json();
     let inputs = &answer["trace"]["assurance"]["inputs"];
     assert_eq!((&inputs[0]["source"], &inputs[1]["source"]), (&json!("assumed"), &json!("network")));
-    // An assumption stands even where a source gives more.
+    // An assumed level is used even where a source would give a higher one.
     eval(&hospital(), &format!("{EVIDENCE} --assume etoken=password --assume location=zone-0")).exits(1);
 }
 

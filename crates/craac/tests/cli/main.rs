@@ -1,4 +1,4 @@
-//! The commands, tried on the real program.
+//! Tests of the commands, which run the real binary.
 
 #![cfg(test)]
 

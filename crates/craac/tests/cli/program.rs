@@ -16,7 +16,7 @@ pub(crate) fn shipped(name: &str) -> String {
 /// A temporary working directory.
 pub(crate) struct Folder(TempDir);
 
-/// What a run gave.
+/// The exit code and output of a run.
 #[derive(Debug)]
 pub(crate) struct Outcome {
     pub(crate) code: i32,
@@ -29,7 +29,7 @@ impl Folder {
         Self(TempDir::new().unwrap())
     }
 
-    /// The same folder with one more file.
+    /// Adds a file to the folder.
     pub(crate) fn with(self, name: &str, content: impl AsRef<[u8]>) -> Self {
         let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -41,7 +41,7 @@ impl Folder {
         self.0.path().join(name)
     }
 
-    /// The command, for a test that needs its pipes or environment.
+    /// Builds the command without running it, for a test that sets its pipes or environment.
     pub(crate) fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_craac"));
         command.args(args).current_dir(self.0.path()).env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
@@ -88,13 +88,13 @@ impl Outcome {
         self
     }
 
-    /// Standard output as one JSON value.
+    /// Parses standard output as one JSON value.
     #[track_caller]
     pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap()
     }
 
-    /// One field of each line of standard output, or `error` for a line that is an error.
+    /// Returns one field of each line of standard output, or `error` for a line that is an error.
     #[track_caller]
     pub(crate) fn each(&self, field: &str) -> Vec<String> {
         let read = |line| {

@@ -149,7 +149,7 @@ fn with_no_callers_admin_and_signals_need_a_loopback_host() {
 
 #[test]
 fn off_loopback_needs_callers_or_allow_anonymous() {
-    // The port is taken, so a server that passes the rule gets no further than trying to listen.
+    // The port is taken, so a server that passes this check fails when it tries to listen.
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let everywhere = format!("0.0.0.0:{}", taken.local_addr().unwrap().port());
     let anonymous = || site().settings("allow_anonymous = true");

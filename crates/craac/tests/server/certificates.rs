@@ -19,7 +19,7 @@ fn start(authority: &Authority) -> Craac {
     Craac { client: authority.client(), ..site.start() }
 }
 
-/// Nothing if the handshake fails.
+/// Returns the status of a decision call, or `None` if the handshake fails.
 fn status(craac: &Craac, client: &Client) -> Option<u16> {
     let response = client.post(format!("{}/v1/decide", craac.url)).json(&alice(2)).send();
     response.ok().map(|response| response.status().as_u16())
@@ -62,7 +62,7 @@ fn renewed_files_are_taken_up_once_they_go_together() {
     craac.metric_reaches("craac_tls_reloads_total{result=\"failure\"}", 1.0);
     assert_eq!(status(&craac, &old.client_showing(&old_caller)), Some(200));
 
-    // As a Windows editor saves it.
+    // The file has a byte-order mark and CRLF line ends, as a Windows editor saves it.
     craac.site.write("ca.pem", format!("\u{feff}{}", new.pem().replace('\n', "\r\n")));
     craac.site.write("key.pem", renewed.key);
     eventually("the new files serve", || {

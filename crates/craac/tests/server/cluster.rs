@@ -1,4 +1,4 @@
-//! What the files of `deploy/cluster/` promise without a container engine. `deploy/checks/` runs them.
+//! Checks on `deploy/cluster/` that need no container engine. `deploy/checks/` runs the cluster itself.
 
 use std::fs;
 

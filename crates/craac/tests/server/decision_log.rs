@@ -8,7 +8,7 @@ use reqwest::Method;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::harness::crowd::Crowd;
+use crate::harness::background_load::BackgroundLoad;
 use crate::harness::lifetime::next_reply;
 use crate::harness::{Ask, Site, alice, eventually};
 
@@ -89,15 +89,15 @@ fn a_mask_hides_its_value_and_the_line_says_so() {
 #[test]
 fn rotation_under_load_loses_and_repeats_no_line() {
     let craac = logging().start();
-    let (crowd, path) = (Crowd::around(&craac), craac.site.path("decisions.jsonl"));
+    let (load, path) = (BackgroundLoad::start(&craac), craac.site.path("decisions.jsonl"));
     for rotated in ["1", "2"] {
-        crowd.hears(50);
+        load.wait_for_answers(50);
         fs::rename(&path, craac.site.path(rotated)).unwrap();
         craac.process.signal(Signal::HUP);
         eventually("the new file has lines", || path.metadata().ok().filter(|file| file.len() > 0));
     }
     let (heard, text) =
-        (crowd.disperse(), ["1", "2", "decisions.jsonl"].map(|name| craac.site.read(name)).concat());
+        (load.stop(), ["1", "2", "decisions.jsonl"].map(|name| craac.site.read(name)).concat());
     assert!(heard.failures.is_empty(), "{:?}", heard.failures);
     let mut logged: Vec<_> =
         text.lines().map(|line| line.parse::<Value>().unwrap()["id"].to_string()).collect();

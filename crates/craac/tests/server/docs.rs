@@ -6,13 +6,14 @@ use std::process::Command;
 
 use craac_context::SourcedPolicy;
 use reqwest::Method;
+use walkdir::WalkDir;
 
 use crate::harness::{Ask, Craac, Site, repository};
 
 const DOCUMENTED_ADDRESS: &str = "localhost:8420";
 
 fn pages() -> Vec<(PathBuf, String)> {
-    let docs = fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = WalkDir::new(repository().join("docs")).into_iter().map(|entry| entry.unwrap().into_path());
     let paths = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([readme()]);
     paths.map(|path| (fs::read_to_string(&path).unwrap(), path)).map(|(text, path)| (path, text)).collect()
 }
@@ -21,7 +22,7 @@ fn readme() -> PathBuf {
     repository().join("README.md")
 }
 
-fn blocks<'p>(page: &'p str, language: &'p str) -> impl Iterator<Item = &'p str> {
+pub(crate) fn blocks<'p>(page: &'p str, language: &'p str) -> impl Iterator<Item = &'p str> {
     page.split("\n```")
         .skip(1)
         .step_by(2)
@@ -42,7 +43,7 @@ fn exchanges(block: &str) -> Vec<(String, String)> {
     format!("\n{block}").split("\n$ ").skip(1).map(exchange).collect()
 }
 
-fn fits(shown: &str, output: &str) -> bool {
+pub(crate) fn fits(shown: &str, output: &str) -> bool {
     let [shown, output] = [shown, output].map(|text| text.split_whitespace().collect::<String>());
     let Some((start, rest)) = shown.split_once("...") else { return shown == output };
     let (middle, end) = rest.rsplit_once("...").unwrap_or(("", rest));

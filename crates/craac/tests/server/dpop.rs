@@ -14,7 +14,7 @@ struct Setup {
     craac: Craac,
     issuer: SigningKey,
     client: SigningKey,
-    /// It is bound to the client's key, and opens DNA records.
+    /// A token that is bound to the client's key, and is enough to read DNA records.
     token: String,
 }
 
@@ -191,7 +191,7 @@ fn a_step_up_is_asked_for_in_the_clients_scheme() {
 fn on_the_json_routes_a_proof_serves_one_call() {
     let it = Setup::new(|issuer| Site::gateway(issuer).more_settings(LOGGED));
     let mut request = it.request();
-    // A what-if does not use it up.
+    // A simulation does not use up the proof.
     assert_eq!(it.craac.post("/v1/simulate", &request).is(200).json()["reason"], "insufficient_assurance");
     assert_eq!([(); 2].map(|()| it.craac.decide(&request)["reason"].clone()), ["granted", "invalid_token"]);
     assert!(!it.craac.site.read("decisions.jsonl").contains("eyJ"));

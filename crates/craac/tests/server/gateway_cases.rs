@@ -30,7 +30,7 @@ fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
-/// `opening` gives the request line and the headers that name the original request.
+/// `opening` returns the request line and the headers that describe the original request.
 fn run_cases(opening: impl Fn(&Value) -> String) {
     let file: Value = serde_json::from_str(include_str!("gateway-cases.json")).unwrap();
     let key = SigningKey::new("one");

@@ -79,7 +79,7 @@ fn headers_have_up_to_64_kib_and_256_lines() {
     get("/v1/forward-auth", "a: b\r\n".repeat(257)).is(403);
 }
 
-/// Or its late bytes would pass for the start of the next request.
+/// On an open connection, the rest of the body would be mistaken for the start of the next request.
 #[test]
 fn an_unread_body_ends_its_connection() {
     let craac = Site::hospital().start();

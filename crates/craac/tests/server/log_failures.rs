@@ -12,7 +12,7 @@ use std::thread;
 use rustix::process::{Pid, Resource, Rlimit, Signal, prlimit};
 use serde_json::Value;
 
-use crate::harness::crowd::Crowd;
+use crate::harness::background_load::BackgroundLoad;
 use crate::harness::{Craac, Process, Reply, Site, alice, client, eventually};
 
 const WRITTEN: &str = "craac_decision_log_written_total";
@@ -22,19 +22,19 @@ fn logging(path: &str, on_failure: &str) -> Site {
     Site::hospital().settings(&format!("[decision_log]\npath = '{path}'\non_failure = '{on_failure}'"))
 }
 
-/// Of the lines that can be read.
+/// Returns the decision ids of the lines that can be parsed.
 fn ids(log: &str) -> HashSet<Value> {
     log.lines().filter_map(|line| Some(line.parse::<Value>().ok()?["id"].take())).collect()
 }
 
-/// Large, so that a few fill a pipe, and larger than a pipe takes at once.
+/// Sends a request so large that a few log lines fill a pipe, and no line fits in one atomic write.
 fn ask(craac: &Craac) -> Reply {
     let mut request = alice(2);
     request["context"]["note"] = "x".repeat(10_000).into();
     craac.post("/v1/decide", &request)
 }
 
-/// Asks until the log refuses, and gives the ids of the answers before that.
+/// Sends requests until the log fails, and returns the ids of the answers before that.
 fn fill(craac: &Craac) -> HashSet<Value> {
     let answers = (0..200).map(|_| ask(craac)).take_while(|reply| reply.status == 200);
     let ids = answers.map(|reply| reply.json()["id"].take()).collect();
@@ -66,11 +66,11 @@ fn with_unread_pipe(on_failure: &str) -> (Craac, io::PipeReader) {
 #[test]
 fn after_sigkill_every_answer_is_in_the_log_and_a_restart_appends() {
     let mut craac = logging("log", "refuse").start();
-    let crowd = Crowd::around(&craac);
-    crowd.hears(300);
+    let load = BackgroundLoad::start(&craac);
+    load.wait_for_answers(300);
     craac.process.signal(Signal::KILL);
     craac.process.exit_code();
-    let (heard, log) = (crowd.disperse(), craac.site.read("log"));
+    let (heard, log) = (load.stop(), craac.site.read("log"));
     let logged = ids(&log);
     assert!(heard.answers.len() >= 300 && heard.answers.iter().all(|answer| logged.contains(&answer["id"])));
 
@@ -127,11 +127,11 @@ fn refuse_gives_503_while_nothing_reads_the_pipe() {
 #[test]
 fn under_drop_written_plus_dropped_is_decided() {
     let (craac, pipe) = with_unread_pipe("drop");
-    let crowd = Crowd::around(&craac);
+    let load = BackgroundLoad::start(&craac);
     eventually("lines are dropped", || (craac.metric(DROPPED) > 20.0).then_some(()));
     let (reading, before) = (thread::spawn(|| io::read_to_string(pipe).unwrap()), craac.metric(WRITTEN));
     eventually("lines are written again", || (craac.metric(WRITTEN) > before + 20.0).then_some(()));
-    let (heard, written) = (crowd.disperse(), craac.metric(WRITTEN));
+    let (heard, written) = (load.stop(), craac.metric(WRITTEN));
     assert!(heard.failures.is_empty(), "{:?}", heard.failures);
     assert_eq!(written + craac.metric(DROPPED), heard.answers.len() as f64);
     drop(craac);
@@ -150,7 +150,7 @@ fn a_named_pipe_may_get_its_reader_late() {
     assert_eq!(ids(&reading.join().unwrap()), HashSet::from([id]));
 }
 
-/// As when a container's log collector stalls.
+/// Standard error goes unread when a container's log collector stalls.
 #[test]
 fn unread_standard_error_holds_up_no_answer_no_reload_and_no_stop() {
     let (site, (reader, writer)) = (logging("-", "drop"), io::pipe().unwrap());
@@ -163,7 +163,7 @@ fn unread_standard_error_holds_up_no_answer_no_reload_and_no_stop() {
         messages.find_map(|line| Some(line.unwrap().split_once("listening on ")?.1.to_owned())).unwrap();
     let mut craac = Craac { site, process, url, client: client().build().unwrap() };
     (0..20).for_each(|_| drop(ask(&craac).is(200)));
-    // Each is a message, and together they fill what is left of the pipe.
+    // Each request logs a message, and together the messages fill what is left of the pipe.
     (0..100).for_each(|_| drop(craac.get("/nowhere").is(404)));
     for reloads in [1.0, 2.0] {
         craac.site.write("policy.yaml", craac.site.read("policy.yaml") + "\n");

@@ -31,7 +31,7 @@ fn a_batch_that_repeats_over_16_mib_is_refused_and_logs_nothing() {
     assert_eq!(craac.site.read("decisions.jsonl"), "");
 
     post(batch(padded("context", 16_000), json!({}))).is(200);
-    // A default that no item takes is never repeated.
+    // A default that every item overrides does not count as repeated.
     post(batch(padded("action", 500_000), json!({ "action": { "name": "read" } }))).is(200);
     let lines = craac.decisions();
     assert_eq!((lines.len(), lines[999]["context"]["padding"].as_str().unwrap().len()), (2000, 16_000));

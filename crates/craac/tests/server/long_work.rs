@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use crate::harness::lifetime::next_reply;
 use crate::harness::{Craac, Site};
 
-/// Each slow call takes at least some hundreds of decisions' time. A server that it held up would give a few.
+/// The number of other decisions to exceed during a slow call. A slow call lasts as long as some hundreds of
+/// decisions, and a server that it blocked would answer only a few.
 const ENOUGH: usize = 20;
 
 fn request(resource: &str, context: Value) -> Value {
@@ -17,7 +18,7 @@ fn request(resource: &str, context: Value) -> Value {
     json!({ "subject": subject, "action": action, "resource": { "type": resource, "id": "1" }, "context": context })
 }
 
-/// `tiny` needs fractions for each step of its advice, since floats cannot tell its ratings from 0.
+/// The ratings are too small for floats to tell from 0, so the advice for `tiny` needs slow exact fractions.
 fn start() -> Craac {
     let names: Vec<_> = (0..13).map(|number| format!("a{number}")).collect();
     let rating = format!("0.{}1{}", "0".repeat(20), "7".repeat(70));
@@ -45,7 +46,7 @@ rules:
     })
 }
 
-/// The slow call's answer, and how many decisions another client got while waiting for it.
+/// Returns the slow call's answer, and how many decisions another client got while that call ran.
 fn meanwhile(craac: &Craac, body: &Value) -> (Value, usize) {
     let (mut slow, body, quick) = (craac.connect(), body.to_string(), request("plain", json!({})));
     craac.decide(&quick);

@@ -1,4 +1,4 @@
-//! The server, tried from outside on the real program.
+//! End-to-end tests of the server, which run the real binary.
 
 #![cfg(test)]
 
@@ -44,3 +44,4 @@ mod token_key_forms;
 mod token_key_transport;
 mod token_keys;
 mod tokens;
+mod tutorial;

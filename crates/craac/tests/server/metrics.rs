@@ -37,3 +37,18 @@ fn a_label_is_escaped_once() {
         1.0
     );
 }
+
+#[test]
+fn the_bounds_of_the_latency_buckets_keep_their_spelling() {
+    let text = Site::hospital().start().get("/metrics").is(200).body;
+    let bound = |line: &'_ str| {
+        let labels = line.strip_prefix("craac_request_duration_seconds_bucket{")?;
+        labels
+            .contains("api=\"decide\"")
+            .then(|| labels.split("le=\"").nth(1)?.split('"').next().map(String::from))?
+    };
+    assert_eq!(
+        text.lines().filter_map(bound).collect::<Vec<_>>().join(" "),
+        "0.00001 0.000025 0.00005 0.0001 0.00025 0.0005 0.001 0.0025 0.005 0.01 0.05 0.25 1.0 5.0 +Inf"
+    );
+}

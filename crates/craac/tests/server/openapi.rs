@@ -1,21 +1,21 @@
-//! Holds `/openapi.json` to the server.
+//! Checks that `/openapi.json` agrees with the server.
 
 use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
 use reqwest::Method;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Craac, Reply, Site, repository, shipped, unmarked};
+use crate::harness::{Ask, Craac, Reply, Site, alice, repository, shipped, unmarked};
 
 const METHODS: [&str; 5] = ["get", "post", "put", "patch", "delete"];
 
-/// What differs from call to call, or with any edit of an example policy.
+/// Fields that differ from call to call, or with any edit of an example policy.
 const VARYING: [&str; 3] = ["/id", "/revision", "/loaded_at"];
 
-/// The document, with each reference replaced by its target. Schemas stay: they are recursive.
+/// Returns the document with each reference resolved, except references to schemas, which are recursive.
 fn document(craac: &Craac) -> Value {
     fn resolve(value: &Value, whole: &Value) -> Value {
         let reference = value["$ref"].as_str();
@@ -177,6 +177,62 @@ fn the_routes_documented_as_open_are_the_open_ones() {
         let reply = craac.request(method, &with_parameters_filled(path)).ask();
         let is_open = operation["security"].as_array().is_some_and(Vec::is_empty);
         assert_eq!(![401, 403].contains(&reply.status), is_open, "{path}");
+    }
+}
+
+#[test]
+fn each_route_takes_the_scope_that_its_description_names_and_no_other() {
+    let caller =
+        |scope| format!("[[callers]]\nname = '{scope}'\nkey_file = '{scope}'\nscopes = ['{scope}']\n");
+    let site = Site::hospital().with("admin", "admin").with("decide", "decide");
+    let craac = site.settings(&(caller("admin") + &caller("decide"))).start();
+    for (path, method, operation) in operations(&document(&craac)) {
+        if operation["security"].as_array().is_some_and(Vec::is_empty) {
+            continue;
+        }
+        for scope in ["admin", "decide"] {
+            let request = craac.request(method.clone(), &with_parameters_filled(path));
+            let reply = request.header("X-Craac-Key", scope).ask();
+            let is_admitted = match reply.header("x-craac-reason") {
+                Some(reason) => reason != "unknown_caller",
+                None => reply.status != 403,
+            };
+            let description = operation["description"].as_str().unwrap_or_default();
+            assert_eq!(
+                is_admitted,
+                description.contains(&format!("Needs the `{scope}` scope")),
+                "{path}, {scope}"
+            );
+        }
+    }
+}
+
+/// Requests are read by hand, and not through the types that describe them. An unknown field's error lists the
+/// fields that the reader knows.
+#[test]
+fn the_documented_fields_of_a_request_are_those_that_are_read() {
+    let craac = Site::hospital().start();
+    let schemas = &document(&craac)["components"]["schemas"];
+    let mut whole = alice(2);
+    whole["context"]["evidence"] =
+        json!({ "token": "t", "dpop": { "proof": "p", "method": "GET", "url": "u" } });
+    for (pointer, schema) in [
+        ("", &schemas["DecideRequest"]),
+        ("/subject", &schemas["Subject"]),
+        ("/action", &schemas["Action"]),
+        ("/resource", &schemas["Resource"]),
+        ("/context/evidence", &schemas["Evidence"]),
+        ("/context/evidence/dpop", &schemas["Evidence"]["properties"]["dpop"]),
+    ] {
+        let mut request = whole.clone();
+        request.pointer_mut(pointer).unwrap()["zzzzzz"] = 1.into();
+        let problem = craac.post("/v1/decide", &request).is(400).json();
+        let known: BTreeSet<_> = problem["detail"].as_str().unwrap().split('`').skip(1).step_by(2).collect();
+        assert_eq!(
+            known,
+            fields(&schema["properties"]).map(|(name, _)| name.as_str()).collect(),
+            "{pointer}"
+        );
     }
 }
 

@@ -72,7 +72,7 @@ fn tls_settings_that_cannot_work_stop_the_start() {
 #[test]
 #[ignore = "needs redis-server"]
 fn the_documented_acl_is_enough() {
-    let page = fs::read_to_string(repository().join("docs/signals.md")).unwrap();
+    let page = fs::read_to_string(repository().join("docs/how-to/share-signals.md")).unwrap();
     let (_, rule) = page.split_once("user default off\nuser ").unwrap();
     let rule = rule.split_once("```").unwrap().0.replace("PASSWORD", "limited");
     let file = Site::new("")
@@ -84,7 +84,7 @@ fn the_documented_acl_is_enough() {
     craac[0].request(Method::DELETE, "/v1/signals/ids").ask().is(204);
     redis.restart();
     eventually("the store is repaired", || craac[0].site.read("stderr").find("conflicts=1"));
-    // An ended signal has the poll forget it, which takes the remaining commands.
+    // An expired signal makes the poll delete it, which uses the remaining commands in the ACL.
     redis.run(&["EVAL", "redis.call('SELECT', 2) redis.call('ZADD', '@endings', 0, 'ids')", "0"]);
     craac[0].put_signal("badge", &json!({ "value": 4, "subject": "alice" })).is(204);
     agree(&craac, "alice", "4 from signal");

@@ -14,7 +14,7 @@ use crate::harness::{Ask, Craac, eventually};
 
 const WARNING: &str = "has gone back in time";
 
-/// With no level, withdraws the badge.
+/// Sets a subject's `badge` signal, or withdraws it if `level` is `None`.
 #[track_caller]
 fn set_badge(craac: &Craac, subject: &str, level: Option<u8>) {
     let reply = match level {
@@ -24,8 +24,8 @@ fn set_badge(craac: &Craac, subject: &str, level: Option<u8>) {
     reply.is(204);
 }
 
-/// Waits until each replica is back in touch and one has warned: a later one may find the store repaired.
-/// At no moment before may one permit any of these subjects.
+/// Waits until every replica has reconnected and one has warned of the rollback. The others may find the
+/// store already repaired. Asserts that no replica permits any of these subjects meanwhile.
 #[track_caller]
 fn assert_denied_until_warned(replicas: &[Craac], subjects: &[&str]) {
     eventually("a replica warns", || {
@@ -40,7 +40,8 @@ fn assert_denied_until_warned(replicas: &[Craac], subjects: &[&str]) {
     });
 }
 
-/// An address that leads new connections to whichever port is set, as a DNS name does. Open ones stay.
+/// Returns an address that forwards new connections to whichever port is set, as a DNS name does. Open
+/// connections stay where they are.
 fn movable_address(port: &Arc<Mutex<String>>) -> String {
     let (listener, port) = (TcpListener::bind((HOST, 0)).unwrap(), port.clone());
     let address = listener.local_addr().unwrap().to_string();
@@ -64,7 +65,7 @@ fn a_replica_is_out_of_touch_even_if_it_takes_writes() {
         let (redis, primary) = (Redis::start_with(&["--replica-read-only", read_only]), Redis::start());
         let craac = [redis.replica()];
         craac[0].signal("ids", 3);
-        // Its primary never answers, so it keeps the old signal.
+        // The primary never answers, so the demoted Redis keeps the old signal.
         primary.process.signal(Signal::STOP);
         redis.order(&["REPLICAOF", HOST, &primary.port]);
         agree(&craac, "alice", "failed");
@@ -88,9 +89,9 @@ fn after_a_failover_craac_connects_to_the_new_primary() {
     new.order(&["REPLICAOF", "NO", "ONE"]);
     let moved = [new.replica()];
     moved[0].request(Method::DELETE, "/v1/signals/ids").ask().is(204);
-    // For a while both are primaries. Bad news that only the new one has must not be taken for withdrawn.
+    // For a while both are primaries. A low signal that only the new one has must not count as withdrawn.
     set_badge(&moved[0], "bob", Some(0));
-    // Nor may bad news that only the old one has be lost to an earlier withdrawal, or to a forgotten one.
+    // A low signal that only the old one has must survive an earlier withdrawal, even a forgotten one.
     for subject in ["erin", "erin", "erin", "carol"] {
         set_badge(&moved[0], subject, None);
     }
@@ -138,10 +139,10 @@ fn nothing_that_was_withdrawn_or_lowered_comes_back_with_a_snapshot() {
         ("lowered", "2 from signal"),
         ("new-high", "1 from default"),
         ("new-low", "failed"),
-        // It may have been lowered again just before the crash, unseen.
+        // The lower level wins, since it may have been set again, unseen, just before the crash.
         ("raised", "2 from signal"),
     ];
-    // The store has been corrected, so a replica that saw none of this agrees.
+    // The store has been repaired, so a replica that started after the rollback agrees.
     let latecomer = redis.replica();
     for (subject, trust) in expected {
         for craac in replicas.iter().chain([&latecomer]) {

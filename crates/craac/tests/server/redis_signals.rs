@@ -10,7 +10,7 @@ use crate::harness::redis::{PASSWORD, Redis, agree};
 use crate::harness::{Ask, Craac};
 
 const SECOND: Duration = Duration::from_secs(1);
-/// For a busy machine, on top of the times that are promised.
+/// An allowance for a busy machine, added to the documented times.
 const SLACK: Duration = Duration::from_secs(1);
 
 #[track_caller]

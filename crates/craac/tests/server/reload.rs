@@ -10,14 +10,14 @@ use craac_server::key_sha256 as revision_of;
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::harness::crowd::Crowd;
+use crate::harness::background_load::BackgroundLoad;
 use crate::harness::{Craac, Site, alice, eventually, repository, shipped, unmarked};
 
 const FAILURES: &str = "craac_policy_reloads_total{policy=\"live\",result=\"failure\"}";
 const SUCCESSES: &str = "craac_policy_reloads_total{policy=\"live\",result=\"success\"}";
 const IS_CURRENT: &str = "craac_policy_last_load_successful{policy=\"live\"}";
 
-/// All are of one size. The even ones permit `alice(2)`, and the odd ones deny.
+/// Returns a numbered policy. All have the same size. Even ones permit `alice(2)`, and odd ones deny it.
 fn edition(number: usize) -> String {
     let level = format!("oloa: {{ level: {} }}", 2 + number % 2);
     unmarked("policy.yaml").replace("oloa: { level: 2 }", &level) + &format!("# {number:03}\n")
@@ -34,7 +34,7 @@ fn assert_goes_live(craac: &Craac, number: usize) {
         Some(craac.decide(&alice(2))).filter(|it| it["revision"] == revision)
     });
     assert_eq!(answer["decision"], verdict(number));
-    // Generous against the promised 2 s, and short of the periodic reading that would hide a missed change.
+    // 8 s is well over the documented 2 s, and under the periodic reread that would hide a missed change.
     assert!(start.elapsed() < Duration::from_secs(8));
 }
 
@@ -93,7 +93,7 @@ fn a_broken_file_leaves_the_last_good_policy_and_says_so() {
         (&|| rename_over(&craac.site, ""), "empty"),
         (&|| File::create(&path).unwrap().set_len((64 << 20) + 1).unwrap(), "64 MiB"),
         (&|| fs::remove_file(&path).unwrap(), "cannot read"),
-        // Unlike a file's mode, this stops root too.
+        // A symbolic link to a folder is unreadable even for root, which a file's mode would not stop.
         (&|| symlink(".", &path).unwrap(), "not a regular file"),
     ];
     for (count, (breakage, named)) in breakages.into_iter().enumerate() {
@@ -141,11 +141,11 @@ fn a_half_written_file_does_not_go_live() {
 #[test]
 fn fifty_reloads_under_load_fail_no_request() {
     let craac = Site::new(&edition(0)).start();
-    let (crowd, mut verdicts) =
-        (Crowd::around(&craac), HashMap::from([(revision_of(&edition(0)), verdict(0))]));
+    let (load, mut verdicts) =
+        (BackgroundLoad::start(&craac), HashMap::from([(revision_of(&edition(0)), verdict(0))]));
     for number in 1..=50 {
         let is_broken = number % 5 == 0;
-        crowd.hears(8);
+        load.wait_for_answers(8);
         rename_over(&craac.site, &(edition(number) + if is_broken { "]" } else { "" }));
         craac.process.signal(Signal::HUP);
         if is_broken {
@@ -155,7 +155,7 @@ fn fifty_reloads_under_load_fail_no_request() {
             assert_goes_live(&craac, number);
         }
     }
-    let (heard, mut revisions) = (crowd.disperse(), HashSet::new());
+    let (heard, mut revisions) = (load.stop(), HashSet::new());
     assert!(heard.failures.is_empty(), "{:?}", heard.failures);
     for answer in &heard.answers {
         let revision = answer["revision"].as_str().unwrap();

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::harness::Site;
 use crate::harness::replaying::{counts, edited};
 
-/// Users keep their logs, so every later release must read this one. Never write it afresh.
+/// Users keep their logs, so every later release must read this one. Never regenerate it.
 const LOG: &str = include_str!("../logs/v1.jsonl");
 const POLICY: &str = include_str!("../logs/v1.yaml");
 

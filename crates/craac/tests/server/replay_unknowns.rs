@@ -1,9 +1,10 @@
-//! What `craac replay` cannot know, it never counts as unchanged; and what does not matter never stops it.
+//! `craac replay` on lines with masked or unlogged data. If the missing data could change a decision, the
+//! line never counts as unchanged. If it could not, the line is replayed as usual.
 
 use serde_json::json;
 
 use crate::harness::mock::{Mock, respond};
-use crate::harness::replaying::{LOGGED, edited, resaved};
+use crate::harness::replaying::{LOGGED, counts, edited, resaved};
 use crate::harness::tokens::{GATEWAY_SETTINGS, SigningKey};
 use crate::harness::{Craac, Site, alice, shipped, unmarked};
 
@@ -119,7 +120,7 @@ fn masks_on_a_gateways_lines() {
     for mask in ["/resource/id", "/route", "/roles", "/levels/etoken", "/evidence/tls_version"] {
         assert_eq!(logged(mask).replayed(&policy), "masked 1", "{mask}");
     }
-    // A hard token gets in from anywhere.
+    // A hard token is enough from any address.
     assert_eq!(logged("/evidence/ip").replayed(&policy), "unchanged 1");
     let hostless = logged("/route/host");
     assert_eq!(hostless.replayed(&policy), "unchanged 1");
@@ -183,4 +184,30 @@ fn a_batch_item_with_a_bad_level_might_be_good_for_another_policy() {
     craac.post("/access/v1/evaluations", &batch).is(200);
     assert_eq!(craac.replayed(&policy), "unchanged 1");
     assert_eq!(craac.replayed(&edited(&policy, "hard-token: 4", "passkey: 4")), "unlogged 1");
+}
+
+#[test]
+fn a_tokens_fault_is_read_from_its_code_and_not_from_its_wording() {
+    let key = SigningKey::new("one");
+    let craac = Site::gateway(&key).more_settings(LOGGED).start();
+    let (expired, policy) = (key.token(json!({ "exp": -3600 })), resaved(&craac.site.read("policy.yaml")));
+    let context = json!({ "evidence": { "token": expired } });
+    craac.decide(
+        &json!({ "subject": "alice", "action": "read", "resource": "statistics", "context": context }),
+    );
+    let [line] = craac.decisions().try_into().unwrap();
+    assert_eq!((&line["token_error_code"], &line["detail"]), (&json!("expired"), &json!("it has expired")));
+    for (code, detail, expected) in [
+        (json!("expired"), "its time is up", "unchanged 1"),
+        (json!("other_audience"), "it has expired", "unlogged 1"),
+        (json!("of_a_later_release"), "its time is up", "unlogged 1"),
+        // The first release wrote no code.
+        (json!(null), "it has expired", "unchanged 1"),
+        (json!(null), "it is for another audience", "unlogged 1"),
+    ] {
+        let mut line = line.clone();
+        (line["token_error_code"], line["detail"]) = (code, detail.into());
+        craac.site.write("edited.jsonl", line.to_string());
+        assert_eq!(counts(&craac.site.replay(&policy, &["edited.jsonl"])), expected, "{line}");
+    }
 }

@@ -1,4 +1,4 @@
-//! The shadow policy: heard, logged and counted, and never obeyed.
+//! The shadow policy, which is evaluated, logged and counted, but never enforced.
 
 use std::fs;
 use std::sync::{Arc, Mutex};
@@ -30,7 +30,7 @@ fn status(craac: &Craac) -> Value {
     craac.get("/v1/policy").is(200).json()["shadow"].clone()
 }
 
-/// For each line, the shadow's reason, or `-` where it has no dissent.
+/// Returns the shadow's reason for each log line, or `-` where the line records no disagreement.
 fn dissents(craac: &Craac) -> Vec<String> {
     craac.decisions().iter().map(|line| line["shadow"]["reason"].as_str().unwrap_or("-").into()).collect()
 }

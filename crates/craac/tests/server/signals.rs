@@ -36,6 +36,17 @@ fn a_signal_counts_until_it_is_replaced_or_withdrawn() {
 }
 
 #[test]
+fn a_subject_that_is_not_utf8_withdraws_nobodys_signal() {
+    let (craac, subject) = (Site::new(&policy(SOURCES)).start(), "zo\u{FFFD}");
+    let withdraw = |query| craac.request(Method::DELETE, &format!("/v1/signals/badge?{query}")).ask();
+    craac.put_signal("badge", &json!({ "value": "outside", "subject": subject })).is(204);
+    withdraw("subject=zo%EB").is_problem(400, "subject: is not UTF-8");
+    assert_eq!(craac.trust(subject, json!({})), "0 from signal");
+    withdraw("subject=zo%EF%BF%BD&other=%FF").is(204);
+    assert_eq!(craac.trust(subject, json!({})), "1 from default");
+}
+
+#[test]
 fn a_write_that_does_not_fit_is_refused_and_changes_nothing() {
     let craac = Site::new(&policy(SOURCES)).start();
     craac.signal("ids", 2);

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 
 use rustix::process::Signal;
 
-use crate::harness::crowd::Crowd;
+use crate::harness::background_load::BackgroundLoad;
 use crate::harness::lifetime::next_reply;
 use crate::harness::{Craac, Site, alice, eventually};
 
@@ -63,10 +63,10 @@ fn requests_that_have_begun_are_answered_and_logged() {
 #[test]
 fn under_load_the_log_holds_exactly_what_was_answered() {
     let mut craac = start(1);
-    let crowd = Crowd::around(&craac);
-    crowd.hears(100);
+    let load = BackgroundLoad::start(&craac);
+    load.wait_for_answers(100);
     craac.process.signal(Signal::TERM);
     assert_eq!(craac.process.exit_code(), Some(0));
     let ids = |all: Vec<serde_json::Value>| all.iter().map(|it| it["id"].clone()).collect::<HashSet<_>>();
-    assert_eq!(ids(crowd.disperse().answers), ids(craac.decisions()));
+    assert_eq!(ids(load.stop().answers), ids(craac.decisions()));
 }

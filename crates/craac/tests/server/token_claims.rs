@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use craac_context::{Credentials, Decider, Providers, SourcedPolicy};
+use craac_context::{ContextResolver, Credentials, Providers, SourcedPolicy};
 use serde_json::{Value, json};
 
 use crate::harness::replaying::{LOGGED, edited};
@@ -12,7 +12,7 @@ use crate::tokens::believes;
 
 const ACR_SOURCE: &str = "claim: acr, map: { bronze: password, silver: otp, gold: hard-token }";
 
-/// What a public route tells the application of a token's subject: its type, id and roles.
+/// Returns the type, id and roles that a public route passes to the application for a token's subject.
 #[track_caller]
 fn identity(craac: &Craac, token: &str) -> String {
     let reply = craac.check("/public/", token).is(200);
@@ -179,7 +179,7 @@ fn ask_gives_a_step_up_for_any_claim() {
     // No login makes up for an intrusion.
     craac.signal("ids", 0);
     assert_eq!(asked("/patients/7/dna", json!(["pwd"])), (403, None));
-    // `ask` changes no level, so the logged ones still hold.
+    // `ask` changes no level, so the logged levels still hold.
     assert_eq!(
         craac.replayed(&edited(&craac.site.read("policy.yaml"), "example:key", "example:fido")),
         "unchanged 4"
@@ -217,10 +217,11 @@ async fn a_verified_token_outlasts_a_reload_that_leaves_its_issuer_alone() {
     let (site, token) = (Site::gateway(&key), key.token(json!({})));
     let load = |old, new| {
         let policy = SourcedPolicy::parse(edited(&site.read("policy.yaml"), old, new).as_bytes()).unwrap();
-        Decider::online(policy, &site.path(""), &providers)
+        ContextResolver::online(policy, &site.path(""), &providers)
     };
     let credentials = Credentials { token: &token, proof: None };
-    let verify = async |decider: &Decider| decider.verify(&credentials, SystemTime::now(), None).await;
+    let verify =
+        async |resolver: &ContextResolver| resolver.verify(&credentials, SystemTime::now(), None).await;
     let first = load("ttl: 60s", "ttl: 60s");
     let cached = verify(&first).await.unwrap();
     let reordered = load("issuers:", "issuers:\n  - { issuer: other, audience: b, jwks: other.json }");

@@ -51,7 +51,7 @@ fn an_rsa_key_is_taken_however_it_is_spelt() {
 
 #[test]
 fn a_coordinate_may_lack_its_leading_zero() {
-    // Half of all P-521 coordinates start with one.
+    // Half of all P-521 coordinates start with a zero byte.
     let mut keys = std::iter::repeat_with(|| SigningKey::for_algorithm("one", "ES512"));
     let key = keys.find(|key| bytes(&key.jwk()["x"])[0] == 0).unwrap();
     let jwk = changed(key.jwk(), json!({ "x": base64url(&bytes(&key.jwk()["x"])[1..]) }));

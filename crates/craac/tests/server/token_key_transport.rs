@@ -25,7 +25,7 @@ fn wait_until_ready(craac: &Craac) {
     eventually("the server is ready", || (craac.get("/readyz").status == 200).then_some(()));
 }
 
-/// Serves HTTPS on loopback, and gives its URL. `answer` turns a request's head into a status and a body.
+/// Serves HTTPS on loopback, and returns its URL. `answer` turns a request's head into a status and a body.
 fn serve_https(authority: &Authority, answer: impl Fn(&str) -> (String, String) + Send + 'static) -> String {
     let issued = authority.server_certificate();
     let chain = vec![CertificateDer::from_pem_slice(issued.cert.as_bytes()).unwrap()];
@@ -48,7 +48,8 @@ fn serve_https(authority: &Authority, answer: impl Fn(&str) -> (String, String) 
     url
 }
 
-/// Starts a server that trusts the authority through `SSL_CERT_FILE`, joined as on Windows.
+/// Starts a server that trusts the authority through `SSL_CERT_FILE`. Each certificate in that file starts
+/// with a byte-order mark, as when files are joined on Windows.
 fn start_trusting(authority: &Authority, keys_url: &str) -> Craac {
     let bundle = format!("\u{feff}{}\u{feff}{}", Authority::new().pem(), authority.pem());
     site(keys_url).with("ca.pem", bundle).start_with(|serve| {

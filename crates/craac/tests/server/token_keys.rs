@@ -15,7 +15,7 @@ use crate::tokens::believes;
 
 const DISCOVERY: &str = "/.well-known/openid-configuration";
 
-/// Serves what was published, and 503 for all else.
+/// An identity provider that serves the published pages, and a 503 for any other.
 struct Provider {
     mock: Mock,
     pages: Arc<Mutex<HashMap<String, String>>>,
@@ -125,7 +125,8 @@ fn the_server_is_ready_once_keys_load_and_they_outlast_an_outage_and_a_reload() 
     provider.pages.lock().unwrap().clear();
     let reason = || craac.check("/statistics/2026", &unknown).header("x-craac-reason").map(String::from);
     eventually("a fetch fails", || (reason().is_some() && failures() > before).then_some(()));
-    // The key may be a new one, so the user is not logged out. A known key's bad signature is still bad.
+    // The unknown key may be new, so the user is not logged out. A known key's bad
+    // signature is still refused.
     craac.check("/statistics/2026", &unknown).rules(403, "unavailable");
     assert!(!believes(&craac, &provider.token(&SigningKey::new("one"))));
     assert!(believes(&craac, &provider.token(&key)));

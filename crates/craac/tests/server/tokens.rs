@@ -1,4 +1,4 @@
-//! Which tokens are believed.
+//! Which tokens are accepted.
 
 use aws_lc_rs::hmac;
 use serde_json::{Value, json};
@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::harness::tokens::{SigningKey, base64url, claims, jwks};
 use crate::harness::{Craac, Site, eventually, shipped};
 
-/// Whether a check with this token is taken as somebody's.
+/// Returns whether a gateway check accepts this token as valid, whatever the decision.
 #[track_caller]
 pub(crate) fn believes(craac: &Craac, token: &str) -> bool {
     let reply = craac.check("/statistics/2026", token);
@@ -121,7 +121,7 @@ fn each_issuer_has_its_own_keys_subjects_and_type_of_token() {
     assert!(!believes(&craac, &other.token(json!({}))));
     assert!(!believes(&craac, &guest(&own, "at+jwt")));
     assert!(!believes(&craac, &guest(&other, "JWT")));
-    // The guest has none of her namesake's roles.
+    // The guest has none of the roles of the user with the same id.
     craac.check("/patients/7/dna", &guest(&other, "application/at+JWT")).rules(403, "no_grant");
 }
 

@@ -8,24 +8,24 @@ use redis::{
     TlsCertificates,
 };
 
-use super::TIMEOUT;
-use crate::pem::{self, read_pem};
+use super::STORE_TIMEOUT;
+use crate::pem::{self, normalize_pem};
 
-/// Where the shared store is. It has no `Debug`, since the URL can hold a password.
+/// The connection settings of the shared store. They have no `Debug`, since the URL can hold a password.
 #[derive(Clone, Default)]
 pub struct RedisSettings {
-    /// Such as `redis://host:6379` or `rediss://host`.
+    /// The store's URL, such as `redis://host:6379` or `rediss://host`.
     pub url: String,
-    /// The authorities to trust in place of the system's.
+    /// A file of CA certificates to trust instead of the system's.
     pub ca: Option<PathBuf>,
-    /// A certificate chain to show the store, and its key.
+    /// The files of a client certificate chain and of its private key.
     pub identity: Option<(PathBuf, PathBuf)>,
 }
 
 /// Why the store cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
-    /// The library's own message could quote the URL, and so its password.
+    /// The URL is malformed. The library's message is left out, because it could quote the password.
     #[error(
         "signals.redis_url: is not a URL such as redis://host:6379 or rediss://host; percent-encode any password"
     )]
@@ -36,20 +36,20 @@ pub enum StoreError {
     /// A file cannot be read, or does not hold what it should.
     #[error("signals.{setting}: {}: {problem}", path.display())]
     File {
-        /// The setting that names it.
+        /// The setting that names the file.
         setting: &'static str,
         /// The file.
         path: PathBuf,
-        /// What is wrong with it.
+        /// What is wrong with the file.
         problem: String,
     },
-    /// The library's own message could quote a line of the key.
+    /// A file is not valid PEM. The library's message is left out, because it could quote a line of the key.
     #[error("signals.redis_ca, redis_cert or redis_key: a file is not valid PEM")]
     Pem,
-    /// Its signals may be out of date, and it takes no withdrawal.
+    /// The store is a Redis replica, so its signals may be stale and it cannot record a withdrawal.
     #[error("it is a replica, not the primary")]
     Replica,
-    /// It did not answer, or answered with an error.
+    /// The store did not answer, or answered with an error.
     #[error(transparent)]
     Redis(RedisError),
 }
@@ -61,19 +61,20 @@ impl From<RedisError> for StoreError {
 }
 
 impl RedisSettings {
-    /// Reads the files each time, so that a renewed certificate needs no restart.
+    /// Opens a connection. It reads the TLS files each time, so that a renewed certificate needs no restart.
     pub(super) async fn connect(&self) -> Result<MultiplexedConnection, StoreError> {
         let config = AsyncConnectionConfig::new()
-            .set_connection_timeout(Some(TIMEOUT))
-            .set_response_timeout(Some(TIMEOUT));
+            .set_connection_timeout(Some(STORE_TIMEOUT))
+            .set_response_timeout(Some(STORE_TIMEOUT));
         Ok(self.client()?.get_multiplexed_async_connection_with_config(&config).await?)
     }
 
     pub(super) fn client(&self) -> Result<Client, StoreError> {
         let target = self.url.as_str().into_connection_info().map_err(|_| StoreError::Url)?;
-        // To tell the store the library's name takes a permission that not every version knows.
-        let unnamed = target.redis_settings().clone().set_skip_set_lib_name();
-        let target = target.set_redis_settings(unnamed);
+        // Sending the library's name (`CLIENT SETINFO`) needs an ACL permission that older versions of Redis
+        // do not have.
+        let without_lib_name = target.redis_settings().clone().set_skip_set_lib_name();
+        let target = target.set_redis_settings(without_lib_name);
         if !matches!(target.addr(), ConnectionAddr::TcpTls { .. }) {
             let has_files = self.ca.is_some() || self.identity.is_some();
             return if has_files {
@@ -84,8 +85,8 @@ impl RedisSettings {
         }
         let identity = self.identity.as_ref().map(|(cert, key)| {
             Ok::<_, StoreError>(ClientTlsConfig {
-                client_cert: read("redis_cert", cert, "CERTIFICATE")?,
-                client_key: read("redis_key", key, "PRIVATE KEY")?,
+                client_cert: read_pem_file("redis_cert", cert, "CERTIFICATE")?,
+                client_key: read_pem_file("redis_key", key, "PRIVATE KEY")?,
             })
         });
         let client_tls = identity.transpose()?;
@@ -94,21 +95,21 @@ impl RedisSettings {
             Client::build_with_tls(target.clone(), certificates).map_err(|_| StoreError::Pem)
         };
         match &self.ca {
-            Some(path) => build(Some(read("redis_ca", path, "CERTIFICATE")?)),
-            // With `SSL_CERT_DIR` too, the library must join the two.
+            Some(path) => build(Some(read_pem_file("redis_ca", path, "CERTIFICATE")?)),
+            // If `SSL_CERT_DIR` is set, leave it to the library to merge that folder with `SSL_CERT_FILE`.
             None if std::env::var_os("SSL_CERT_DIR").is_some() => build(None),
             None => build(pem::ssl_cert_file()).or_else(|_| build(None)),
         }
     }
 }
 
-fn read(setting: &'static str, path: &PathBuf, label: &str) -> Result<Vec<u8>, StoreError> {
-    let refuse = |problem: String| StoreError::File { setting, path: path.clone(), problem };
-    let bytes = std::fs::read(path).map_err(|error| refuse(error.to_string()))?;
-    let pem = read_pem(&bytes).map_err(|error| refuse(error.to_string()))?;
+fn read_pem_file(setting: &'static str, path: &PathBuf, label: &str) -> Result<Vec<u8>, StoreError> {
+    let file_error = |problem: String| StoreError::File { setting, path: path.clone(), problem };
+    let bytes = std::fs::read(path).map_err(|error| file_error(error.to_string()))?;
+    let pem = normalize_pem(&bytes).map_err(|error| file_error(error.to_string()))?;
     if String::from_utf8_lossy(&pem).contains(&format!("{label}-----")) {
         Ok(pem)
     } else {
-        Err(refuse(format!("it holds no {} in PEM form", label.to_lowercase())))
+        Err(file_error(format!("it holds no {} in PEM form", label.to_lowercase())))
     }
 }

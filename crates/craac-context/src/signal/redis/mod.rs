@@ -1,7 +1,8 @@
-//! Signals that replicas share through Redis or Valkey.
+//! Signals that several craac instances share through Redis or Valkey.
 //!
-//! Every change has a number, and each replica polls for those after the last that it saw. A poll is also
-//! the proof of being in touch, so no message can be lost unnoticed. Ages go by the store's clock alone.
+//! Every change has a sequence number, and each instance polls for the changes after the last one that it
+//! saw. A successful poll also proves that the local copy is current, so no change can be lost unnoticed. The
+//! age of a signal is measured only by the store's clock.
 
 mod client;
 mod page;
@@ -12,10 +13,11 @@ use std::convert::Infallible;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Deref;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, RwLock, Weak};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
+use parking_lot::RwLock;
 use redis::aio::MultiplexedConnection;
 use redis::{RedisResult, Script};
 use serde_json::Value;
@@ -23,11 +25,10 @@ use serde_json::Value;
 pub use client::{RedisSettings, StoreError};
 
 use super::table::{SHARDS, Table};
-use super::{FULL, MAX_SIGNALS, SignalError};
-use crate::rounds::Rounds;
-use crate::unpoisoned;
+use super::{MAX_SIGNALS, STORE_FULL, SignalError};
+use crate::refresh::RefreshSchedule;
 use page::{Page, Row, StoreState, millis};
-use rollback::{Comparison, Repair};
+use rollback::{Repair, RollbackDetector};
 
 /// `v1` is the version of the stored form. The braces keep the keys in one hash slot.
 const KEYS: [&str; 4] = [
@@ -37,18 +38,20 @@ const KEYS: [&str; 4] = [
     "craac:{signals}:v1:state",
 ];
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
-const TIMEOUT: Duration = Duration::from_secs(2);
-const PAGE: usize = 1_000;
-/// A change is kept this much longer than its value, so that every replica in touch has seen it.
+const STORE_TIMEOUT: Duration = Duration::from_secs(2);
+const PAGE_SIZE: usize = 1_000;
+/// How long the store keeps a change after its value expires or is withdrawn. Every instance that is still in
+/// sync sees the change within this time.
 const GRACE_MILLIS: u64 = 10_000;
 
 pub(super) struct RedisStore {
-    pub(super) started: Instant,
-    /// The store's clock at `started`, in milliseconds. It errs early.
+    pub(super) started_at: Instant,
+    /// The store's clock at `started_at`, in milliseconds. It is an underestimate, so write deadlines expire
+    /// early rather than late.
     clock_at_start: AtomicU64,
     settings: RedisSettings,
     connection: ArcSwapOption<MultiplexedConnection>,
-    rounds: Rounds,
+    schedule: RefreshSchedule,
     write_script: Script,
     poll_script: Script,
     repair_script: Script,
@@ -56,36 +59,38 @@ pub(super) struct RedisStore {
 
 /// What the polling task keeps from one connection to the next.
 #[derive(Default)]
-struct Follower {
-    /// The store at the last complete poll.
-    known: Option<StoreState>,
-    /// The failure that was last logged, until the store is back.
-    failure: Option<String>,
+struct SyncState {
+    /// The store's state at the last complete poll.
+    last_poll: Option<StoreState>,
+    /// The error that was last logged, so that it is not logged again. A successful sync clears it.
+    last_error: Option<String>,
 }
 
 impl RedisStore {
-    /// Waits briefly for the first copy, so that a healthy start denies nothing.
+    /// Starts the sync task. It waits briefly for the first sync, so that with a healthy store no request is
+    /// denied at start-up.
     pub(super) async fn start(
         settings: RedisSettings,
         table: Weak<RwLock<Table>>,
     ) -> Result<Arc<Self>, StoreError> {
         settings.client()?;
         let store = Arc::new(Self {
-            started: Instant::now(),
+            started_at: Instant::now(),
             clock_at_start: AtomicU64::new(0),
             settings,
             connection: ArcSwapOption::empty(),
-            rounds: Rounds::default(),
+            schedule: RefreshSchedule::default(),
             write_script: Script::new(include_str!("write.lua")),
             poll_script: Script::new(include_str!("poll.lua")),
             repair_script: Script::new(include_str!("repair.lua")),
         });
-        tokio::spawn(store.clone().keep_in_touch(table));
-        store.rounds.wait(store.started, TIMEOUT).await;
+        tokio::spawn(store.clone().run_sync(table));
+        store.schedule.wait(store.started_at, STORE_TIMEOUT).await;
         Ok(store)
     }
 
-    /// Succeeds once the change has come back into `table`, from where no crash of the store can undo it.
+    /// Writes a signal to the store. It succeeds only once a poll has copied the change into `table`, because
+    /// a crash of the store can then no longer undo the change.
     pub(super) async fn write(
         &self,
         key: &str,
@@ -93,128 +98,144 @@ impl RedisStore {
         ttl: Duration,
         table: &RwLock<Table>,
     ) -> Result<(), SignalError> {
-        const OUT_OF_REACH: SignalError = SignalError::NotStored("the signal store did not take the write");
-        let mut connection = MultiplexedConnection::clone(&*self.connection.load_full().ok_or(OUT_OF_REACH)?);
+        const NOT_ACCEPTED: SignalError = SignalError::NotStored("the signal store did not take the write");
+        let mut connection = MultiplexedConnection::clone(&*self.connection.load_full().ok_or(NOT_ACCEPTED)?);
         let value = value.map(|value| value.to_string()).unwrap_or_default();
         let mut call = self.write_script.key(&KEYS);
         call.arg(key).arg(value).arg(ttl.as_millis().to_string()).arg(MAX_SIGNALS).arg(new_epoch());
-        let given_up = millis(self.started.elapsed() + TIMEOUT);
-        call.arg(self.clock_at_start.load(Ordering::Relaxed).saturating_add(given_up)).arg(GRACE_MILLIS);
+        let deadline_since_start = millis(self.started_at.elapsed() + STORE_TIMEOUT);
+        call.arg(self.clock_at_start.load(Ordering::Relaxed).saturating_add(deadline_since_start))
+            .arg(GRACE_MILLIS);
         let outcome = call.invoke_async::<i8>(&mut connection).await;
-        let written = Instant::now();
-        // After a failure too: the poll finds out whether the store has become a replica, and connects again.
-        self.rounds.hurry();
+        let written_at = Instant::now();
+        // Poll even after a failed write. The poll detects a store that has become a replica, and reconnects.
+        self.schedule.refresh_now();
         match outcome {
             Ok(1) => {}
-            Ok(0) => return Err(FULL),
-            Ok(_) => return Err(OUT_OF_REACH),
+            Ok(0) => return Err(STORE_FULL),
+            Ok(_) => return Err(NOT_ACCEPTED),
             Err(error) => {
                 tracing::warn!(%error, "the signal store did not take a write");
-                return Err(OUT_OF_REACH);
+                return Err(NOT_ACCEPTED);
             }
         }
-        self.rounds.wait(written, TIMEOUT).await;
-        let is_confirmed = unpoisoned(table.read()).confirmed >= Some(written);
+        self.schedule.wait(written_at, STORE_TIMEOUT).await;
+        let is_confirmed = table.read().synced_at >= Some(written_at);
         is_confirmed.then_some(()).ok_or(SignalError::NotStored("the signal store did not confirm the write"))
     }
 
-    async fn keep_in_touch(self: Arc<Self>, table: Weak<RwLock<Table>>) {
-        let mut follower = Follower::default();
+    /// Keeps the table in sync with the store, and reconnects after each failure.
+    async fn run_sync(self: Arc<Self>, table: Weak<RwLock<Table>>) {
+        let mut sync = SyncState::default();
         while let Some(table) = table.upgrade() {
-            let Err(error) = self.follow(&table, &mut follower).await;
+            let Err(error) = self.sync_until_error(&table, &mut sync).await;
             self.connection.store(None);
             if matches!(error, StoreError::Replica) {
-                unpoisoned(table.write()).is_outdated = true;
+                table.write().store_is_replica = true;
             }
-            if follower.failure.replace(error.to_string()) != follower.failure {
+            if sync.last_error.replace(error.to_string()) != sync.last_error {
                 tracing::warn!(%error, "the signal store is out of reach, or refuses craac; see the `signals` settings");
             }
-            self.rounds.finish_and_rest(Instant::now(), POLL_INTERVAL).await;
+            self.schedule.wait_for_next(Instant::now(), POLL_INTERVAL).await;
         }
     }
 
-    /// Connects, copies everything, and then applies changes until the connection fails.
-    async fn follow(&self, table: &RwLock<Table>, follower: &mut Follower) -> Result<Infallible, StoreError> {
+    /// Connects, loads a full snapshot, and then applies changes until the connection fails.
+    async fn sync_until_error(
+        &self,
+        table: &RwLock<Table>,
+        sync: &mut SyncState,
+    ) -> Result<Infallible, StoreError> {
         let mut connection = self.settings.connect().await?;
         let mut page = self.poll(&mut connection, 0).await?;
         self.connection.store(Some(Arc::new(connection.clone())));
         loop {
-            // The new copy is built aside, so that no decision sees a part of it.
-            let mut new_copy = Some(Table::default());
-            let mut comparison = Comparison::new(follower.known.clone());
-            let (epoch, mut covered) = (page.state.epoch.clone(), page.state.last);
-            while page.state.epoch == epoch && page.state.last >= covered && page.state.forgotten <= covered {
-                let is_complete = page.rows.len() < PAGE;
-                let after =
-                    page.rows.last().filter(|_| !is_complete).map_or(page.state.last, |row| row.number);
-                covered = covered.max(after);
-                let updates = comparison.updates(&page, unpoisoned(table.read()).deref());
+            // The snapshot is built in a separate table, so that no decision sees it half loaded.
+            let mut new_snapshot = Some(Table::default());
+            let mut detector = RollbackDetector::new(sync.last_poll.clone());
+            let (epoch, mut seen_up_to) = (page.state.epoch.clone(), page.state.last_change);
+            while page.state.epoch == epoch
+                && page.state.last_change >= seen_up_to
+                && page.state.last_forgotten <= seen_up_to
+            {
+                let is_complete = page.rows.len() < PAGE_SIZE;
+                let after = page
+                    .rows
+                    .last()
+                    .filter(|_| !is_complete)
+                    .map_or(page.state.last_change, |row| row.change_number);
+                seen_up_to = seen_up_to.max(after);
+                let updates = detector.merge_page(&page, table.read().deref());
                 self.repair(&mut connection, &updates.repairs).await?;
-                match &mut new_copy {
-                    Some(copy) => copy.set_all(updates.entries),
-                    None => unpoisoned(table.write()).set_all(updates.entries),
+                match &mut new_snapshot {
+                    Some(snapshot) => snapshot.set_all(updates.entries),
+                    None => table.write().set_all(updates.entries),
                 }
                 if is_complete {
-                    if let Some(copy) = &mut new_copy {
-                        self.add_lost(&mut connection, &mut comparison, &page.state, table, copy).await?;
+                    if let Some(snapshot) = &mut new_snapshot {
+                        self.restore_lost(&mut connection, &mut detector, &page.state, table, snapshot)
+                            .await?;
                     }
-                    follower.confirm(table, new_copy.take(), &page.state);
-                    comparison.report(&page.state);
-                    comparison = Comparison::new(follower.known.clone());
-                    self.rounds.finish_and_rest(page.state.asked, POLL_INTERVAL).await;
+                    sync.finish_poll(table, new_snapshot.take(), &page.state);
+                    detector.warn_of_rollback(&page.state);
+                    detector = RollbackDetector::new(sync.last_poll.clone());
+                    self.schedule.wait_for_next(page.state.polled_at, POLL_INTERVAL).await;
                 }
                 page = self.poll(&mut connection, after).await?;
             }
-            // The store was emptied, rolled back, or has forgotten a change that this replica never saw.
+            // The store was emptied, rolled back, or dropped a change that this instance never saw, so a new
+            // snapshot is needed.
             tokio::time::sleep(POLL_INTERVAL / 10).await;
             page = self.poll(&mut connection, 0).await?;
         }
     }
 
     async fn poll(&self, connection: &mut MultiplexedConnection, after: u64) -> Result<Page, StoreError> {
-        let asked = Instant::now();
+        let polled_at = Instant::now();
         if is_replica(connection).await? {
             return Err(StoreError::Replica);
         }
-        let (epoch, last, forgotten, now_millis, rows): (_, _, _, u64, Vec<_>) =
-            self.poll_script.key(&KEYS).arg(after).arg(PAGE).invoke_async(connection).await?;
+        let (epoch, last_change, last_forgotten, now_millis, rows): (_, _, _, u64, Vec<_>) =
+            self.poll_script.key(&KEYS).arg(after).arg(PAGE_SIZE).invoke_async(connection).await?;
         self.clock_at_start
-            .store(now_millis.saturating_sub(millis(self.started.elapsed())), Ordering::Relaxed);
-        let row = |(key, number, stored, ending): (_, _, _, u64)| Row {
+            .store(now_millis.saturating_sub(millis(self.started_at.elapsed())), Ordering::Relaxed);
+        let row = |(key, change_number, stored, forget_at_millis): (_, _, _, u64)| Row {
             key,
-            number,
+            change_number,
             stored,
-            withdrawn_millis: ending.saturating_sub(GRACE_MILLIS),
+            withdrawn_millis: forget_at_millis.saturating_sub(GRACE_MILLIS),
         };
         let rows = rows.into_iter().map(row).collect();
-        Ok(Page { state: StoreState { epoch, last, forgotten, now_millis, asked }, rows })
+        Ok(Page { state: StoreState { epoch, last_change, last_forgotten, now_millis, polled_at }, rows })
     }
 
-    /// Adds to a new copy what the store has lost. It goes shard by shard, so that no decision waits long.
-    async fn add_lost(
+    /// Adds the signals that the store has lost to a new snapshot. It locks the table for one shard at a
+    /// time, so that no decision waits long.
+    async fn restore_lost(
         &self,
         connection: &mut MultiplexedConnection,
-        comparison: &mut Comparison,
+        detector: &mut RollbackDetector,
         state: &StoreState,
         table: &RwLock<Table>,
-        copy: &mut Table,
+        snapshot: &mut Table,
     ) -> RedisResult<()> {
         for index in 0..SHARDS {
-            let updates = comparison.lost(state, unpoisoned(table.read()).shard(index), copy);
+            let updates = detector.find_lost(state, table.read().shard(index), snapshot);
             self.repair(connection, &updates.repairs).await?;
-            copy.set_all(updates.entries);
+            snapshot.set_all(updates.entries);
             tokio::task::yield_now().await;
         }
         Ok(())
     }
 
-    /// Tells the store, so that replicas which did not see as much, or which start later, agree.
+    /// Writes merged values back to the store, so that instances which missed the lost writes, or which start
+    /// later, get the same values.
     async fn repair(&self, connection: &mut MultiplexedConnection, repairs: &[Repair]) -> RedisResult<()> {
-        for page in repairs.chunks(PAGE) {
+        for page in repairs.chunks(PAGE_SIZE) {
             let mut call = self.repair_script.key(&KEYS);
             call.arg(MAX_SIGNALS).arg(new_epoch()).arg(GRACE_MILLIS);
-            for Repair { key, read, merged, ends_millis } in page {
-                call.arg(key).arg(read).arg(merged).arg(ends_millis);
+            for Repair { key, expected, merged, expires_millis } in page {
+                call.arg(key).arg(expected).arg(merged).arg(expires_millis);
             }
             call.invoke_async::<()>(connection).await?;
         }
@@ -222,34 +243,35 @@ impl RedisStore {
     }
 }
 
-impl Follower {
-    /// Ends a complete poll: puts any new copy in place, and counts the table as up to date.
-    fn confirm(&mut self, table: &RwLock<Table>, copy: Option<Table>, state: &StoreState) {
-        let mut table = unpoisoned(table.write());
-        let old = copy.map(|copy| std::mem::replace(&mut *table, copy));
-        (table.confirmed, table.is_outdated) = (Some(state.asked), false);
+impl SyncState {
+    /// Ends a complete poll: swaps in the new snapshot, if there is one, and marks the table as up to date.
+    fn finish_poll(&mut self, table: &RwLock<Table>, snapshot: Option<Table>, state: &StoreState) {
+        let mut table = table.write();
+        let old = snapshot.map(|snapshot| std::mem::replace(&mut *table, snapshot));
+        (table.synced_at, table.store_is_replica) = (Some(state.polled_at), false);
         drop(table);
         if let Some(old) = old {
             // Freeing a large table would hold up the decisions on this thread.
             tokio::task::spawn_blocking(|| drop(old));
         }
-        if self.failure.take().is_some() {
+        if self.last_error.take().is_some() {
             tracing::info!("the signal store is back");
         }
-        self.known = Some(state.clone());
+        self.last_poll = Some(state.clone());
     }
 }
 
-/// For the first write to an empty store.
+/// Returns a random epoch. The store keeps it only if this is the first write since the store was empty.
 fn new_epoch() -> u64 {
     RandomState::new().hash_one(())
 }
 
-/// `HELLO` needs no permission, as `ROLE` and `INFO` do, and it also tells of a replica that takes writes.
-/// Before Redis 6.2 it is an error, and the poll's own write finds a replica out.
+/// Whether the store is a Redis replica. Unlike `ROLE` and `INFO`, `HELLO` needs no ACL permission. It also
+/// reveals a writable replica. Before Redis 6.2 it fails, and the write in the poll script detects a
+/// read-only replica instead.
 async fn is_replica(connection: &mut MultiplexedConnection) -> RedisResult<bool> {
     match redis::cmd("HELLO").query_async::<HashMap<String, redis::Value>>(connection).await {
-        Ok(mut facts) => Ok(facts.remove("role") == Some(redis::Value::BulkString(b"replica".into()))),
+        Ok(mut fields) => Ok(fields.remove("role") == Some(redis::Value::BulkString(b"replica".into()))),
         Err(error) if error.code().is_some() => Ok(false),
         Err(error) => Err(error),
     }

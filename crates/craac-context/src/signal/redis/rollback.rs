@@ -1,9 +1,11 @@
-//! Keeps what this replica has seen when the store goes back in time, as after a crash or a failover.
+//! Detects a rollback of the store, as after a crash or a failover, and keeps the writes that this instance
+//! has already seen.
 //!
-//! The table was a whole copy at the last poll. So a value that was written before that poll, and is not the
-//! one in the table, conflicts with it. Neither side is surely the latest: two primaries may both have taken
-//! writes, and this replica may have missed the last. So the signal gets both as candidates, of which a source
-//! takes the lower. That never raises a level, and replicas that merge in any order come to agree.
+//! The table was a complete copy of the store at the last poll. So a stored value that was written before
+//! that poll, and differs from the table, is a conflict. Either value may be the latest: two primaries may
+//! both have accepted writes, and this instance may have missed the last write. The signal therefore keeps
+//! both as candidates, and a source uses the lower level. This never raises a level, and instances converge
+//! whatever the order in which they merge.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -14,19 +16,21 @@ use super::GRACE_MILLIS;
 use super::page::{Page, Row, StoreState, millis, stored_form};
 use crate::signal::table::{Entry, Table};
 
-/// Two polls can differ by their latency on when a signal ends. So close to its end, a conflict is not news.
-const END_MARGIN: Duration = Duration::from_secs(1);
+/// A conflict this close to a signal's expiry is neither counted nor written back. Network latency alone can
+/// make two polls disagree about when a signal expires.
+const EXPIRY_MARGIN: Duration = Duration::from_secs(1);
 
-/// Compares what the store says with what it said at the last complete poll.
-pub(super) struct Comparison {
-    /// It is `None` before the first copy, when the store's word is all there is.
-    known: Option<StoreState>,
-    /// The keys that the store is known to have withdrawn since.
+/// Compares the store's contents with the table and with the store's state at the last complete poll.
+pub(super) struct RollbackDetector {
+    /// The store's state at the last complete poll. Before the first one it is `None`, and the store's
+    /// contents are accepted as they are.
+    last_poll: Option<StoreState>,
+    /// The keys that have been withdrawn since the last complete poll.
     withdrawn: HashSet<String>,
     conflicts: usize,
 }
 
-/// What the table and the store should come to hold.
+/// The changes to apply to the table, and the repairs to write to the store.
 #[derive(Default)]
 pub(super) struct Updates {
     pub(super) entries: Vec<(String, Option<Entry>)>,
@@ -36,23 +40,23 @@ pub(super) struct Updates {
 /// A merged value to write to the store, unless the signal has changed there since it was read.
 pub(super) struct Repair {
     pub(super) key: String,
-    /// It is empty if the store had no value.
-    pub(super) read: String,
+    /// The stored value that was read, or the empty string if there was none.
+    pub(super) expected: String,
     pub(super) merged: String,
-    pub(super) ends_millis: u64,
+    pub(super) expires_millis: u64,
 }
 
-impl Comparison {
-    pub(super) fn new(known: Option<StoreState>) -> Self {
-        Self { known, withdrawn: HashSet::new(), conflicts: 0 }
+impl RollbackDetector {
+    pub(super) fn new(last_poll: Option<StoreState>) -> Self {
+        Self { last_poll, withdrawn: HashSet::new(), conflicts: 0 }
     }
 
-    pub(super) fn updates(&mut self, page: &Page, table: &Table) -> Updates {
+    pub(super) fn merge_page(&mut self, page: &Page, table: &Table) -> Updates {
         let mut updates = Updates::default();
         for row in &page.rows {
-            let (stored, held) =
-                (row.entry(&page.state), table.entry(&row.key).filter(|held| held.is_alive()));
-            match self.merge(row, &page.state, stored.as_ref(), held) {
+            let (stored, local) =
+                (row.entry(&page.state), table.entry(&row.key).filter(|local| local.is_unexpired()));
+            match self.merge(row, &page.state, stored.as_ref(), local) {
                 Some(merged) => self.add_conflict(&mut updates, &row.key, &row.stored, merged),
                 None => {
                     self.withdrawn.extend(stored.is_none().then(|| row.key.clone()));
@@ -63,31 +67,35 @@ impl Comparison {
         updates
     }
 
-    /// The held signals that a whole new copy lacks, though the store has not withdrawn them.
-    pub(super) fn lost<'t>(
+    /// Returns updates for the local signals that are missing from a complete snapshot, although the store
+    /// has no withdrawal for them.
+    pub(super) fn find_lost<'t>(
         &mut self,
         state: &StoreState,
-        held: impl Iterator<Item = (&'t str, &'t Entry)>,
-        copy: &Table,
+        local: impl Iterator<Item = (&'t str, &'t Entry)>,
+        snapshot: &Table,
     ) -> Updates {
         let mut updates = Updates::default();
-        // Otherwise a signal may have been withdrawn so long ago that the store has forgotten that.
-        let lists_every_withdrawal = |known: &StoreState| {
-            state.forgotten <= known.last || millis(known.asked.elapsed()) < GRACE_MILLIS
+        // A missing signal may have been withdrawn so long ago that the store has dropped the record. So it
+        // counts as lost only after a rollback, or if no such record can have been dropped since the last
+        // poll.
+        let lists_every_withdrawal = |last_poll: &StoreState| {
+            state.last_forgotten <= last_poll.last_change
+                || millis(last_poll.polled_at.elapsed()) < GRACE_MILLIS
         };
-        if self.has_gone_back(state) || self.known.as_ref().is_some_and(lists_every_withdrawal) {
-            for (key, held) in held {
-                if held.is_alive() && copy.entry(key).is_none() && !self.withdrawn.contains(key) {
-                    self.add_conflict(&mut updates, key, "", with_candidates(held, &[Value::Null]));
+        if self.has_rolled_back(state) || self.last_poll.as_ref().is_some_and(lists_every_withdrawal) {
+            for (key, local) in local {
+                if local.is_unexpired() && snapshot.entry(key).is_none() && !self.withdrawn.contains(key) {
+                    self.add_conflict(&mut updates, key, "", with_candidates(local, &[Value::Null]));
                 }
             }
         }
         updates
     }
 
-    /// Warns if the store was found to have gone back in time.
-    pub(super) fn report(&self, state: &StoreState) {
-        if self.conflicts > 0 || self.has_gone_back(state) {
+    /// Logs a warning if there was a rollback or any conflict.
+    pub(super) fn warn_of_rollback(&self, state: &StoreState) {
+        if self.conflicts > 0 || self.has_rolled_back(state) {
             tracing::warn!(
                 conflicts = self.conflicts,
                 "the signal store has gone back in time or was emptied; a signal in conflict counts at the \
@@ -96,64 +104,78 @@ impl Comparison {
         }
     }
 
-    /// What the signal must become, or `None` if the store's row can stand. A `null` candidate is no signal.
+    /// Returns the merged entry if the row conflicts with the table, or `None` if the row can be used as it
+    /// is. A `null` candidate means that there is no signal.
     fn merge(
         &self,
         row: &Row,
         state: &StoreState,
         stored: Option<&Entry>,
-        held: Option<&Entry>,
+        local: Option<&Entry>,
     ) -> Option<Entry> {
-        let known = self.known.as_ref()?;
-        let has_old_number = state.epoch == known.epoch && row.number <= known.last;
+        let last_poll = self.last_poll.as_ref()?;
+        let has_old_number = state.epoch == last_poll.epoch && row.change_number <= last_poll.last_change;
         let Some(stored) = stored else {
-            let is_withdrawal_older = |held: &&Entry| {
-                held.written_millis > Some(row.withdrawn_millis)
-                    || (has_old_number && row.withdrawn_millis <= known.now_millis)
+            let is_withdrawal_older = |local: &&Entry| {
+                local.written_millis > Some(row.withdrawn_millis)
+                    || (has_old_number && row.withdrawn_millis <= last_poll.now_millis)
             };
-            return held.filter(is_withdrawal_older).map(|held| with_candidates(held, &[Value::Null]));
+            return local.filter(is_withdrawal_older).map(|local| with_candidates(local, &[Value::Null]));
         };
         let written = stored.written_millis?;
-        // A new primary's clock may be behind the old one's, so a new change is timed by both.
-        let polled_by_this_clock = state.now_millis.saturating_sub(millis(known.asked.elapsed()) + 1);
-        let is_from_before = match has_old_number {
-            true => written <= known.now_millis,
-            false => written < known.now_millis.min(polled_by_this_clock),
+        // A new primary's clock may be behind the old one's. So a change with a new sequence number predates
+        // the last poll only if it does so by both clocks.
+        let last_poll_by_current_clock =
+            state.now_millis.saturating_sub(millis(last_poll.polled_at.elapsed()) + 1);
+        let predates_last_poll = match has_old_number {
+            true => written <= last_poll.now_millis,
+            false => written < last_poll.now_millis.min(last_poll_by_current_clock),
         };
-        let merged = match held {
-            _ if !is_from_before => return None,
-            None if stored.is_alive() => with_candidates(stored, &[Value::Null]),
-            Some(held) if held.written_millis == Some(written) => with_candidates(stored, held.candidates()),
-            Some(held) if held.written_millis > Some(written) => {
-                let others = if stored.is_alive() { stored.candidates() } else { &[Value::Null] };
-                return Some(with_candidates(held, others));
+        let merged = match local {
+            _ if !predates_last_poll => return None,
+            None if stored.is_unexpired() => with_candidates(stored, &[Value::Null]),
+            Some(local) if local.written_millis == Some(written) => {
+                with_candidates(stored, local.candidates())
             }
-            // A later value from the past does not settle a conflict: it too may have been withdrawn.
-            Some(held) if held.candidates().len() > 1 => with_candidates(stored, held.candidates()),
-            // It has ended, or it is later than what is held, as another replica's merge can be.
+            Some(local) if local.written_millis > Some(written) => {
+                let others = if stored.is_unexpired() { stored.candidates() } else { &[Value::Null] };
+                return Some(with_candidates(local, others));
+            }
+            // A later value that still predates the last poll does not resolve an existing conflict, because
+            // it too may have been withdrawn.
+            Some(local) if local.candidates().len() > 1 => with_candidates(stored, local.candidates()),
+            // The stored value has expired, or it is newer than the local one, as after another instance's
+            // merge.
             _ => return None,
         };
         (merged.candidates().len() > stored.candidates().len()).then_some(merged)
     }
 
-    fn add_conflict(&mut self, updates: &mut Updates, key: &str, read: &str, entry: Entry) {
-        let Some((merged, ends_millis)) = stored_form(&entry) else {
+    fn add_conflict(&mut self, updates: &mut Updates, key: &str, expected: &str, entry: Entry) {
+        let Some((merged, expires_millis)) = stored_form(&entry) else {
             return updates.entries.push((key.into(), None));
         };
-        if entry.time_left() > END_MARGIN {
+        if entry.time_left() > EXPIRY_MARGIN {
             self.conflicts += 1;
-            updates.repairs.push(Repair { key: key.into(), read: read.into(), merged, ends_millis });
+            updates.repairs.push(Repair {
+                key: key.into(),
+                expected: expected.into(),
+                merged,
+                expires_millis,
+            });
         }
         updates.entries.push((key.into(), Some(entry)));
     }
 
-    fn has_gone_back(&self, state: &StoreState) -> bool {
-        let known = self.known.as_ref().filter(|known| !known.epoch.is_empty());
-        known.is_some_and(|known| state.epoch != known.epoch || state.last < known.last)
+    fn has_rolled_back(&self, state: &StoreState) -> bool {
+        let last_poll = self.last_poll.as_ref().filter(|last_poll| !last_poll.epoch.is_empty());
+        last_poll.is_some_and(|last_poll| {
+            state.epoch != last_poll.epoch || state.last_change < last_poll.last_change
+        })
     }
 }
 
-/// The entry with further candidates for its value. Its times stay.
+/// Returns the entry with `others` added to its candidates. Its timestamps and ttl are unchanged.
 fn with_candidates(entry: &Entry, others: &[Value]) -> Entry {
     let own = entry.candidates();
     let all: Vec<_> = own.iter().chain(others.iter().filter(|other| !own.contains(other))).cloned().collect();

@@ -1,69 +1,72 @@
-//! The contexts that one requirement admits and another does not.
+//! Finds the contexts that meet one requirement and not another.
 
 use std::rc::Rc;
 
+use foldhash::HashMap;
+
 use crate::analysis::Context;
-use crate::analysis::identity::Identities;
-use crate::analysis::search::{Budget, Gap, Stop, Test};
+use crate::analysis::identity::RequirementInterner;
+use crate::analysis::search::{Budget, Difference, Predicate, Stop};
 use crate::analysis::space::{Pair, Point, Side, Space};
-use crate::policy::Requirement;
-use crate::{HashMap, Levels, Policy};
+use crate::levels::Levels;
+use crate::policy::{CompiledPolicy, Requirement};
 
-/// Steps of evaluation for a whole diff, which is some seconds.
-const WORK: u64 = 4_000_000_000;
-/// Of that, for one search in a space too large to count.
-const WORK_FOR_AN_EXAMPLE: u64 = 2_000_000;
+/// The budget for a whole diff. It takes some seconds to spend.
+const MAX_TOTAL_COST: u64 = 4_000_000_000;
+/// The most that one search may cost in a space that is too large to count.
+const MAX_EXAMPLE_COST: u64 = 2_000_000;
 
-pub(super) struct Comparer<'p> {
+pub(super) struct RequirementComparer<'p> {
     space: Space<'p>,
     with_absences: Space<'p>,
-    /// The best context that each policy can attain.
+    /// The highest context that each policy can attain.
     tops: Pair<Levels>,
-    identities: Identities<'p>,
-    /// Each requirement's identity, and whether anybody can meet it.
+    interner: RequirementInterner<'p>,
+    /// Each requirement's interned id, and whether any context meets it.
     seen: HashMap<*const Requirement, (usize, bool)>,
-    shifts: HashMap<Pair<Option<usize>>, Rc<Shift>>,
+    changes: HashMap<Pair<Option<usize>>, Rc<RequirementChange>>,
     budget: Budget,
 }
 
-/// What happens to the contexts when one requirement replaces another.
-pub(super) struct Shift {
-    pub(super) gained: Flow,
-    pub(super) lost: Flow,
+/// The contexts that gain and lose access when one requirement replaces another.
+pub(super) struct RequirementChange {
+    pub(super) gained: ChangedContexts,
+    pub(super) lost: ChangedContexts,
 }
 
-/// The contexts that go one way.
-pub(super) struct Flow {
+/// The contexts that change in one direction: either those that gain access or those that lose it.
+pub(super) struct ChangedContexts {
     pub(super) count: Option<u64>,
-    pub(super) finding: Finding,
+    pub(super) outcome: SearchOutcome,
 }
 
-pub(super) enum Finding {
-    Nobody,
+/// The result of searching for a context that changes.
+pub(super) enum SearchOutcome {
+    NoChange,
     Example(Context),
-    /// No whole context, but this one in which attributes are absent.
+    /// No context with every attribute present changes, but this one with absent attributes does.
     OnlyWithAbsences(Context),
-    /// The search ran out of work before it found anything.
-    Unsettled,
+    /// The search ran out of budget before it found anything.
+    Inconclusive,
 }
 
-impl Flow {
+impl ChangedContexts {
     pub(super) fn example(&self) -> Option<&Context> {
-        if let Finding::Example(context) = &self.finding { Some(context) } else { None }
+        if let SearchOutcome::Example(context) = &self.outcome { Some(context) } else { None }
     }
 }
 
-impl<'p> Comparer<'p> {
-    pub(super) fn new(policies: Pair<&'p Policy>) -> Self {
+impl<'p> RequirementComparer<'p> {
+    pub(super) fn new(policies: Pair<&'p CompiledPolicy>) -> Self {
         let space = Space::shared(policies);
         Self {
             with_absences: space.with_absences(),
             space,
             tops: Pair::from_fn(|side| Space::of(policies.on(side)).top().new),
-            identities: Identities::default(),
+            interner: RequirementInterner::default(),
             seen: HashMap::default(),
-            shifts: HashMap::default(),
-            budget: Budget::new(WORK),
+            changes: HashMap::default(),
+            budget: Budget::new(MAX_TOTAL_COST),
         }
     }
 
@@ -71,84 +74,93 @@ impl<'p> Comparer<'p> {
         self.space.size()
     }
 
-    fn study(&mut self, requirement: &'p Requirement, side: Side) -> (usize, bool) {
-        let demand = requirement.demand();
-        let study = || (self.identities.of(demand), demand.is_met(self.tops.on(side)));
-        *self.seen.entry(requirement).or_insert_with(study)
+    fn id_and_reachability(&mut self, declared: &'p Requirement, side: Side) -> (usize, bool) {
+        let requirement = declared.effective();
+        let compute = || (self.interner.intern(requirement), requirement.is_met(self.tops.on(side)));
+        *self.seen.entry(declared).or_insert_with(compute)
     }
 
-    fn identify(&mut self, requirements: Pair<Option<&'p Requirement>>) -> Pair<Option<usize>> {
-        Pair::from_fn(|side| requirements.on(side).map(|requirement| self.study(requirement, side).0))
+    fn intern_both(&mut self, requirements: Pair<Option<&'p Requirement>>) -> Pair<Option<usize>> {
+        Pair::from_fn(|side| {
+            requirements.on(side).map(|requirement| self.id_and_reachability(requirement, side).0)
+        })
     }
 
     pub(super) fn are_equal(&mut self, requirements: Pair<Option<&'p Requirement>>) -> bool {
-        let identities = self.identify(requirements);
-        identities.old == identities.new
+        let ids = self.intern_both(requirements);
+        ids.old == ids.new
     }
 
     pub(super) fn is_either_reachable(&mut self, requirements: Pair<Option<&'p Requirement>>) -> bool {
         [Side::Old, Side::New]
             .into_iter()
-            .any(|side| requirements.on(side).is_some_and(|it| self.study(it, side).1))
+            .any(|side| requirements.on(side).is_some_and(|it| self.id_and_reachability(it, side).1))
     }
 
-    /// A side with no requirement admits nobody.
-    pub(super) fn shift(&mut self, requirements: Pair<Option<&'p Requirement>>) -> Rc<Shift> {
-        let identities = self.identify(requirements);
-        if let Some(known) = self.shifts.get(&identities) {
+    /// Compares two requirements. A side with no requirement permits no context.
+    pub(super) fn compare(&mut self, requirements: Pair<Option<&'p Requirement>>) -> Rc<RequirementChange> {
+        let ids = self.intern_both(requirements);
+        if let Some(known) = self.changes.get(&ids) {
             return known.clone();
         }
-        let flow = |from: Side, to: Side| {
-            let test = |side| requirements.on(side).map(|requirement| Test(requirement.demand(), side));
-            let both = identities.on(to).zip(*identities.on(from));
-            match test(to).filter(|_| !both.is_some_and(|(to, from)| self.identities.implies(to, from))) {
-                Some(met) => self.flow(Gap { met, missed: test(from) }),
-                None => Flow { count: self.contexts().map(|_| 0), finding: Finding::Nobody },
+        let changed = |from: Side, to: Side| {
+            let predicate =
+                |side| requirements.on(side).map(|requirement| Predicate(requirement.effective(), side));
+            let both = ids.on(to).zip(*ids.on(from));
+            match predicate(to).filter(|_| !both.is_some_and(|(to, from)| self.interner.implies(to, from))) {
+                Some(required) => self.changed_contexts(Difference { required, excluded: predicate(from) }),
+                None => {
+                    ChangedContexts { count: self.contexts().map(|_| 0), outcome: SearchOutcome::NoChange }
+                }
             }
         };
-        let shift = Rc::new(Shift { gained: flow(Side::Old, Side::New), lost: flow(Side::New, Side::Old) });
-        self.shifts.insert(identities, shift.clone());
-        shift
+        let change = Rc::new(RequirementChange {
+            gained: changed(Side::Old, Side::New),
+            lost: changed(Side::New, Side::Old),
+        });
+        self.changes.insert(ids, change.clone());
+        change
     }
 
-    fn flow(&self, gap: Gap<'_>) -> Flow {
+    fn changed_contexts(&self, difference: Difference<'_>) -> ChangedContexts {
         let is_countable = self.contexts().is_some();
-        self.budget.share(if is_countable { WORK } else { WORK_FOR_AN_EXAMPLE }, |budget| {
+        self.budget.with_limit(if is_countable { MAX_TOTAL_COST } else { MAX_EXAMPLE_COST }, |budget| {
             let mut first = None;
-            let ended = gap.count(&self.space, budget, &mut |block| {
-                first.get_or_insert(block.low);
-                if is_countable { Ok(()) } else { Err(Stop::Enough) }
+            let result = difference.count(&self.space, budget, &mut |region| {
+                first.get_or_insert(region.low);
+                if is_countable { Ok(()) } else { Err(Stop::EnoughFound) }
             });
-            let finding = match (first, ended) {
-                (Some(point), _) => Finding::Example(self.space.context(&point)),
-                (None, Ok(_)) => self.search_absences(gap, budget),
-                (None, Err(_)) => Finding::Unsettled,
+            let outcome = match (first, result) {
+                (Some(point), _) => SearchOutcome::Example(self.space.context(&point)),
+                (None, Ok(_)) => self.search_absences(difference, budget),
+                (None, Err(_)) => SearchOutcome::Inconclusive,
             };
-            Flow { count: ended.ok().filter(|_| is_countable), finding }
+            ChangedContexts { count: result.ok().filter(|_| is_countable), outcome }
         })
     }
 
-    fn search_absences(&self, gap: Gap<'_>, budget: &Budget) -> Finding {
+    fn search_absences(&self, difference: Difference<'_>, budget: &Budget) -> SearchOutcome {
         let mut first = None;
-        let ended = gap.count(&self.with_absences, budget, &mut |block| {
-            first = Some(block.low);
-            Err(Stop::Enough)
+        let result = difference.count(&self.with_absences, budget, &mut |region| {
+            first = Some(region.low);
+            Err(Stop::EnoughFound)
         });
-        match (first, ended) {
-            (Some(point), _) => {
-                Finding::OnlyWithAbsences(self.space.context(&self.filled(gap, point, budget)))
-            }
-            (None, Ok(_)) => Finding::Nobody,
-            (None, Err(_)) => Finding::Unsettled,
+        match (first, result) {
+            (Some(point), _) => SearchOutcome::OnlyWithAbsences(
+                self.space.context(&self.minimize_absences(difference, point, budget)),
+            ),
+            (None, Ok(_)) => SearchOutcome::NoChange,
+            (None, Err(_)) => SearchOutcome::Inconclusive,
         }
     }
 
-    /// Gives a level to each absent attribute that can have one, so that those left are the cause.
-    fn filled(&self, gap: Gap<'_>, point: Point, budget: &Budget) -> Point {
+    /// Gives a level to each absent attribute for which the point stays in the difference. The attributes
+    /// that remain absent are then the cause of the change.
+    fn minimize_absences(&self, difference: Difference<'_>, point: Point, budget: &Budget) -> Point {
         self.space.axes.iter().fold(point, |point, axis| {
             let mut raised =
-                axis.rungs.iter().filter(|_| axis.is_absent(&point)).map(|rung| axis.moved(point, *rung));
-            raised.find(|raised| gap.contains(raised, budget) == Ok(true)).unwrap_or(point)
+                axis.ranks.iter().filter(|_| axis.is_absent(&point)).map(|rank| axis.with_rank(point, *rank));
+            raised.find(|raised| difference.contains(raised, budget) == Ok(true)).unwrap_or(point)
         })
     }
 }

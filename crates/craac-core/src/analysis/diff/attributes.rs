@@ -3,13 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::notes::code;
-use crate::Policy;
 use crate::analysis::ContextLevel;
 use crate::analysis::space::{Pair, Space};
-use crate::policy::{Attribute, Supply};
-use crate::spelling::fold_name;
+use crate::policy::{AttainableLevels, Attribute, CompiledPolicy};
+use crate::spelling::normalize_name;
 
-pub(super) fn compare(policies: Pair<&Policy>) -> Vec<String> {
+pub(super) fn compare(policies: Pair<&CompiledPolicy>) -> Vec<String> {
     let mut notes = Vec::new();
     for axis in Space::shared(policies).axes {
         match (axis.attribute.old, axis.attribute.new) {
@@ -18,9 +17,10 @@ pub(super) fn compare(policies: Pair<&Policy>) -> Vec<String> {
                 notes.extend(scale(attribute));
                 notes.extend(value_names(attribute));
                 notes.extend(settings(attribute));
-                let supply = Pair::from_fn(|side| policies.on(side).supplies.get(attribute.on(side).index));
-                if let Pair { old: Some(old), new: Some(new) } = supply {
-                    notes.extend(supplies(attribute, Pair { old: *old, new: *new }));
+                let attainable =
+                    Pair::from_fn(|side| policies.on(side).attainable.get(attribute.on(side).index));
+                if let Pair { old: Some(old), new: Some(new) } = attainable {
+                    notes.extend(attainable_levels(attribute, Pair { old: *old, new: *new }));
                 }
             }
             (None, Some(new)) => notes.push(format!("The attribute {} is added.", code(&new.name))),
@@ -34,8 +34,8 @@ pub(super) fn compare(policies: Pair<&Policy>) -> Vec<String> {
 fn scale(attribute: Pair<&Attribute>) -> Option<String> {
     let show = |it: &Attribute| {
         let ratings: Vec<_> =
-            (1..=it.top()).map(|step| format!("{:.4}", it.scale.rating(step).value)).collect();
-        let [min, max] = [1, it.top()].map(|step| it.level(step).unwrap_or_default());
+            (1..=it.top()).map(|rank| format!("{:.4}", it.scale.rating(rank).value)).collect();
+        let [min, max] = [1, it.top()].map(|rank| it.level(rank).unwrap_or_default());
         format!("levels {min} to {max} rated {}", ratings.join(", "))
     };
     let (name, old, new) = (code(&attribute.new.name), show(attribute.old), show(attribute.new));
@@ -48,7 +48,7 @@ fn scale(attribute: Pair<&Attribute>) -> Option<String> {
 fn value_names(attribute: Pair<&Attribute>) -> Option<String> {
     let names = Pair::from_fn(|side| {
         let it = *attribute.on(side);
-        let entries = it.values.iter().map(|(name, step)| (fold_name(name), (name, it.level(*step))));
+        let entries = it.values.iter().map(|(name, rank)| (normalize_name(name), (name, it.level(*rank))));
         entries.collect::<BTreeMap<_, _>>()
     });
     let all: BTreeSet<&String> = names.old.keys().chain(names.new.keys()).collect();
@@ -84,14 +84,14 @@ fn settings(attribute: Pair<&Attribute>) -> Vec<String> {
     notes
 }
 
-fn supplies(attribute: Pair<&Attribute>, supply: Pair<Supply>) -> Vec<String> {
+fn attainable_levels(attribute: Pair<&Attribute>, attainable: Pair<AttainableLevels>) -> Vec<String> {
     let (name, mut notes) = (code(&attribute.new.name), Vec::new());
-    if supply.old.takes_request != supply.new.takes_request {
-        let when = if supply.new.takes_request { "now" } else { "no longer" };
+    if attainable.old.takes_request != attainable.new.takes_request {
+        let when = if attainable.new.takes_request { "now" } else { "no longer" };
         notes.push(format!("A request can {when} state its own level of {name}."));
     }
     let levels = Pair::from_fn(|side| {
-        supply.on(side).steps().filter_map(|step| attribute.on(side).level(step)).collect::<BTreeSet<_>>()
+        attainable.on(side).ranks().filter_map(|rank| attribute.on(side).level(rank)).collect::<BTreeSet<_>>()
     });
     for (when, these, others) in [("now", &levels.new, &levels.old), ("no longer", &levels.old, &levels.new)]
     {

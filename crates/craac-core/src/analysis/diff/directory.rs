@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::notes::{capped, code, list};
-use crate::Policy;
+use super::notes::{code, describe_with_limit, list};
 use crate::analysis::space::{Pair, Side};
-use crate::policy::{Directory, Stored};
+use crate::policy::{CompiledPolicy, Directory, StoredEntity};
 
-pub(super) fn compare(policies: Pair<&Policy>) -> Vec<String> {
+pub(super) fn compare(policies: Pair<&CompiledPolicy>) -> Vec<String> {
     let mut notes = compare_entries(policies, "subject", |policy| &policy.subjects);
     notes.extend(compare_entries(policies, "resource", |policy| &policy.resources));
     notes
@@ -16,12 +15,16 @@ pub(super) fn compare(policies: Pair<&Policy>) -> Vec<String> {
 struct Entry<'p> {
     kind: &'p str,
     id: &'p str,
-    stored: Pair<Option<&'p Stored>>,
-    /// Sorted.
+    stored: Pair<Option<&'p StoredEntity>>,
+    /// The names of the entry's roles, sorted.
     roles: Pair<Vec<&'p str>>,
 }
 
-fn compare_entries(policies: Pair<&Policy>, what: &str, directory: fn(&Policy) -> &Directory) -> Vec<String> {
+fn compare_entries(
+    policies: Pair<&CompiledPolicy>,
+    what: &str,
+    directory: fn(&CompiledPolicy) -> &Directory,
+) -> Vec<String> {
     let keys = |side| {
         let by_type = &directory(policies.on(side)).by_type;
         by_type.iter().flat_map(|(kind, by_id)| by_id.keys().map(move |id| (&**kind, &**id)))
@@ -38,7 +41,7 @@ fn compare_entries(policies: Pair<&Policy>, what: &str, directory: fn(&Policy) -
     });
     let mut changed: Vec<Entry<'_>> = entries.filter(Entry::differs).collect();
     changed.sort_by_cached_key(|entry| entry.roles_only_in(Side::New, Side::Old).is_empty());
-    capped(changed, &format!("changed {what}s"), |entry| entry.word(what))
+    describe_with_limit(changed, &format!("changed {what}s"), |entry| entry.describe(what))
 }
 
 impl Entry<'_> {
@@ -48,11 +51,11 @@ impl Entry<'_> {
     }
 
     fn roles_only_in(&self, side: Side, other: Side) -> Vec<&str> {
-        let is_lacking = |role: &&str| self.roles.on(other).binary_search(role).is_err();
-        self.roles.on(side).iter().copied().filter(is_lacking).collect()
+        let is_missing = |role: &&str| self.roles.on(other).binary_search(role).is_err();
+        self.roles.on(side).iter().copied().filter(is_missing).collect()
     }
 
-    fn word(&self, what: &str) -> String {
+    fn describe(&self, what: &str) -> String {
         let mut parts: Vec<String> = Vec::new();
         match self.stored {
             Pair { old: None, .. } => parts.push("is added".into()),

@@ -1,16 +1,18 @@
-//! Gathers what the comparison of rules and requirements finds, merging repeats and keeping to a size.
+//! Collects the findings from comparing rules and requirements. It merges repeats and limits how many are
+//! listed.
 
-use super::assurance::Shift;
-use super::notes::{MOST_NOTES, code, list, long_code};
-use super::resources::Holders;
+use super::assurance::RequirementChange;
+use super::notes::{MAX_NOTES, code, list, long_code};
+use super::resources::GroupPair;
 use super::{Change, Diff};
+use crate::IndexMap;
 use crate::analysis::Context;
 use crate::analysis::space::{Pair, Side};
-use crate::policy::Rule;
-use crate::{Effect, IndexMap};
+use crate::policy::{Effect, Rule};
 
-/// Of changes with a gain, and of those without.
-const MOST_CHANGES: usize = 10_000;
+/// The most changes that are listed. The limit applies separately to changes with a gain and to those
+/// without.
+const MAX_CHANGES: usize = 10_000;
 
 #[derive(Default)]
 pub(super) struct Findings<'p> {
@@ -22,54 +24,54 @@ pub(super) struct Findings<'p> {
     count: u64,
 }
 
-/// Who does what to which group.
+/// The role, action and groups that a finding is about.
 #[derive(Clone, Copy)]
-pub(super) struct Place<'p> {
+pub(super) struct AccessKey<'p> {
     pub(super) role: &'p str,
     pub(super) action: &'p str,
-    pub(super) holders: Holders<'p>,
+    pub(super) groups: GroupPair<'p>,
 }
 
-/// Findings on one topic share a sentence.
+/// What a note is about. Findings on the same topic share one sentence.
 #[derive(PartialEq, Eq, Hash)]
 enum Topic<'p> {
     Condition { rule: &'p str },
-    InCompany { role: &'p str, is_gain: bool },
+    WithSecondRole { role: &'p str, is_gain: bool },
     WithAbsences { group: &'p str, is_gain: bool },
-    Unsettled { group: &'p str, is_gain: bool },
+    Inconclusive { group: &'p str, is_gain: bool },
 }
 
 struct Note<'p> {
-    first: Place<'p>,
-    is_elsewhere_too: bool,
-    partner: &'p str,
+    first_key: AccessKey<'p>,
+    has_other_keys: bool,
+    second_role: &'p str,
     example: Option<Context>,
-    /// The rule, on each side where its condition has a say that it lacks on the other.
+    /// The old and the new rule. Each is `Some` only if its condition affects the outcome in that policy alone.
     rule: Pair<Option<&'p Rule>>,
 }
 
 impl<'p> Findings<'p> {
-    /// How many things have been found, listed or not.
+    /// The number of findings, including those that are not listed.
     pub(super) fn count(&self) -> u64 {
         self.count
     }
 
-    pub(super) fn change(&mut self, place: Place<'p>, shift: &Shift, conditional: bool) {
-        let (gain, loss) = (shift.gained.example(), shift.lost.example());
+    pub(super) fn add_change(&mut self, key: AccessKey<'p>, change: &RequirementChange, conditional: bool) {
+        let (gain, loss) = (change.gained.example(), change.lost.example());
         let Some(example) = gain.or(loss) else { return };
         self.count += 1;
         let changes = if gain.is_some() { &mut self.gains } else { &mut self.losses };
-        if changes.len() == MOST_CHANGES {
+        if changes.len() == MAX_CHANGES {
             self.changes_omitted += 1;
             return;
         }
         changes.push(Change {
-            role: place.role.into(),
-            action: place.action.into(),
-            group: place.group().into(),
-            moved_from: place.holders.old.map(|old| &old.name).filter(|old| *old != place.group()).cloned(),
-            gained: shift.gained.count,
-            lost: shift.lost.count,
+            role: key.role.into(),
+            action: key.action.into(),
+            group: key.group().into(),
+            moved_from: key.groups.old.map(|old| &old.name).filter(|old| *old != key.group()).cloned(),
+            gained: change.gained.count,
+            lost: change.lost.count,
             example: example.clone(),
             gained_example: gain.cloned(),
             lost_example: loss.cloned(),
@@ -77,42 +79,47 @@ impl<'p> Findings<'p> {
         });
     }
 
-    pub(super) fn condition(&mut self, place: Place<'p>, side: Side, rule: &'p Rule) {
-        match (self.note(Topic::Condition { rule: &rule.name }, place), side) {
+    pub(super) fn note_condition(&mut self, key: AccessKey<'p>, side: Side, rule: &'p Rule) {
+        match (self.note(Topic::Condition { rule: &rule.name }, key), side) {
             (Some(note), Side::Old) => note.rule.old = Some(rule),
             (Some(note), Side::New) => note.rule.new = Some(rule),
             (None, _) => {}
         }
     }
 
-    pub(super) fn in_company(&mut self, place: Place<'p>, partner: &'p str, is_gain: bool) {
-        let note = self.note(Topic::InCompany { role: place.role, is_gain }, place);
-        if let Some(note) = note.filter(|note| !note.is_elsewhere_too) {
-            note.partner = partner;
+    pub(super) fn note_second_role(&mut self, key: AccessKey<'p>, second_role: &'p str, is_gain: bool) {
+        let note = self.note(Topic::WithSecondRole { role: key.role, is_gain }, key);
+        if let Some(note) = note.filter(|note| !note.has_other_keys) {
+            note.second_role = second_role;
         }
     }
 
-    pub(super) fn with_absences(&mut self, place: Place<'p>, is_gain: bool, example: &Context) {
-        if let Some(note) = self.note(Topic::WithAbsences { group: place.group(), is_gain }, place) {
+    pub(super) fn note_absences(&mut self, key: AccessKey<'p>, is_gain: bool, example: &Context) {
+        if let Some(note) = self.note(Topic::WithAbsences { group: key.group(), is_gain }, key) {
             note.example.get_or_insert_with(|| example.clone());
         }
     }
 
-    pub(super) fn unsettled(&mut self, place: Place<'p>, is_gain: bool) {
-        self.note(Topic::Unsettled { group: place.group(), is_gain }, place);
+    pub(super) fn note_inconclusive(&mut self, key: AccessKey<'p>, is_gain: bool) {
+        self.note(Topic::Inconclusive { group: key.group(), is_gain }, key);
     }
 
-    fn note(&mut self, topic: Topic<'p>, place: Place<'p>) -> Option<&mut Note<'p>> {
+    fn note(&mut self, topic: Topic<'p>, key: AccessKey<'p>) -> Option<&mut Note<'p>> {
         self.count += 1;
-        if self.notes.len() == MOST_NOTES && !self.notes.contains_key(&topic) {
+        if self.notes.len() == MAX_NOTES && !self.notes.contains_key(&topic) {
             self.has_more_notes = true;
             return None;
         }
-        let fresh =
-            Note { first: place, is_elsewhere_too: false, partner: "", example: None, rule: Pair::default() };
-        let note = self.notes.entry(topic).or_insert(fresh);
-        let key = |place: &Place<'p>| (place.role, place.action, place.group());
-        note.is_elsewhere_too |= key(&note.first) != key(&place);
+        let new_note = Note {
+            first_key: key,
+            has_other_keys: false,
+            second_role: "",
+            example: None,
+            rule: Pair::default(),
+        };
+        let note = self.notes.entry(topic).or_insert(new_note);
+        let names = |key: &AccessKey<'p>| (key.role, key.action, key.group());
+        note.has_other_keys |= names(&note.first_key) != names(&key);
         Some(note)
     }
 
@@ -122,7 +129,7 @@ impl<'p> Findings<'p> {
             other.push("So many rules differ that the comparison stopped early; more may change.".into());
         }
         self.notes.sort_by_cached_key(|topic, _| topic.is_loss());
-        other.extend(self.notes.iter().map(|(topic, note)| note.word(topic)));
+        other.extend(self.notes.iter().map(|(topic, note)| note.describe(topic)));
         if self.has_more_notes {
             other.push(
                 "Further changes to rules and requirements cannot be counted, and are not listed.".into(),
@@ -133,12 +140,12 @@ impl<'p> Findings<'p> {
     }
 }
 
-impl<'p> Place<'p> {
+impl<'p> AccessKey<'p> {
     fn group(&self) -> &'p str {
-        self.holders.new.or(self.holders.old).map_or("", |group| &group.name)
+        self.groups.new.or(self.groups.old).map_or("", |group| &group.name)
     }
 
-    fn who(&self) -> String {
+    fn describe_subject(&self) -> String {
         if self.role == "*" {
             "a subject with no role".into()
         } else {
@@ -146,7 +153,7 @@ impl<'p> Place<'p> {
         }
     }
 
-    fn what(&self) -> String {
+    fn describe_access(&self) -> String {
         let action =
             if self.action == "*" { "an action that no rule names".into() } else { code(self.action) };
         format!("{action} on {}", code(self.group()))
@@ -157,43 +164,43 @@ impl Topic<'_> {
     fn is_loss(&self) -> bool {
         match self {
             Self::Condition { .. } => false,
-            Self::InCompany { is_gain, .. }
+            Self::WithSecondRole { is_gain, .. }
             | Self::WithAbsences { is_gain, .. }
-            | Self::Unsettled { is_gain, .. } => !is_gain,
+            | Self::Inconclusive { is_gain, .. } => !is_gain,
         }
     }
 }
 
 impl Note<'_> {
-    fn word(&self, topic: &Topic<'_>) -> String {
-        let (who, what) = (self.first.who(), self.first.what());
-        let others = if self.is_elsewhere_too { ", among others" } else { "" };
+    fn describe(&self, topic: &Topic<'_>) -> String {
+        let (subject, access) = (self.first_key.describe_subject(), self.first_key.describe_access());
+        let others = if self.has_other_keys { ", among others" } else { "" };
         let verb = if topic.is_loss() { "loses" } else { "gains" };
         match topic {
             Topic::Condition { rule } => {
-                format!("{} It affects {what} for {who}{others}.", self.word_condition(rule))
+                format!("{} It affects {access} for {subject}{others}.", self.describe_condition(rule))
             }
-            Topic::InCompany { is_gain, .. } => format!(
-                "A deny rule {} covers {who}, so a subject who also has {} {verb} {what}{others}.",
+            Topic::WithSecondRole { is_gain, .. } => format!(
+                "A deny rule {} covers {subject}, so a subject who also has {} {verb} {access}{others}.",
                 if *is_gain { "no longer" } else { "now" },
-                code(self.partner)
+                code(self.second_role)
             ),
             Topic::WithAbsences { .. } => {
                 let levels = self.example.iter().flat_map(Context::levels);
                 let absent = list(levels.filter(|it| it.level.is_none()).map(|it| it.attribute));
                 let example = self.example.as_ref().map(Context::to_string).unwrap_or_default();
                 format!(
-                    "With {absent} absent, {who} {verb} {what}{others}; for example at {}.",
+                    "With {absent} absent, {subject} {verb} {access}{others}; for example at {}.",
                     long_code(&example)
                 )
             }
-            Topic::Unsettled { .. } => {
-                format!("There are too many contexts to settle whether {who} {verb} {what}{others}.")
+            Topic::Inconclusive { .. } => {
+                format!("There are too many contexts to settle whether {subject} {verb} {access}{others}.")
             }
         }
     }
 
-    fn word_condition(&self, name: &str) -> String {
+    fn describe_condition(&self, name: &str) -> String {
         let show = |rule: Option<&Rule>, [permits, denies]: [&str; 2]| {
             let effect = if rule?.effect == Effect::Deny { denies } else { permits };
             Some(format!("{effect} when {}", long_code(&rule?.condition.as_ref()?.text)))

@@ -1,175 +1,199 @@
 //! Compares rules and requirements for each group, action and role.
 //!
-//! A subject with several roles is denied if any of them is, and otherwise permitted if any of them is.
-//! So single roles show every change but one: a deny rule for a role that has no permit of its own.
+//! A subject with several roles is denied if any of its roles is denied, and is otherwise permitted if any is
+//! permitted. So comparing single roles finds every change except one: a changed deny rule for a role that
+//! has no permit of its own. That shows only in a subject who has a second role.
 
 use std::collections::BTreeSet;
 
 use super::Diff;
-use super::assurance::{Comparer, Finding};
-use super::findings::{Findings, Place};
-use super::resources::Holders;
-use super::rulebook::{Names, Rulebook, Shelf, Stance, Stances, are_same};
-use crate::Policy;
+use super::assurance::{RequirementComparer, SearchOutcome};
+use super::findings::{AccessKey, Findings};
+use super::resources::GroupPair;
+use super::rules::{RoleOutcome, RoleOutcomes, RulesByAction, RulesByGroup, SharedNames, are_equivalent};
 use crate::analysis::search::{Budget, Stop};
 use crate::analysis::space::{Pair, Side};
-use crate::policy::{Id, Requirement, Scope, id};
+use crate::policy::{CompiledPolicy, Id, Requirement, Scope, id};
 
-/// Rules and roles looked at, which is some seconds. Groups that have not changed cost none.
-const WORK: u64 = 100_000_000;
+/// The most rules and roles that a diff examines, which takes some seconds. Unchanged groups cost nothing.
+const MAX_TOTAL_COST: u64 = 100_000_000;
 
 type Requirements<'p> = Pair<Option<&'p Requirement>>;
 
-pub(super) fn compare<'p>(policies: Pair<&'p Policy>, holders: &[Holders<'p>]) -> Diff {
-    let names = Names::new(policies);
-    let books = Rulebook::pair(policies, &names);
+pub(super) fn compare<'p>(policies: Pair<&'p CompiledPolicy>, group_pairs: &[GroupPair<'p>]) -> Diff {
+    let names = SharedNames::new(policies);
+    let tables = RulesByGroup::pair(policies, &names);
     let mut comparison = Comparison {
         names: &names,
-        books: &books,
-        assurance: Comparer::new(policies),
+        tables: &tables,
+        assurance: RequirementComparer::new(policies),
         findings: Findings::default(),
-        budget: Budget::new(WORK),
+        budget: Budget::new(MAX_TOTAL_COST),
     };
-    let is_complete = comparison.groups(holders).is_ok();
+    let is_complete = comparison.compare_groups(group_pairs).is_ok();
     comparison.findings.finish(comparison.assurance.contexts(), is_complete)
 }
 
 struct Comparison<'a, 'p> {
-    names: &'a Names<'p>,
-    books: &'a Pair<Rulebook<'p>>,
-    assurance: Comparer<'p>,
+    names: &'a SharedNames<'p>,
+    tables: &'a Pair<RulesByGroup<'p>>,
+    assurance: RequirementComparer<'p>,
     findings: Findings<'p>,
     budget: Budget,
 }
 
 impl<'a, 'p> Comparison<'a, 'p> {
-    fn groups(&mut self, all: &[Holders<'p>]) -> Result<(), Stop> {
-        let Pair { old, new } = self.books;
-        let is_same_everywhere = are_same(&old.any_group, &new.any_group);
+    fn compare_groups(&mut self, group_pairs: &[GroupPair<'p>]) -> Result<(), Stop> {
+        let Pair { old, new } = self.tables;
+        let is_any_group_unchanged = are_equivalent(&old.any_group, &new.any_group);
         let changed: Vec<_> =
-            all.iter().filter(|it| !(is_same_everywhere && self.is_unchanged(**it))).collect();
+            group_pairs.iter().filter(|it| !(is_any_group_unchanged && self.is_unchanged(**it))).collect();
         if changed.is_empty() {
             return Ok(());
         }
-        let everywhere = Pair {
-            old: Shelf::new(&old.any_group, &self.budget)?,
-            new: Shelf::new(&new.any_group, &self.budget)?,
+        let any_group = Pair {
+            old: RulesByAction::new(&old.any_group, &self.budget)?,
+            new: RulesByAction::new(&new.any_group, &self.budget)?,
         };
-        changed.into_iter().try_for_each(|holders| self.group(*holders, &everywhere))
+        changed.into_iter().try_for_each(|groups| self.compare_group(*groups, &any_group))
     }
 
-    fn is_unchanged(&mut self, holders: Holders<'p>) -> bool {
-        let Pair { old: Some(old), new: Some(new) } = holders else { return false };
+    fn is_unchanged(&mut self, groups: GroupPair<'p>) -> bool {
+        let Pair { old: Some(old), new: Some(new) } = groups else { return false };
         let mut actions = old.actions.keys().chain(new.actions.keys()).map(String::as_str).chain(["*"]);
-        are_same(self.books.old.naming(old), self.books.new.naming(new))
-            && actions.all(|action| self.assurance.are_equal(requirements(holders, action)))
+        are_equivalent(self.tables.old.for_group(old), self.tables.new.for_group(new))
+            && actions.all(|action| self.assurance.are_equal(requirements_for(groups, action)))
     }
 
-    fn group(&mut self, holders: Holders<'p>, everywhere: &Pair<Shelf<'a, 'p>>) -> Result<(), Stop> {
-        let books = self.books;
-        let shelf =
-            |side| Shelf::new(holders.on(side).map_or(&[], |it| books.on(side).naming(it)), &self.budget);
-        let own = Pair { old: shelf(Side::Old)?, new: shelf(Side::New)? };
-        let shelves = [&own.old, &own.new, &everywhere.old, &everywhere.new];
-        let actions: BTreeSet<Option<Id>> = if shelves.iter().all(|shelf| shelf.any_action.is_empty()) {
-            shelves.iter().flat_map(|shelf| shelf.by_action.keys()).map(|action| Some(*action)).collect()
+    fn compare_group(
+        &mut self,
+        groups: GroupPair<'p>,
+        any_group: &Pair<RulesByAction<'a, 'p>>,
+    ) -> Result<(), Stop> {
+        let tables = self.tables;
+        let index_on = |side| {
+            RulesByAction::new(groups.on(side).map_or(&[], |it| tables.on(side).for_group(it)), &self.budget)
+        };
+        let this_group = Pair { old: index_on(Side::Old)?, new: index_on(Side::New)? };
+        let indexes = [&this_group.old, &this_group.new, &any_group.old, &any_group.new];
+        let actions: BTreeSet<Option<Id>> = if indexes.iter().all(|index| index.any_action.is_empty()) {
+            indexes.iter().flat_map(|index| index.by_action.keys()).map(|action| Some(*action)).collect()
         } else {
             (0..self.names.actions.len()).map(|action| Some(id(action))).chain([None]).collect()
         };
         for action in actions {
-            let clauses = Pair::from_fn(|side| {
-                let all = own.on(side).covering(action).chain(everywhere.on(side).covering(action));
-                all.filter(|_| holders.on(side).is_some()).collect::<Vec<_>>()
+            let rules = Pair::from_fn(|side| {
+                let all = this_group.on(side).covering(action).chain(any_group.on(side).covering(action));
+                all.filter(|_| groups.on(side).is_some()).collect::<Vec<_>>()
             });
-            self.budget.spend(1 + clauses.old.len() + clauses.new.len())?;
-            let place = Place { role: "*", action: name(&self.names.actions, action), holders };
-            let needs = requirements(holders, place.action);
-            let is_same = are_same(&clauses.old, &clauses.new) && self.assurance.are_equal(needs);
-            if !is_same && self.assurance.is_either_reachable(needs) {
-                let stances = |side| books.on(side).stances(clauses.on(side), &self.budget);
-                self.action(place, needs, &Pair { old: stances(Side::Old)?, new: stances(Side::New)? })?;
+            self.budget.spend(1 + rules.old.len() + rules.new.len())?;
+            let key = AccessKey { role: "*", action: name(&self.names.actions, action), groups };
+            let requirements = requirements_for(groups, key.action);
+            let is_same = are_equivalent(&rules.old, &rules.new) && self.assurance.are_equal(requirements);
+            if !is_same && self.assurance.is_either_reachable(requirements) {
+                let outcomes_on = |side| tables.on(side).outcomes(rules.on(side), &self.budget);
+                self.compare_action(
+                    key,
+                    requirements,
+                    &Pair { old: outcomes_on(Side::Old)?, new: outcomes_on(Side::New)? },
+                )?;
             }
         }
         Ok(())
     }
 
-    fn action(
+    fn compare_action(
         &mut self,
-        place: Place<'p>,
-        needs: Requirements<'p>,
-        stances: &Pair<Stances<'a, 'p>>,
+        key: AccessKey<'p>,
+        requirements: Requirements<'p>,
+        outcomes: &Pair<RoleOutcomes<'a, 'p>>,
     ) -> Result<(), Stop> {
-        let of = |role| Pair::from_fn(|side| stances.on(side).of(role));
-        let named = || stances.old.by_role.keys().chain(stances.new.by_role.keys()).copied();
-        let partner = named().find(|role| of(Some(*role)).both().iter().all(|stance| stance.is_open()));
-        let partner = partner.map(|role| name(&self.names.roles, Some(role)));
-        // A role that no rule names fares as a subject with no role does.
-        let roles: BTreeSet<Id> = match self.role(place, needs, of(None), partner) {
+        let outcome_of = |role| Pair::from_fn(|side| outcomes.on(side).of(role));
+        let named = || outcomes.old.by_role.keys().chain(outcomes.new.by_role.keys()).copied();
+        let second_role =
+            named().find(|role| outcome_of(Some(*role)).both().iter().all(|outcome| outcome.can_permit()));
+        let second_role = second_role.map(|role| name(&self.names.roles, Some(role)));
+        // A role that no rule names has the same outcome as a subject with no role. So all roles need
+        // comparing only if that outcome has changed.
+        let roles: BTreeSet<Id> = match self.compare_role(key, requirements, outcome_of(None), second_role) {
             true => (0..self.names.roles.len()).map(id).collect(),
             false => named().collect(),
         };
         for role in roles.into_iter().map(Some) {
-            let stance = of(role);
-            self.budget.spend(1 + stance.old.conditions.len() + stance.new.conditions.len())?;
-            self.role(Place { role: name(&self.names.roles, role), ..place }, needs, stance, partner);
+            let outcome = outcome_of(role);
+            self.budget.spend(1 + outcome.old.conditions.len() + outcome.new.conditions.len())?;
+            self.compare_role(
+                AccessKey { role: name(&self.names.roles, role), ..key },
+                requirements,
+                outcome,
+                second_role,
+            );
         }
         Ok(())
     }
 
-    /// Gives whether anything differs. `partner` is a role that the rules let through before and after.
-    fn role(
+    /// Compares one role, and returns whether anything differs. `second_role` is a role that the rules can
+    /// permit in both policies.
+    fn compare_role(
         &mut self,
-        place: Place<'p>,
-        needs: Requirements<'p>,
-        stance: Pair<&Stance<'a, 'p>>,
-        partner: Option<&'p str>,
+        key: AccessKey<'p>,
+        requirements: Requirements<'p>,
+        outcome: Pair<&RoleOutcome<'a, 'p>>,
+        second_role: Option<&'p str>,
     ) -> bool {
         let before = self.findings.count();
-        let open = Pair::from_fn(|side| needs.on(side).filter(|_| stance.on(side).is_open()));
-        match (open.old, open.new, partner) {
+        let applicable =
+            Pair::from_fn(|side| requirements.on(side).filter(|_| outcome.on(side).can_permit()));
+        match (applicable.old, applicable.new, second_role) {
             (None, None, None) => {}
-            (None, None, Some(partner)) if stance.old.always_denies != stance.new.always_denies => {
-                self.findings.in_company(place, partner, stance.old.always_denies);
+            (None, None, Some(second_role)) if outcome.old.always_denies() != outcome.new.always_denies() => {
+                self.findings.note_second_role(key, second_role, outcome.old.always_denies());
             }
-            // A rule for anyone reaches the partner too, and is reported there.
-            (None, None, Some(_)) => self.conditions(place, stance, |roles| *roles != Scope::Any),
+            // A rule for any subject also covers the second role, and is reported for that role.
+            (None, None, Some(_)) => self.compare_conditions(key, outcome, |roles| *roles != Scope::Any),
             (old, new, _) => {
                 let is_conditional = [Side::Old, Side::New]
                     .iter()
-                    .any(|it| open.on(*it).is_some() && !stance.on(*it).conditions.is_empty());
-                let shift = self.assurance.shift(open);
-                self.findings.change(place, &shift, is_conditional);
-                for (is_gain, flow) in [(true, &shift.gained), (false, &shift.lost)] {
-                    match &flow.finding {
-                        Finding::OnlyWithAbsences(context) => {
-                            self.findings.with_absences(place, is_gain, context)
+                    .any(|it| applicable.on(*it).is_some() && !outcome.on(*it).conditions.is_empty());
+                let change = self.assurance.compare(applicable);
+                self.findings.add_change(key, &change, is_conditional);
+                for (is_gain, contexts) in [(true, &change.gained), (false, &change.lost)] {
+                    match &contexts.outcome {
+                        SearchOutcome::OnlyWithAbsences(context) => {
+                            self.findings.note_absences(key, is_gain, context)
                         }
-                        Finding::Unsettled => self.findings.unsettled(place, is_gain),
-                        Finding::Nobody | Finding::Example(_) => {}
+                        SearchOutcome::Inconclusive => self.findings.note_inconclusive(key, is_gain),
+                        SearchOutcome::NoChange | SearchOutcome::Example(_) => {}
                     }
                 }
                 if old.is_some() && new.is_some() {
-                    self.conditions(place, stance, |_| true);
+                    self.compare_conditions(key, outcome, |_| true);
                 }
             }
         }
         self.findings.count() != before
     }
 
-    fn conditions(&mut self, place: Place<'p>, stance: Pair<&Stance<'a, 'p>>, is_wanted: fn(&Scope) -> bool) {
+    fn compare_conditions(
+        &mut self,
+        key: AccessKey<'p>,
+        outcome: Pair<&RoleOutcome<'a, 'p>>,
+        is_wanted: fn(&Scope) -> bool,
+    ) {
         for (side, other) in [(Side::Old, Side::New), (Side::New, Side::Old)] {
-            for clause in
-                stance.on(side).conditions_not_in(stance.on(other)).filter(|it| is_wanted(&it.rule.roles))
+            for rule in
+                outcome.on(side).conditions_not_in(outcome.on(other)).filter(|it| is_wanted(&it.source.roles))
             {
-                self.findings.condition(place, side, clause.rule);
+                self.findings.note_condition(key, side, rule.source);
             }
         }
     }
 }
 
-/// No action is named `*`, so it gives the groups' own requirements.
-fn requirements<'p>(holders: Holders<'p>, action: &str) -> Requirements<'p> {
-    Pair::from_fn(|side| holders.on(side).map(|group| group.requirement_for(action)))
+/// Returns each group's requirement for the action. No action is named `*`, so `*` selects the groups' own
+/// requirements.
+fn requirements_for<'p>(groups: GroupPair<'p>, action: &str) -> Requirements<'p> {
+    Pair::from_fn(|side| groups.on(side).map(|group| group.requirement_for(action)))
 }
 
 fn name<'p>(names: &[&'p str], id: Option<Id>) -> &'p str {

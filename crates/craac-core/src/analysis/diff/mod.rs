@@ -1,7 +1,7 @@
 //! Who gains and who loses access between two policies.
 //!
-//! A decision depends on the levels read, the group, the stored entries, the rules and the requirement.
-//! Each has its own comparison, and each errs towards reporting: what cannot be shown equal is listed.
+//! A decision depends on the levels read, the group, the stored entries, the rules and the requirement. Each
+//! has its own comparison. They are conservative: anything that cannot be shown to be equal is reported.
 
 mod assurance;
 mod attributes;
@@ -10,26 +10,26 @@ mod findings;
 mod grants;
 mod notes;
 mod resources;
-mod rulebook;
+mod rules;
 
 use serde::Serialize;
 
 use super::Context;
 use super::space::Pair;
-use crate::Policy;
+use crate::policy::CompiledPolicy;
 
 /// How one policy decides differently from another.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Diff {
-    /// Those with a gain come first.
+    /// The changes in access. Those with a gain come first.
     pub changes: Vec<Change>,
-    /// How many more changes there are than are listed.
+    /// The number of further changes that are not listed.
     pub changes_omitted: u64,
-    /// How many contexts the counts are out of: every attribute of either policy, at the levels that are
-    /// attainable in both. Nothing beyond ten million.
+    /// The total number of contexts, over every attribute of either policy at the levels that are attainable
+    /// in both. It is `None` if there are more than ten million.
     pub contexts: Option<u64>,
-    /// What differs and cannot be counted, a sentence each.
+    /// The differences that cannot be counted, each described in a sentence.
     pub other: Vec<String>,
 }
 
@@ -37,25 +37,28 @@ pub struct Diff {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Change {
-    /// `*` stands for a subject with no role.
+    /// The role's name. `*` means a subject with no role.
     pub role: String,
-    /// `*` stands for every action that neither policy names.
+    /// The action's name. `*` means every action that neither policy names.
     pub action: String,
-    /// The group in the new policy, or in the old one if no group holds the resources now.
+    /// The group in the new policy, or in the old one if no group of the new policy holds the resources.
     pub group: String,
-    /// Set if the change is about resources that another group held before: that group.
+    /// The group that held these resources in the old policy, if that was a different group.
     pub moved_from: Option<String>,
-    /// How many contexts were denied and are now permitted. Nothing if there are too many contexts to count.
+    /// The number of contexts that the old policy denies and the new one permits. It is `None` if there are
+    /// too many contexts to count.
     pub gained: Option<u64>,
-    /// How many were permitted and are now denied.
+    /// The number of contexts that the old policy permits and the new one denies. It is `None` if there are
+    /// too many contexts to count.
     pub lost: Option<u64>,
-    /// A context that gains, or else one that loses.
+    /// A context that gains access, or else one that loses it.
     pub example: Context,
-    /// A context that gains.
+    /// A context that gains access.
     pub gained_example: Option<Context>,
-    /// A context that loses.
+    /// A context that loses access.
     pub lost_example: Option<Context>,
-    /// A rule's condition has a say too. The counts suppose that it lets the request through.
+    /// Whether the decision also depends on a rule's condition. The counts assume that the condition lets the
+    /// request through.
     pub conditional: bool,
 }
 
@@ -66,12 +69,12 @@ impl Diff {
     }
 }
 
-impl Policy {
-    /// What would change if `new` replaced this policy. On large policies this can take seconds.
+impl CompiledPolicy {
+    /// Returns what would change if `new` replaced this policy. On large policies this can take seconds.
     pub fn diff(&self, new: &Self) -> Diff {
         let policies = Pair { old: self, new };
-        let (holders, moves) = resources::compare(policies);
-        let mut diff = grants::compare(policies, &holders);
+        let (group_pairs, moves) = resources::compare(policies);
+        let mut diff = grants::compare(policies, &group_pairs);
         diff.other.extend(attributes::compare(policies));
         diff.other.extend(moves);
         diff.other.extend(directory::compare(policies));

@@ -1,54 +1,57 @@
-//! Requirements that nobody meets, that everybody meets, or that somebody misses by a rounding.
+//! Warns of requirements that no context meets, that every context meets, or that a context misses by a
+//! rounding error.
 
+use foldhash::HashMap;
 use num_rational::BigRational;
 use num_traits::One;
 
 use crate::analysis::ContextLevel;
-use crate::analysis::identity::Identities;
-use crate::analysis::search::{Budget, Gap, Stop, Test};
+use crate::analysis::identity::RequirementInterner;
+use crate::analysis::search::{Budget, Difference, Predicate, Stop};
 use crate::analysis::space::{Point, Side, Space};
 use crate::document::{Node, Report, Span};
-use crate::number::{Exact, Rating, Risk, show_apart};
-use crate::policy::{Demand, Input, Oloa, Requirement, Strategy};
+use crate::levels::Levels;
+use crate::number::{ExactRisk, Rating, Risk, format_distinct};
+use crate::policy::{CompiledPolicy, EffectiveRequirement, Input, Method, Oloa, Requirement, Strategy};
 use crate::spelling::{excerpt, shorten};
-use crate::{HashMap, Levels, Method, Policy};
 
-/// Steps of evaluation for all the searches for a near miss, and for one.
-const WORK: u64 = 10_000_000;
-const WORK_FOR_ONE: u64 = 500_000;
-/// Ratings are shown to four places, so a number that is copied can be one part in this many too high.
-const ROUNDING: u32 = 10_000;
+/// The budget for all the searches for a near miss.
+const MAX_TOTAL_COST: u64 = 10_000_000;
+/// The most that one search for a near miss may cost.
+const MAX_SEARCH_COST: u64 = 500_000;
+/// Ratings are shown to four decimals, so an OLoA copied from one can be too high by 1 / this number.
+const ROUNDING_FACTOR: u32 = 10_000;
 
-pub(super) fn warn(policy: &Policy, root: &Node, report: &mut Report<'_>) {
+pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>) {
     let space = Space::of(policy);
     let mut checker = Checker {
         top: space.top().new,
         bottom: space.bottom().new,
         space,
-        budget: Budget::new(WORK),
-        identities: Identities::default(),
+        budget: Budget::new(MAX_TOTAL_COST),
+        interner: RequirementInterner::default(),
         near_misses: HashMap::default(),
     };
     for (group, (_, _, group_node)) in policy.groups.iter().zip(root.entries_of("groups")) {
-        let written = |action, node| Written { group: &group.name, action, node, group_node };
-        checker.check(&group.requirement, &written(None, group_node), report);
+        let source = |action, node| RequirementSource { group: &group.name, action, node, group_node };
+        checker.check(&group.requirement, &source(None, group_node), report);
         for (requirement, (action, _, node)) in group.actions.values().zip(group_node.entries_of("actions")) {
             if ["oloa", "strategy", "floors"].iter().any(|key| node.get(key).is_some()) {
-                checker.check(requirement, &written(Some(action), node), report);
+                checker.check(requirement, &source(Some(action), node), report);
             }
         }
     }
 }
 
-/// Where a requirement was written.
-struct Written<'a> {
+/// The document nodes that a requirement was compiled from.
+struct RequirementSource<'a> {
     group: &'a str,
     action: Option<&'a str>,
     node: &'a Node,
     group_node: &'a Node,
 }
 
-impl Written<'_> {
+impl RequirementSource<'_> {
     fn name(&self) -> String {
         match self.action {
             Some(action) => format!("`{}` on `{}`", excerpt(action), excerpt(self.group)),
@@ -56,13 +59,15 @@ impl Written<'_> {
         }
     }
 
-    /// The OLoA's number, or its `impact`. An action that inherits its OLoA is marked at its own name.
+    /// The span of the OLoA's number, or of its `impact` key. If an action inherits its OLoA, this is the
+    /// span of the action's name.
     fn oloa_span(&self, requirement: &Requirement) -> Span {
         let form = self.node.entries_of("oloa").next();
         form.map_or(requirement.span, |(_, key, value)| if value.is_map() { key } else { value.span })
     }
 
-    /// The `value` of the OLoA, unless the group's own check covers it.
+    /// The `value` node of the OLoA. It is `None` if an action inherits both its OLoA and its strategy, since
+    /// the check of the group covers that.
     fn value(&self) -> Option<&Node> {
         let inherited = || self.node.get("strategy").and(self.group_node.get("oloa"));
         self.node.get("oloa").or_else(inherited)?.get("value")
@@ -74,68 +79,79 @@ struct Checker<'p> {
     top: Levels,
     bottom: Levels,
     budget: Budget,
-    identities: Identities<'p>,
+    interner: RequirementInterner<'p>,
     near_misses: HashMap<usize, Option<Point>>,
 }
 
 impl<'p> Checker<'p> {
-    fn check(&mut self, requirement: &'p Requirement, written: &Written<'_>, report: &mut Report<'_>) {
-        let demand = requirement.demand();
+    fn check(
+        &mut self,
+        requirement: &'p Requirement,
+        source: &RequirementSource<'_>,
+        report: &mut Report<'_>,
+    ) {
+        let requirement = requirement.effective();
         let mut warn =
-            |span, code, (message, help)| report.warn(span, code, Some(written.group), message, help);
-        if let Some((span, words)) = self.unreachable(demand, written) {
-            warn(span, "unreachable", words);
+            |span, code, (message, help)| report.warn(span, code, Some(source.group), message, help);
+        if let Some((span, message_and_help)) = self.unreachable(requirement, source) {
+            warn(span, "unreachable", message_and_help);
         }
-        let Some((strategy, oloa)) = demand.measure() else { return };
-        let span = written.oloa_span(requirement);
-        if demand.is_met(&self.bottom) {
-            warn(span, "vacuous", self.vacuous(strategy, oloa, written));
-        } else if let Some(value) = written.value().and_then(Node::text)
-            && let Some(point) = self.near_miss(demand)
+        let Some((strategy, oloa)) = requirement.strategy_and_oloa() else { return };
+        let span = source.oloa_span(requirement.declared);
+        if requirement.is_met(&self.bottom) {
+            warn(span, "vacuous", self.vacuous(strategy, oloa, source));
+        } else if let Some(value) = source.value().and_then(Node::text)
+            && let Some(point) = self.near_miss(requirement)
         {
-            warn(span, "rounded_threshold", self.rounded(strategy, value, &point, written));
+            warn(span, "rounded_threshold", self.rounded_threshold(strategy, value, &point, source));
         }
     }
 
-    fn unreachable(&self, demand: Demand<'_>, written: &Written<'_>) -> Option<(Span, (String, String))> {
-        let name = written.name();
-        if let Some((strategy, oloa)) = demand.measure().filter(|_| !demand.reaches_oloa(&self.top)) {
-            let (peak, needed) = show_apart(strategy.rating(&self.top), oloa.rating.value);
+    fn unreachable(
+        &self,
+        requirement: EffectiveRequirement<'_>,
+        source: &RequirementSource<'_>,
+    ) -> Option<(Span, (String, String))> {
+        let name = source.name();
+        if let Some((strategy, oloa)) =
+            requirement.strategy_and_oloa().filter(|_| !requirement.reaches_oloa(&self.top))
+        {
+            let (peak, needed) = format_distinct(strategy.rating(&self.top), oloa.rating.value);
             let message = format!(
                 "`{}` peaks at {peak}, below the {needed} that {name} needs",
                 excerpt(&strategy.name)
             );
-            let cause = match self.holding_down(strategy, oloa).as_slice() {
+            let cause = match self.limiting_inputs(strategy, oloa).as_slice() {
                 [] => String::new(),
                 links => format!(", as it is held down by {}", shorten(&links.join(" and "), 200)),
             };
             let help = format!(
                 "nobody can ever get in{cause}; lower the OLoA, or choose a `strategy` that reaches it"
             );
-            return Some((written.oloa_span(demand.requirement), (message, help)));
+            return Some((source.oloa_span(requirement.declared), (message, help)));
         }
-        let floor = demand.unmet_floors(&self.top).next()?;
+        let floor = requirement.unmet_floors(&self.top).next()?;
         let attribute = &*floor.attribute;
-        let most = match self.top.step(attribute.index) {
+        let highest = match self.top.rank(attribute.index) {
             0 => "no level".into(),
-            step => format!("at most `{}`", ContextLevel::new(attribute, step)),
+            rank => format!("at most `{}`", ContextLevel::new(attribute, rank)),
         };
         let message = format!(
-            "{name} needs `{}` at `{}`, but its sources give {most}",
+            "{name} needs `{}` at `{}`, but its sources give {highest}",
             excerpt(&attribute.name),
-            ContextLevel::new(attribute, floor.step)
+            ContextLevel::new(attribute, floor.rank)
         );
         let help = "nobody can ever get in; lower the floor, or add a source that gives this level";
-        let own = written.node.get("floors").and_then(|floors| floors.get(&attribute.name));
-        Some((own.map_or(demand.requirement.span, |level| level.span), (message, help.into())))
+        let floor_node = source.node.get("floors").and_then(|floors| floors.get(&attribute.name));
+        Some((floor_node.map_or(requirement.declared.span, |level| level.span), (message, help.into())))
     }
 
-    /// The inputs of a `weakest_link` that fall short at their best.
-    fn holding_down(&self, strategy: &Strategy, oloa: &Oloa) -> Vec<String> {
-        let short = |input: &Input| {
+    /// Returns the inputs of a `weakest_link` that miss the OLoA even at their highest levels.
+    fn limiting_inputs(&self, strategy: &Strategy, oloa: &Oloa) -> Vec<String> {
+        let name_if_limiting = |input: &Input| {
             let (name, reaches) = match input {
                 Input::Attribute(it) => {
-                    (&it.name, it.scale.rating(self.top.step(it.index)).is_at_least(&oloa.rating))
+                    (&it.name, it.scale.rating(self.top.rank(it.index)).is_at_least(&oloa.rating))
                 }
                 Input::Strategy(it) => (&it.name, oloa.is_reached(it, &self.top)),
             };
@@ -145,35 +161,35 @@ impl<'p> Checker<'p> {
             .inputs
             .iter()
             .filter(|_| strategy.method == Method::WeakestLink)
-            .filter_map(short)
+            .filter_map(name_if_limiting)
             .take(4)
             .collect()
     }
 
-    fn vacuous(&self, strategy: &Strategy, oloa: &Oloa, written: &Written<'_>) -> (String, String) {
-        let (least, needed) = show_apart(strategy.rating(&self.bottom), oloa.rating.value);
+    fn vacuous(&self, strategy: &Strategy, oloa: &Oloa, source: &RequirementSource<'_>) -> (String, String) {
+        let (least, needed) = format_distinct(strategy.rating(&self.bottom), oloa.rating.value);
         let message = format!(
             "`{}` gives {least} at the lowest levels, which already meets the {needed} that {} needs",
             excerpt(&strategy.name),
-            written.name()
+            source.name()
         );
-        let help =
-            "every context gets in; raise the OLoA or add `floors`, or write `oloa: none` if that is meant";
+        let help = "every context gets in, so only a request that lacks a level can be refused; raise the OLoA \
+                    or add `floors`, or write `oloa: none` to let that request in too";
         (message, help.into())
     }
 
-    fn rounded(
+    fn rounded_threshold(
         &self,
         strategy: &Strategy,
         value: &str,
         point: &Point,
-        written: &Written<'_>,
+        source: &RequirementSource<'_>,
     ) -> (String, String) {
-        let parts = strategy.risk::<Exact>(&point.new).rating_in_parts(ROUNDING);
-        let rounded_down = f64::from(parts) / f64::from(ROUNDING);
+        let scaled = strategy.risk::<ExactRisk>(&point.new).scaled_rating(ROUNDING_FACTOR);
+        let rounded_down = f64::from(scaled) / f64::from(ROUNDING_FACTOR);
         let message = format!(
             "{} needs {}, a hair above the {} that `{}` can give",
-            written.name(),
+            source.name(),
             excerpt(value),
             strategy.rating(&point.new),
             excerpt(&strategy.name)
@@ -186,38 +202,47 @@ impl<'p> Checker<'p> {
         (message, help)
     }
 
-    /// A context whose RLoA is below the OLoA by less than a rounding.
-    fn near_miss(&mut self, demand: Demand<'p>) -> Option<Point> {
+    /// Finds a context whose RLoA is below the OLoA by less than a rounding error.
+    fn near_miss(&mut self, requirement: EffectiveRequirement<'p>) -> Option<Point> {
         let Self { space, budget, .. } = self;
-        let search = || budget.share(WORK_FOR_ONE, |budget| search_near_miss(space, demand, budget));
-        *self.near_misses.entry(self.identities.of(demand)).or_insert_with(search)
+        let search =
+            || budget.with_limit(MAX_SEARCH_COST, |budget| search_near_miss(space, requirement, budget));
+        *self.near_misses.entry(self.interner.intern(requirement)).or_insert_with(search)
     }
 }
 
-fn search_near_miss(space: &Space<'_>, demand: Demand<'_>, budget: &Budget) -> Option<Point> {
-    let (strategy, oloa) = demand.measure()?;
-    budget.spend(space.axes.iter().map(|axis| axis.rungs.len()).sum()).ok()?;
-    let (numerator, denominator) = oloa.rating.risk_terms();
+fn search_near_miss(
+    space: &Space<'_>,
+    requirement: EffectiveRequirement<'_>,
+    budget: &Budget,
+) -> Option<Point> {
+    let (strategy, oloa) = requirement.strategy_and_oloa()?;
+    budget.spend(space.axes.iter().map(|axis| axis.ranks.len()).sum()).ok()?;
+    let (numerator, denominator) = oloa.rating.risk_fraction();
     let stated = BigRational::one() - BigRational::new_raw(numerator.clone(), denominator.clone());
-    // An RLoA must lie above this. Below zero, any does.
-    let bound = Rating::new(&(stated - BigRational::new(1.into(), ROUNDING.into())));
+    // A near miss has an RLoA above this bound. It is `None` if it would be negative, as every RLoA is then
+    // above it.
+    let bound = Rating::new(&(stated - BigRational::new(1.into(), ROUNDING_FACTOR.into())));
     let lowered = bound.clone().unwrap_or_else(Rating::zero);
     let attributes: Vec<_> = space.axes.iter().filter_map(|axis| axis.attribute.new.cloned()).collect();
     let [lowered, stated] = [Oloa::new(lowered, &attributes), oloa.clone()].map(|oloa| Requirement {
         oloa: Some(oloa),
         floors: Vec::new(),
-        ..demand.requirement.clone()
+        ..requirement.declared.clone()
     });
-    let gap = Gap { met: Test(lowered.demand(), Side::New), missed: Some(Test(stated.demand(), Side::New)) };
+    let difference = Difference {
+        required: Predicate(lowered.effective(), Side::New),
+        excluded: Some(Predicate(stated.effective(), Side::New)),
+    };
     let mut found = None;
-    let ended = gap.count(space, budget, &mut |block| {
-        // Fractions cost far more than a test does.
-        budget.spend(100 * strategy.size * oloa.rating.words())?;
+    let result = difference.count(space, budget, &mut |region| {
+        // Exact arithmetic costs far more than an ordinary check of a requirement.
+        budget.spend(100 * strategy.size * oloa.rating.size_in_words())?;
         let is_near = |point: &Point| {
-            bound.as_ref().is_none_or(|it| strategy.risk::<Exact>(&point.new) < Exact::of(it))
+            bound.as_ref().is_none_or(|it| strategy.risk::<ExactRisk>(&point.new) < ExactRisk::of(it))
         };
-        found = [block.low, block.high].into_iter().find(is_near);
-        if found.is_some() { Err(Stop::Enough) } else { Ok(()) }
+        found = [region.low, region.high].into_iter().find(is_near);
+        if found.is_some() { Err(Stop::EnoughFound) } else { Ok(()) }
     });
-    ended.err().and(found)
+    result.err().and(found)
 }

@@ -1,16 +1,15 @@
-//! Things that are declared and play no part in any decision.
+//! Warns of declarations that affect no decision.
 
 use std::collections::BTreeSet;
 
 use crate::document::Report;
-use crate::policy::{Group, Id, Input, Requirement, Scope, Strategy};
+use crate::policy::{CompiledPolicy, Effect, Group, Id, Input, Requirement, Scope, Strategy};
 use crate::spelling::{excerpt, nearest};
-use crate::{Effect, Policy};
 
-/// Actions that are compared with an ungranted one, in search of the one that was meant.
-const MOST_COMPARED: usize = 64;
+/// The most permitted actions that are compared with an ungranted one in search of a typo.
+const MAX_TYPO_CANDIDATES: usize = 64;
 
-pub(super) fn warn(policy: &Policy, report: &mut Report<'_>) {
+pub(super) fn warn(policy: &CompiledPolicy, report: &mut Report<'_>) {
     attributes_and_strategies(policy, report);
     groups_and_actions(policy, report);
     roles(policy, report);
@@ -20,13 +19,13 @@ fn requirements(group: &Group) -> impl Iterator<Item = &Requirement> {
     [&group.requirement].into_iter().chain(group.actions.values())
 }
 
-fn attributes_and_strategies(policy: &Policy, report: &mut Report<'_>) {
+fn attributes_and_strategies(policy: &CompiledPolicy, report: &mut Report<'_>) {
     let (mut read, mut used) = (0_u32, BTreeSet::new());
     for requirement in policy.groups.iter().flat_map(requirements) {
         read = requirement.floors.iter().fold(read, |read, floor| read | 1 << floor.attribute.index);
-        if let Some((strategy, _)) = requirement.demand().measure() {
+        if let Some((strategy, _)) = requirement.effective().strategy_and_oloa() {
             read |= strategy.attributes;
-            mark(strategy, &mut used);
+            mark_used(strategy, &mut used);
         }
     }
     for attribute in policy.attributes.iter().filter(|attribute| (read >> attribute.index) & 1 == 0) {
@@ -42,20 +41,20 @@ fn attributes_and_strategies(policy: &Policy, report: &mut Report<'_>) {
     }
 }
 
-fn mark<'p>(strategy: &'p Strategy, used: &mut BTreeSet<&'p str>) {
+fn mark_used<'p>(strategy: &'p Strategy, used: &mut BTreeSet<&'p str>) {
     if used.insert(&strategy.name) {
         for input in &strategy.inputs {
             if let Input::Strategy(inner) = input {
-                mark(inner, used);
+                mark_used(inner, used);
             }
         }
     }
 }
 
-/// What the permit rules seen so far leave out of a group.
+/// The parts of a group that no permit rule seen so far covers.
 struct Ungranted {
     is_whole_group: bool,
-    /// Of those with a requirement of their own.
+    /// The ungranted actions, among those that have their own requirement.
     actions: BTreeSet<Id>,
 }
 
@@ -71,48 +70,51 @@ impl Ungranted {
     }
 }
 
-fn groups_and_actions(policy: &Policy, report: &mut Report<'_>) {
+fn groups_and_actions(policy: &CompiledPolicy, report: &mut Report<'_>) {
     let action_id = |name: &String| policy.rules.actions.get_index_of(name.as_str()).map(crate::policy::id);
-    let at_first = |group: &Group| Ungranted {
+    let initial = |group: &Group| Ungranted {
         is_whole_group: true,
         actions: group.actions.keys().filter_map(action_id).collect(),
     };
-    let mut ungranted: Vec<Ungranted> = policy.groups.iter().map(at_first).collect();
-    let (mut everywhere, mut named) = (Vec::new(), BTreeSet::new());
+    let mut ungranted: Vec<Ungranted> = policy.groups.iter().map(initial).collect();
+    let (mut any_group_actions, mut named) = (Vec::new(), BTreeSet::new());
     for rule in policy.rules.all.iter().filter(|rule| rule.effect == Effect::Permit) {
         if let Scope::Only(actions) = &rule.actions {
             named.extend(actions);
         }
         match &rule.groups {
-            Scope::Any => everywhere.push(&rule.actions),
+            Scope::Any => any_group_actions.push(&rule.actions),
             Scope::Only(groups) => groups.iter().for_each(|group| {
-                ungranted.get_mut(*group as usize).into_iter().for_each(|left| left.grant(&rule.actions));
+                ungranted
+                    .get_mut(*group as usize)
+                    .into_iter()
+                    .for_each(|remaining| remaining.grant(&rule.actions));
             }),
         }
     }
-    if let Some(actions) = union(&everywhere) {
-        ungranted.iter_mut().for_each(|left| left.grant(&actions));
+    if let Some(actions) = union(&any_group_actions) {
+        ungranted.iter_mut().for_each(|remaining| remaining.grant(&actions));
     }
     let granted = named.iter().filter_map(|id: &&Id| policy.rules.actions.get_index(**id as usize));
-    let granted: Vec<&str> = granted.map(|(name, ())| &**name).take(MOST_COMPARED).collect();
+    let granted: Vec<&str> = granted.map(|(name, ())| &**name).take(MAX_TYPO_CANDIDATES).collect();
 
-    for (group, left) in policy.groups.iter().zip(ungranted) {
+    for (group, remaining) in policy.groups.iter().zip(ungranted) {
         let name = excerpt(&group.name);
-        if left.is_whole_group {
+        if remaining.is_whole_group {
             let message = format!("no rule permits anything on the group `{name}`");
             let help = "name it in a permit rule's `groups`, or remove it";
             report.warn(group.requirement.span, "unused", Some(&group.name), message, help.into());
             continue;
         }
-        let is_left =
-            |(action, _): &(&String, _)| action_id(action).is_some_and(|id| left.actions.contains(&id));
-        for (action, requirement) in group.actions.iter().filter(is_left) {
+        let is_ungranted =
+            |(action, _): &(&String, _)| action_id(action).is_some_and(|id| remaining.actions.contains(&id));
+        for (action, requirement) in group.actions.iter().filter(is_ungranted) {
             let message = format!(
                 "no rule permits `{}` on `{name}`, so its requirement never applies",
                 excerpt(action)
             );
             let help = match nearest(action, granted.iter().copied().filter(|other| other != action)) {
-                Some(meant) => format!("did you mean `{}`?", excerpt(meant)),
+                Some(suggestion) => format!("did you mean `{}`?", excerpt(suggestion)),
                 None => "name it in a permit rule's `actions`, or remove it".into(),
             };
             report.warn(requirement.span, "unused", Some(&group.name), message, help);
@@ -131,7 +133,7 @@ fn union(scopes: &[&Scope]) -> Option<Scope> {
     (!scopes.is_empty()).then(|| Scope::Only(ids.into_iter().collect()))
 }
 
-fn roles(policy: &Policy, report: &mut Report<'_>) {
+fn roles(policy: &CompiledPolicy, report: &mut Report<'_>) {
     let scopes = policy.rules.all.iter().map(|rule| &rule.roles).filter(|roles| **roles != Scope::Any);
     let named = union(&scopes.collect::<Vec<_>>()).unwrap_or(Scope::Only(Vec::new()));
     for (name, role) in policy.roles.iter().filter(|(_, role)| !named.covers_any(&role.includes)) {

@@ -1,159 +1,93 @@
-//! Many evaluations in one call. An item borrows each part that it lacks from the top level, whole.
+//! Many evaluations in one call.
 
+use std::pin::pin;
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
 use axum::response::Response;
-use craac_context::{Case, Evidence};
-use craac_core::internal::{Detail, Dialect, Object, RequestParts};
-use craac_core::{Action, Entity, RequestError};
-use serde_json::{Value, json};
+use craac_core::internal::{Detail, Dialect, Object, RequestParts, parse_object};
+use craac_engine::{Api, Batch, BatchSemantic, Call, write_json};
+use serde_json::Value;
+use utoipa::ToSchema;
 
-use super::evaluation::{self, write_answer};
-use super::pace::Pace;
-use super::repetition::{self, context_bytes, json_bytes};
-use crate::call::Call;
-use crate::decision_log::{Line, Lines};
-use crate::metrics::verdict;
+use super::evaluation::{self, EvaluationResponse};
+use super::{EVALUATIONS, detail, expect_json};
+use crate::peer::Peer;
 use crate::problem::Problem;
+use crate::routes::call;
+use crate::routes::schemas::{EvaluationsRequest, Explain};
+use crate::routes::state::ApiState;
 use crate::routes::wire::json_text;
-use crate::write_json;
 
-const MOST_ITEMS: usize = 1000;
+const MAX_ITEMS: usize = 1000;
+const ANSWER_START: &[u8] = b"{\"evaluations\":[";
 
-type Part<T> = Option<Result<T, RequestError>>;
-
-/// An item, or the defaults, with its context's evidence gathered.
-struct Item {
-    subject: Part<Entity>,
-    action: Part<Action>,
-    resource: Part<Entity>,
-    context: Part<(Object, Evidence)>,
+/// The decisions of a batch. A request without items gets one decision instead.
+#[derive(ToSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "each item is written as soon as it is decided, so the whole is never built")]
+#[expect(clippy::large_enum_variant, reason = "it is never built")]
+enum Evaluations<'e> {
+    Batch { evaluations: Vec<EvaluationResponse<'e>> },
+    Single(EvaluationResponse<'e>),
 }
 
-pub(super) async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) -> Result<Response, Problem> {
-    let last_verdict = stopping_verdict(body.get("options").unwrap_or(&Value::Null))?;
+/// Decide a batch
+///
+/// Needs the `decide` scope. One revision decides every item. With no items it answers as a single evaluation does.
+#[utoipa::path(
+    post, path = EVALUATIONS, tag = "AuthZEN", params(Explain), request_body = EvaluationsRequest,
+    responses((status = 200, description = "The decisions, in order.", body = Evaluations)),
+)]
+pub(super) async fn evaluations(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+    let (head, body) = request.into_parts();
+    let (call, body) = call::begin_with_body(&state, Peer::of(&head), &head, body, Api::Evaluations).await?;
+    let answer = pin!(async {
+        expect_json(&head)?;
+        evaluate(&call, parse_object(&body)?, detail(&head)?).await
+    });
+    Ok(call::end_with_answer(&call, &body, answer).await)
+}
+
+async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) -> Result<Response, Problem> {
+    let semantic = read_semantic(body.get("options").unwrap_or(&Value::Null))?;
     let items = match body.remove("evaluations").unwrap_or_default() {
         Value::Null => Vec::new(),
-        Value::Array(items) if items.len() <= MOST_ITEMS => items,
+        Value::Array(items) if items.len() <= MAX_ITEMS => items,
         Value::Array(_) => return Err(Problem::bad_field("evaluations", "is over the limit of 1,000 items")),
         _ => return Err(Problem::bad_field("evaluations", "must be a list")),
     };
     if items.is_empty() {
-        return evaluation::evaluate(call, &RequestParts::read(body, Dialect::AuthZen)?.complete()?, detail)
-            .await;
+        return evaluation::evaluate(
+            call,
+            RequestParts::read(body, Dialect::AuthZen)?.into_request()?,
+            detail,
+        )
+        .await;
     }
-    let mut defaults = Item::read(call, body.into()).await?;
-    defaults.context.get_or_insert_with(|| Ok(Default::default()));
-    repetition::check(
-        defaults.bytes_taken_by(&items),
-        "evaluations",
-        "send fewer items, or smaller defaults",
-    )?;
-    let mut answer = b"{\"evaluations\":[".to_vec();
-    let (mut pace, mut items, mut places) = (Pace::new(call), items.into_iter(), 0..);
-    'batch: while items.len() > 0 {
-        let mut stride = Vec::with_capacity(pace.stride());
-        for item in items.by_ref().take(pace.stride()) {
-            stride.push(Item::read(call, item).await);
-            pace.share_thread().await;
-        }
-        let cases: Vec<_> =
-            stride.iter().map(|item| item.as_ref().map_err(Clone::clone)?.case(&defaults, call)).collect();
-        let mut judgements = pace.judge(cases.iter().flatten().copied().collect(), detail).await.into_iter();
-        for (case, place) in cases.iter().zip(&mut places) {
-            answer.extend((place > 0).then_some(b','));
-            let is_permit = match case.as_ref().map(|_| judgements.next()) {
-                Ok(Some(judgement)) => {
-                    call.record(&mut pace.lines, &judgement, Some(place));
-                    write_answer(&mut answer, &judgement, detail);
-                    judgement.decision.is_permit()
-                }
-                Ok(None) => return Err(Problem::unavailable("an item was not judged")),
-                Err(error) => {
-                    refuse_item(call, place, error, &mut pace.lines, &mut answer);
-                    false
-                }
-            };
-            if last_verdict == Some(is_permit) {
-                break 'batch;
-            }
-            pace.breathe().await?;
-        }
-    }
-    pace.flush().await?;
+    let batch = Batch { defaults: body, items, semantic };
+    let answer = call.decide_batch(batch, detail, ANSWER_START.to_vec(), |answer, result| {
+        answer.extend((answer.len() > ANSWER_START.len()).then_some(b','));
+        let item =
+            result.map_or_else(EvaluationResponse::of_bad_item, |it| EvaluationResponse::new(it, detail));
+        write_json(answer, &item);
+    });
+    let mut answer = answer.await?;
     answer.extend_from_slice(b"]}");
     Ok(json_text(answer))
 }
 
-/// The verdict after which no more items are answered.
-fn stopping_verdict(options: &Value) -> Result<Option<bool>, Problem> {
+fn read_semantic(options: &Value) -> Result<BatchSemantic, Problem> {
     if !options.is_null() && !options.is_object() {
         return Err(Problem::bad_field("options", "must be an object"));
     }
     match options.get("evaluations_semantic").filter(|semantic| !semantic.is_null()).map(Value::as_str) {
-        None | Some(Some("execute_all")) => Ok(None),
-        Some(Some("deny_on_first_deny")) => Ok(Some(false)),
-        Some(Some("permit_on_first_permit")) => Ok(Some(true)),
+        None | Some(Some("execute_all")) => Ok(BatchSemantic::ExecuteAll),
+        Some(Some("deny_on_first_deny")) => Ok(BatchSemantic::DenyOnFirstDeny),
+        Some(Some("permit_on_first_permit")) => Ok(BatchSemantic::PermitOnFirstPermit),
         Some(_) => Err(Problem::bad_field(
             "options.evaluations_semantic",
             "must be execute_all, deny_on_first_deny or permit_on_first_permit",
         )),
-    }
-}
-
-fn refuse_item(call: &Call<'_>, place: usize, error: &RequestError, lines: &mut Lines, answer: &mut Vec<u8>) {
-    let (reason, message) = ("bad_request", error.to_string());
-    call.shared.metrics.count_ruling(false, reason);
-    // The message can quote a value that a mask would hide, so the line names only the field.
-    let detail = message.split(": ").next();
-    call.log(lines, || Line {
-        item: Some(place),
-        decision: verdict(false),
-        reason,
-        detail,
-        ..Line::default()
-    });
-    answer.extend_from_slice(b"{\"decision\":false,\"context\":");
-    write_json(answer, &json!({ "error": { "status": 400, "message": message } }));
-    answer.push(b'}');
-}
-
-impl Item {
-    async fn read(call: &Call<'_>, item: Value) -> Result<Self, RequestError> {
-        let Value::Object(item) = item else { return Err(RequestError::new("item", "must be an object")) };
-        let RequestParts { subject, action, resource, context } = RequestParts::read(item, Dialect::AuthZen)?;
-        let context = match context {
-            Some(Ok(context)) => {
-                let evidence = call.evidence(&context, Dialect::AuthZen).await;
-                Some(evidence.map(|evidence| (context, evidence)))
-            }
-            Some(Err(error)) => Some(Err(error)),
-            None => None,
-        };
-        Ok(Self { subject, action, resource, context })
-    }
-
-    /// Of the defaults: the size of each, once for every item that takes it.
-    fn bytes_taken_by(&self, items: &[Value]) -> usize {
-        fn size<T>(part: &Part<T>, measure: impl FnOnce(&T) -> usize) -> usize {
-            part.as_ref().and_then(|part| part.as_ref().ok()).map_or(0, measure)
-        }
-        let sizes = [
-            ("subject", size(&self.subject, json_bytes)),
-            ("action", size(&self.action, json_bytes)),
-            ("resource", size(&self.resource, json_bytes)),
-            ("context", size(&self.context, |(context, evidence)| context_bytes(context, evidence))),
-        ];
-        let takers = |name| items.iter().filter(|item| item.get(name).is_none_or(Value::is_null)).count();
-        sizes.into_iter().map(|(name, bytes)| bytes * takers(name)).sum()
-    }
-
-    fn case<'c>(&'c self, defaults: &'c Self, call: &Call<'_>) -> Result<Case<'c>, RequestError> {
-        fn choose<'c, T>(name: &str, own: &'c Part<T>, default: &'c Part<T>) -> Result<&'c T, RequestError> {
-            RequestParts::required(name, own.as_ref().or(default.as_ref()))?.as_ref().map_err(Clone::clone)
-        }
-        let subject = choose("subject", &self.subject, &defaults.subject)?;
-        let action = choose("action", &self.action, &defaults.action)?;
-        let resource = choose("resource", &self.resource, &defaults.resource)?;
-        let (context, evidence) = choose("context", &self.context, &defaults.context)?;
-        Ok(Case { subject, action, resource, context, evidence, now: call.now })
     }
 }

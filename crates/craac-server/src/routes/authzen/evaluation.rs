@@ -1,71 +1,156 @@
 //! One evaluation, and the form of its answer.
 
-use axum::response::Response;
-use craac_context::Judgement;
-use craac_core::internal::{Detail, Dialect};
-use craac_core::{Reason, Request};
-use serde::Serialize;
+use std::pin::pin;
+use std::sync::Arc;
 
-use crate::call::Call;
-use crate::decision_log::Lines;
+use axum::extract::{Request, State};
+use axum::response::Response;
+use craac_core::internal::{Detail, Dialect, FieldError, RequestParts};
+use craac_core::{Advice, Answer, Reason, Trace};
+use craac_engine::{Api, Call, Evaluation, write_json};
+use hyper::http::request::Parts;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{EVALUATION, detail, expect_json};
+use crate::peer::Peer;
 use crate::problem::Problem;
-use crate::routes::wire::json_text;
-use crate::write_json;
+use crate::routes::call;
+use crate::routes::schemas::{EvaluationRequest, Explain};
+use crate::routes::state::ApiState;
+use crate::routes::wire::{RequestBody, json_text};
+
+/// A decision. It is the same for equal requests, so it holds no id.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Evaluation)]
+pub(super) struct EvaluationResponse<'e> {
+    decision: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false, inline)]
+    context: Option<ResponseContext<'e>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+#[expect(clippy::large_enum_variant, reason = "it is serialized at once, and a box would cost an allocation")]
+enum ResponseContext<'e> {
+    Explained(EvaluationContext<'e>),
+    Error(ItemError),
+}
+
+/// It is given for `insufficient_assurance`. With `explain=true` it is always given, with `explanation` and `trace`.
+#[derive(Serialize, ToSchema)]
+pub(in crate::routes) struct EvaluationContext<'e> {
+    reason: Reason,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    explanation: Option<String>,
+    #[schema(minimum = 0, maximum = 1)]
+    rloa: Option<f64>,
+    #[schema(minimum = 0, maximum = 1)]
+    oloa: Option<f64>,
+    /// Ways to be permitted, cheapest first.
+    #[schema(max_items = 5)]
+    advice: Vec<Advice<'e>>,
+    /// The logins that would be enough, weakest first, separated by spaces.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    acr_values: Option<String>,
+    /// How recent that login must be, in seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    max_age: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    trace: Option<Trace<'e>>,
+}
+
+/// Why an item of a batch could not be read.
+#[derive(Serialize, ToSchema)]
+pub(in crate::routes) struct ItemError {
+    #[schema(inline)]
+    error: ErrorDetail,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ErrorDetail {
+    message: String,
+    status: u16,
+}
+
+/// Decide
+///
+/// Needs the `decide` scope.
+#[utoipa::path(
+    post, path = EVALUATION, tag = "AuthZEN", params(Explain), request_body = EvaluationRequest,
+    responses((status = 200, description = "A permit or a denial.", body = EvaluationResponse)),
+)]
+pub(super) async fn evaluation(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+    let (head, body) = request.into_parts();
+    answer(&state, Peer::of(&head), &head, body).await
+}
+
+pub(in crate::routes) async fn answer(
+    state: &ApiState,
+    peer: Peer,
+    head: &Parts,
+    body: impl RequestBody,
+) -> Result<Response, Problem> {
+    let (call, body) = call::begin_with_body(state, peer, head, body, Api::Evaluation).await?;
+    let answer = pin!(async {
+        expect_json(head)?;
+        let request = RequestParts::parse(&body, Dialect::AuthZen)?.into_request()?;
+        evaluate(&call, request, detail(head)?).await
+    });
+    Ok(call::end_with_answer(&call, &body, answer).await)
+}
 
 pub(super) async fn evaluate(
     call: &Call<'_>,
-    request: &Request,
+    request: craac_core::Request,
     detail: Detail,
 ) -> Result<Response, Problem> {
-    let decider = call.decider();
-    let evidence = call.evidence(&request.context, Dialect::AuthZen).await?;
-    let judgement = decider.judge(call.case(request, &evidence), detail).await;
-    let mut lines = Lines::default();
-    call.record(&mut lines, &judgement, None);
-    call.flush(lines).await?;
-    if detail == Detail::Verdict && judgement.decision.is_permit() {
-        return Ok(json_text("{\"decision\":true}"));
-    }
+    let request = call.read(request, Dialect::AuthZen).await?;
     let mut answer = Vec::with_capacity(512);
-    write_answer(&mut answer, &judgement, detail);
+    write_json(&mut answer, &EvaluationResponse::new(&call.decide(&request, detail).await?, detail));
     Ok(json_text(answer))
 }
 
-/// Nothing in an answer varies between equal calls.
-pub(super) fn write_answer(answer: &mut Vec<u8>, judgement: &Judgement<'_>, detail: Detail) {
-    let decision = &judgement.decision;
-    write_after(answer, "{\"decision\":", &decision.is_permit());
-    if detail == Detail::Trace || decision.reason() == Reason::InsufficientAssurance {
-        write_after(answer, ",\"context\":{\"reason\":", &decision.reason());
-        let full = (detail == Detail::Trace).then(|| Box::new(judgement.answer()));
-        if let Some(full) = &full {
-            write_after(answer, ",\"explanation\":", &full.explanation);
-        }
-        write_after(answer, ",\"rloa\":", &decision.rloa());
-        write_after(answer, ",\"oloa\":", &decision.oloa());
-        match &full {
-            Some(full) => write_after(answer, ",\"advice\":", &full.advice),
-            None => write_after(answer, ",\"advice\":", &judgement.grant().advice(decision)),
-        }
-        if let Some(step_up) = judgement.step_up() {
-            if !step_up.acr_values.is_empty() {
-                write_after(answer, ",\"acr_values\":", &step_up.acr_values.join(" "));
-            }
-            if let Some(max_age) = step_up.max_age {
-                write_after(answer, ",\"max_age\":", &max_age.as_secs());
-            }
-        }
-        if let Some(full) = &full {
-            write_after(answer, ",\"trace\":", &full.trace);
-        }
-        answer.push(b'}');
+impl<'e> EvaluationResponse<'e> {
+    pub(super) fn new(evaluation: &Evaluation<'e>, detail: Detail) -> Self {
+        let decision = evaluation.decision();
+        let has_context = detail == Detail::Trace || decision.reason() == Reason::InsufficientAssurance;
+        let context =
+            has_context.then(|| ResponseContext::Explained(EvaluationContext::new(evaluation, detail)));
+        Self { decision: decision.is_permit(), context }
     }
-    answer.push(b'}');
+
+    pub(super) fn of_bad_item(error: &FieldError) -> Self {
+        let error = ErrorDetail { message: error.to_string(), status: 400 };
+        Self { decision: false, context: Some(ResponseContext::Error(ItemError { error })) }
+    }
 }
 
-/// The fixed text needs no escaping, which is most of what serde would spend on so short an answer.
-#[inline]
-fn write_after(answer: &mut Vec<u8>, fixed: &str, value: &impl Serialize) {
-    answer.extend_from_slice(fixed.as_bytes());
-    write_json(answer, value);
+impl<'e> EvaluationContext<'e> {
+    fn new(evaluation: &Evaluation<'e>, detail: Detail) -> Self {
+        let (explanation, advice, trace) = match detail {
+            Detail::Decision => (None, evaluation.advice(), None),
+            Detail::Trace => {
+                let Answer { explanation, advice, trace, .. } = evaluation.answer();
+                (Some(explanation), advice, Some(trace))
+            }
+        };
+        let (decision, step_up) = (evaluation.decision(), evaluation.step_up());
+        let acr_values = step_up.as_ref().map(|step_up| step_up.acr_values.join(" "));
+        Self {
+            reason: decision.reason(),
+            explanation,
+            rloa: decision.rloa(),
+            oloa: decision.oloa(),
+            advice,
+            acr_values: acr_values.filter(|values| !values.is_empty()),
+            max_age: step_up.and_then(|step_up| step_up.max_age).map(|age| age.as_secs()),
+            trace,
+        }
+    }
 }

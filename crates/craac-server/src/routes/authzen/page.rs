@@ -1,26 +1,25 @@
-//! Paging. A token says where to resume, and is sealed to its query.
+//! Paging. A token holds the position to resume from, and a checksum that ties it to its query.
 //!
-//! The seal is a hash with no secret, so any replica can read the token. To forge one gains nothing: it
-//! gives only a place to resume from, and each result is decided afresh.
+//! The checksum has no secret, so any replica can read the token. A forged token gains nothing: it only picks a
+//! position, and each result is decided again.
 
-use aws_lc_rs::digest::{Context, SHA256};
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde_json::Value;
+use sha2::{Digest, Sha256};
 
 use crate::problem::Problem;
 
-const USUAL_SIZE: u64 = 100;
-pub(super) const LARGEST_SIZE: u64 = 1000;
-const SEAL_BYTES: usize = 16;
+const DEFAULT_PAGE_SIZE: u64 = 100;
+const CHECKSUM_BYTES: usize = 16;
 
 pub(super) struct Page {
     /// The last id of the page before.
     pub(super) after: Option<String>,
-    /// As it was asked for.
+    /// The limit that was asked for, which may be more than a page holds.
     limit: u64,
-    /// The hash of the query, still open.
-    query: Context,
+    /// A hash that has taken in the query, and can take in a position.
+    query: Sha256,
 }
 
 impl Page {
@@ -40,8 +39,7 @@ impl Page {
         });
         let limit = limit.transpose()?;
         query.sort_all_objects();
-        let mut first =
-            Self { after: None, limit: limit.unwrap_or(USUAL_SIZE), query: Context::new(&SHA256) };
+        let mut first = Self { after: None, limit: limit.unwrap_or(DEFAULT_PAGE_SIZE), query: Sha256::new() };
         first.query.update(query.to_string().as_bytes());
         let page = match field("token").map(Value::as_str) {
             None | Some(Some("")) => first,
@@ -55,27 +53,26 @@ impl Page {
         Ok(page)
     }
 
-    pub(super) fn size(&self) -> usize {
-        self.limit.min(LARGEST_SIZE) as usize
+    pub(super) fn limit(&self) -> usize {
+        self.limit.try_into().unwrap_or(usize::MAX)
     }
 
     /// The token for the page that follows the one ending with `last`.
     pub(super) fn next_token(&self, last: Option<&str>) -> String {
-        let place = serde_json::json!([self.limit, last.or(self.after.as_deref())]).to_string();
-        BASE64_URL_SAFE_NO_PAD.encode([&self.seal(place.as_bytes()), place.as_bytes()].concat())
+        let position = serde_json::json!([self.limit, last.or(self.after.as_deref())]).to_string();
+        BASE64_URL_SAFE_NO_PAD.encode([&self.checksum(position.as_bytes()), position.as_bytes()].concat())
     }
 
     fn resume(self, token: &str) -> Option<Self> {
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(token).ok()?;
-        let (_, place) =
-            bytes.split_at_checked(SEAL_BYTES).filter(|(seal, place)| **seal == self.seal(place))?;
-        let (limit, after) = serde_json::from_slice(place).ok()?;
+        let (_, position) = bytes
+            .split_at_checked(CHECKSUM_BYTES)
+            .filter(|(checksum, position)| **checksum == self.checksum(position))?;
+        let (limit, after) = serde_json::from_slice(position).ok()?;
         Some(Self { limit, after, ..self })
     }
 
-    fn seal(&self, place: &[u8]) -> Vec<u8> {
-        let mut hash = self.query.clone();
-        hash.update(place);
-        hash.finish().as_ref().iter().copied().take(SEAL_BYTES).collect()
+    fn checksum(&self, position: &[u8]) -> Vec<u8> {
+        self.query.clone().chain_update(position).finalize().into_iter().take(CHECKSUM_BYTES).collect()
     }
 }

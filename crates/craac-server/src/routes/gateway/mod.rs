@@ -1,167 +1,109 @@
-//! `/v1/forward-auth` and `/v1/ext-authz`: a gateway asks about a request that it holds.
+//! `/v1/forward-auth` and `/v1/ext-authz`, where a gateway asks about a request that it holds.
+//!
+//! They answer 200, 401 or 403 whatever goes wrong, because nginx turns any other status into a 500.
 
-mod answer;
-mod question;
+mod request;
+mod response;
 
-use std::sync::LazyLock;
+use std::sync::Arc;
 
+use axum::Router;
+use axum::body::HttpBody;
+use axum::extract::{Request, State};
 use axum::response::Response;
-use craac_context::{Case, Decider, Destination, Evidence, RouteError, Target, TokenError};
-use craac_core::internal::{Detail, Object};
-use craac_core::{Action, Entity};
+use axum::routing::any;
+use craac_engine::{Api, Call, CallError, Refusal};
+use hyper::header::{CONNECTION, HeaderValue};
 use hyper::http::request::Parts;
 
-use crate::call::Call;
-use crate::callers::Need;
-use crate::connection::Peer;
-use crate::decision_log::{Line, Lines, RouteAsked};
-use crate::metrics::{Api, verdict};
-use crate::server::Shared;
-use crate::shadow::Opinion;
+use super::call;
+use super::schemas::{EvidenceHeaders, ForwardedHeaders};
+use super::state::GatewayState;
+use crate::callers::Permission;
+use crate::peer::Peer;
+use crate::settings::GatewaySettings;
 
 const FORWARD_AUTH: &str = "/v1/forward-auth";
 const EXT_AUTHZ: &str = "/v1/ext-authz";
 
-/// A gateway has no context to give, only evidence.
-static NO_CONTEXT: LazyLock<Object> = LazyLock::new(Object::new);
-
-/// An answer that is given before any rule is read.
-#[derive(Debug, Clone, Copy)]
-enum Ruling {
-    Public,
-    NoToken,
-    BadToken(TokenError),
-    Unrouted(RouteError),
-    UnknownCaller,
+pub(super) fn routes(state: Arc<GatewayState>) -> Router {
+    let paths = ["", "/", "/{*path}"].map(|rest| format!("{EXT_AUTHZ}{rest}"));
+    let router = paths.iter().fold(Router::new(), |router, path| router.route(path, any(ext_authz)));
+    router.route(FORWARD_AUTH, any(forward_auth)).with_state(state)
 }
 
-/// What is left for the rules to decide.
-struct Access<'e> {
-    subject: &'e Entity,
-    action: Action,
-    resource: Entity,
-}
-
-/// These routes answer 200, 401 or 403, whatever is wrong.
-pub(crate) fn is_for_gateways(path: &str) -> bool {
+/// Whether a path is that of one of these endpoints.
+pub(super) fn serves(path: &str) -> bool {
     path == FORWARD_AUTH
         || path.strip_prefix(EXT_AUTHZ).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
-pub(super) async fn check(shared: &Shared, head: &Parts, peer: Peer) -> Response {
-    let Ok(mut call) = Call::begin(shared, head, Api::Gateway) else { return answer::unavailable() };
-    let mut lines = Lines::default();
-    let asked = shared.callers.admit(head, peer, Need::Gateway).map_err(|_| Ruling::UnknownCaller).and_then(
-        |caller| {
-            call.caller = caller;
-            question::read(head, peer).map_err(Ruling::Unrouted)
-        },
-    );
-    let response = match asked {
-        Ok((target, credentials)) => {
-            let mut evidence = question::evidence(head, &shared.settings.gateway);
-            if let Some(credentials) = &credentials {
-                evidence.uses_dpop = credentials.proof.is_some();
-                evidence.token = Some(call.verify(credentials).await);
-            }
-            decide(&call, &target, &evidence, &mut lines).await
+/// Check a request for nginx, Traefik or Caddy
+///
+/// It takes any method, and no answer has a body. Needs the `decide` scope. `Authorization` holds the end user's
+/// token here, so the caller's key goes in `X-Craac-Key`.
+#[utoipa::path(
+    get, path = FORWARD_AUTH, operation_id = "forwardAuth", tag = "Gateways",
+    security(("keyHeader" = []), ("clientCertificate" = []), ()),
+    params(ForwardedHeaders, EvidenceHeaders),
+)]
+async fn forward_auth(state: State<Arc<GatewayState>>, request: Request) -> Response {
+    let (head, body) = request.into_parts();
+    answer(&state, Peer::of(&head), &head, body).await
+}
+
+/// Check a request for Envoy
+///
+/// It takes any method, and no answer has a body. Needs the `decide` scope. `Authorization` holds the end user's
+/// token here, so the caller's key goes in `X-Craac-Key`. The method and `Host` are those of the original request.
+#[utoipa::path(
+    get, path = format!("{EXT_AUTHZ}/{{path}}"), operation_id = "extAuthz", tag = "Gateways",
+    security(("keyHeader" = []), ("clientCertificate" = []), ()),
+    params(
+        ("path" = String, Path, description = "The original request's path, with its slashes unescaped. It may be empty."),
+        EvidenceHeaders,
+    ),
+)]
+async fn ext_authz(state: State<Arc<GatewayState>>, request: Request) -> Response {
+    let (head, body) = request.into_parts();
+    answer(&state, Peer::of(&head), &head, body).await
+}
+
+pub(super) async fn answer(state: &GatewayState, peer: Peer, head: &Parts, body: impl HttpBody) -> Response {
+    let has_body = !body.is_end_stream();
+    let admission = state.api.callers.admit(head, peer, Permission::Gateway);
+    let (is_admitted, caller) = (admission.is_ok(), admission.unwrap_or_default());
+    let mut response = match call::begin(&state.api, head, Api::Gateway, caller) {
+        Ok(call) => {
+            let checked = check(&call, peer, head, is_admitted, &state.settings).await;
+            call::end(&call, checked.unwrap_or_else(|_| response::unavailable()))
         }
-        Err(ruling) => {
-            shared.metrics.count_ruling(false, ruling.reason());
-            let is_unknown = matches!(ruling, Ruling::UnknownCaller);
-            if !is_unknown || shared.log.as_ref().is_some_and(|log| log.takes_unknown_caller()) {
-                call.log(&mut lines, || ruling.line());
-            }
-            answer::ruled(ruling, false, None, &[])
-        }
+        Err(_) => response::unavailable(),
     };
-    call.end(call.flush(lines).await.map_or_else(|_| answer::unavailable(), |()| response))
-}
-
-async fn decide(call: &Call<'_>, target: &Target<'_>, evidence: &Evidence, lines: &mut Lines) -> Response {
-    let decider = call.decider();
-    let ask_shadow = |shadow: &Decider| second_opinion(shadow, call, target, evidence);
-    let route = call.shared.log.as_ref().map(|_| RouteAsked::of(target));
-    match resolve(decider, target, evidence) {
-        Ok(access) => {
-            let judgement = decider.judge(access.case(call, evidence), Detail::Verdict).await;
-            call.count(&judgement);
-            let shadow = call.consult_shadow(judgement.decision.is_permit(), ask_shadow);
-            call.log(lines, || Line { route: route.as_ref(), shadow, ..Line::of_judgement(&judgement) });
-            answer::judged(&judgement, call.shared.settings.gateway.show_advice)
-        }
-        Err(ruling) => {
-            call.shared.metrics.count_ruling(ruling.is_permit(), ruling.reason());
-            let shadow = call.consult_shadow(ruling.is_permit(), ask_shadow);
-            let token = evidence.verified_token();
-            let roles = token.map(|token| decider.core().roles_of(token.subject(), token.roles()));
-            let (subject, roles) = (token.map(|token| token.subject()), roles.unwrap_or_default());
-            // A malformed host can hold a password.
-            let route = route.filter(|_| !matches!(ruling, Ruling::Unrouted(RouteError::BadRequest(_))));
-            call.log(lines, || {
-                Line { route: route.as_ref(), roles: roles.clone(), shadow, ..ruling.line() }
-                    .with_evidence(evidence, decider.policy())
-            });
-            answer::ruled(ruling, evidence.uses_dpop, subject, &roles)
-        }
+    // The body is not read, and its late bytes would be taken for the start of the next request.
+    if has_body {
+        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     }
+    response
 }
 
-fn resolve<'e>(decider: &Decider, target: &Target<'_>, evidence: &'e Evidence) -> Result<Access<'e>, Ruling> {
-    match (decider.policy().route(target).map_err(Ruling::Unrouted)?, &evidence.token) {
-        (Destination::Public, _) => Err(Ruling::Public),
-        (_, None) => Err(Ruling::NoToken),
-        (_, Some(Err(error))) => Err(Ruling::BadToken(*error)),
-        (Destination::Protected(action, resource), Some(Ok(token))) => {
-            Ok(Access { subject: token.subject(), action, resource })
-        }
-    }
-}
-
-/// The shadow policy has routes and issuers of its own.
-fn second_opinion(
-    shadow: &Decider,
+async fn check(
     call: &Call<'_>,
-    target: &Target<'_>,
-    evidence: &Evidence,
-) -> Option<Opinion> {
-    let evidence = shadow.adopt(&NO_CONTEXT, evidence).ok()?;
-    match resolve(shadow, target, &evidence) {
-        Ok(access) => {
-            shadow.judge_at_once(access.case(call, &evidence), Detail::Verdict).as_ref().map(Opinion::of)
-        }
-        Err(ruling) => Some(Opinion::without_rules(ruling.is_permit(), ruling.reason())),
-    }
-}
-
-impl Access<'_> {
-    fn case<'c>(&'c self, call: &Call<'_>, evidence: &'c Evidence) -> Case<'c> {
-        let Self { subject, action, resource } = self;
-        Case { subject, action, resource, context: &NO_CONTEXT, evidence, now: call.now }
-    }
-}
-
-impl Ruling {
-    fn is_permit(self) -> bool {
-        matches!(self, Self::Public)
-    }
-
-    fn reason(self) -> &'static str {
-        match self {
-            Self::Public => "public",
-            Self::NoToken => "no_token",
-            Self::BadToken(error) => error.reason().as_str(),
-            Self::Unrouted(error) => error.reason(),
-            Self::UnknownCaller => "unknown_caller",
-        }
-    }
-
-    fn line<'l>(self) -> Line<'l> {
-        let detail = match self {
-            Self::BadToken(error) => Some(error.why()),
-            Self::Unrouted(error) => Some(error.why()),
-            Self::Public | Self::NoToken | Self::UnknownCaller => None,
-        };
-        Line { decision: verdict(self.is_permit()), reason: self.reason(), detail, ..Line::default() }
-    }
+    peer: Peer,
+    head: &Parts,
+    is_admitted: bool,
+    settings: &GatewaySettings,
+) -> Result<Response, CallError> {
+    let original = if is_admitted {
+        request::read(peer, head).map_err(Refusal::Route)
+    } else {
+        Err(Refusal::UnknownCaller)
+    };
+    let (target, credentials) = match original {
+        Ok(original) => original,
+        Err(refusal) => return Ok(response::of(&call.refuse(refusal).await?, false, settings)),
+    };
+    let uses_dpop = credentials.as_ref().is_some_and(|credentials| credentials.proof.is_some());
+    let request = call.read_gateway(target, credentials.as_ref(), request::evidence(head, settings)).await;
+    Ok(response::of(&call.check(&request).await?, uses_dpop, settings))
 }

@@ -1,4 +1,4 @@
-//! Batches: their semantics, their limit, their record, and their share of the server.
+//! Batches: their semantics, size limit and logging, and fairness to other calls.
 
 use std::thread;
 
@@ -16,7 +16,7 @@ fn decisions(decision: &str, reason: &str, group: &str) -> String {
 #[test]
 fn each_semantic_stops_at_its_item_wherever_that_stands() {
     let craac = fixture().start();
-    // Items are judged in groups, so the places lie on both sides of a group's edge.
+    // Items are evaluated in chunks, so these indexes lie on both sides of a chunk's boundary.
     for place in [0, 7, 8, 9, 19] {
         let run = |usual, odd, semantic| {
             let mut items = [usual; 20];
@@ -121,7 +121,7 @@ fn each_answered_item_is_logged_and_counted_and_no_other() {
     assert_eq!(craac.metric("craac_request_duration_seconds_count{api=\"evaluations\"}"), 1.0);
 }
 
-/// The server has one thread and no log to wait for, so only a call that yields can be seen half done.
+/// The server has one thread and no log to wait for, so a call can be seen half done only if it yields.
 #[test]
 fn a_long_call_lets_another_be_answered_meanwhile() {
     let users: Value = (0..1000).map(|number| (format!("u{number}"), json!({}))).collect();

@@ -1,5 +1,5 @@
 //! The decisions, batches and searches of the OpenID Foundation's certification scenario, by their ids.
-//! `suite` marks what its conformance suite asks beyond that. `transport` has the rest of both.
+//! `suite` marks the further cases of its conformance suite. The `transport` module covers the rest of both.
 
 use serde_json::{Value, json};
 
@@ -12,7 +12,8 @@ fn in_context(request: Value) -> Value {
     with(request, "context", json!({ "time": "2025-06-27T18:03-07:00", "ip": "192.168.1.1" }))
 }
 
-/// Equal whole answers cover c-2-2-3 (a context), c-2-3-1 and c-2-3-2 (the form) and c-2-6 (the same again).
+/// Comparing whole answers also covers c-2-2-3 (a context), c-2-3-1 and c-2-3-2 (the response format), and
+/// c-2-6 (a repeated request).
 #[test]
 fn evaluations_decide() {
     let craac = over_https(fixture());
@@ -60,7 +61,7 @@ fn a_missing_or_mistyped_field_is_a_400() {
     craac.post(EVALUATION, &numbered).is_problem(400, "action.name: must be");
 }
 
-/// `verdicts` holds each answer to c-3-3-1 to c-3-3-4.
+/// `verdicts` checks each answer against c-3-3-1 to c-3-3-4.
 #[test]
 fn batches_decide() {
     let craac = over_https(fixture());
@@ -97,7 +98,7 @@ fn batches_decide() {
     craac.post(EVALUATIONS, &bob("first_come", &["read"])).is_problem(400, "evaluations_semantic");
 }
 
-/// The suite's `batch-with-default-value-merging` wants a permit here, against c-3-2-7.
+/// The suite's `batch-with-default-value-merging` expects a permit here, which contradicts c-3-2-7.
 #[test]
 fn an_item_takes_no_single_field_from_the_defaults() {
     let request =
@@ -144,7 +145,8 @@ fn searches_find() {
     }
 }
 
-/// c-4-5-1 to c-4-5-3. The scenario leaves the limit out of a follow-up, and the suite repeats it.
+/// Covers c-4-5-1 to c-4-5-3. The scenario omits the limit from a follow-up request, and
+/// the suite repeats it.
 #[test]
 fn searches_page() {
     let craac = over_https(fixture());

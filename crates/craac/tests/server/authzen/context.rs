@@ -6,7 +6,7 @@ use super::{EVALUATION, EVALUATIONS, SUBJECTS, answer, ask, verdicts, with};
 use crate::harness::tokens::SigningKey;
 use crate::harness::{Site, alice};
 
-/// Alice reads from a public address, over TLS 1.3.
+/// Builds a request in which Alice reads from a public address, over TLS 1.3.
 fn with_token(group: &str, token: &str) -> Value {
     let evidence = json!({ "token": token, "ip": "203.0.113.9", "tls_version": "1.3" });
     let request = with(ask("alice read"), "resource", json!({ "type": group, "id": "7" }));
@@ -65,7 +65,7 @@ fn acr_values_name_the_logins_that_would_do_and_come_only_then() {
     let craac = Site::gateway(&key).start();
     let evaluate =
         |group, acr| answer(&craac, EVALUATION, &with_token(group, &key.token(json!({ "acr": acr }))));
-    // With no word from intrusion detection, no login helps.
+    // Without a signal from intrusion detection, no login is strong enough.
     let context = &evaluate("dna", "bronze")["context"];
     assert_eq!((&context["reason"], context.get("acr_values")), (&json!("insufficient_assurance"), None));
 

@@ -1,4 +1,4 @@
-//! Cases and a client that others wrote.
+//! Third-party test cases, and a third-party client.
 
 use std::fs;
 use std::process::Command;

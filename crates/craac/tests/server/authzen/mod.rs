@@ -30,7 +30,7 @@ fn over_https(site: Site) -> Craac {
     craac
 }
 
-/// A request in short, such as `alice write r2{"status":"archived"}`.
+/// Builds a request from shorthand, such as `alice write r2{"status":"archived"}`.
 ///
 /// `user?` and `record?` are a type with no id, and braces hold properties.
 fn ask(words: &str) -> Value {
@@ -64,7 +64,7 @@ fn with_semantic(batch: Value, semantic: &str) -> Value {
     with(batch, "options", json!({ "evaluations_semantic": semantic }))
 }
 
-/// The answer, which must be a 200 in JSON.
+/// Posts a request and returns the answer, which must be a 200 in JSON.
 #[track_caller]
 fn answer(craac: &Craac, path: &str, request: &Value) -> Value {
     let reply = craac.post(path, request).is(200);
@@ -72,7 +72,7 @@ fn answer(craac: &Craac, path: &str, request: &Value) -> Value {
     reply.json()
 }
 
-/// The decisions of a batch, such as `TFT`.
+/// Returns the decisions of a batch as letters, such as `TFT` for permit, deny, permit.
 #[track_caller]
 fn verdicts(craac: &Craac, request: &Value) -> String {
     let answer = answer(craac, EVALUATIONS, request);

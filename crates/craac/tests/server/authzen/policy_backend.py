@@ -1,4 +1,4 @@
-"""Prints what authzen-policy-backend makes of tool calls: URL KEY CALL..."""
+"""Prints the verdict of authzen-policy-backend on each tool call. Arguments: URL KEY CALL..."""
 
 import json
 import sys

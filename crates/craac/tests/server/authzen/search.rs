@@ -1,4 +1,4 @@
-//! Searches against single evaluations, and their pages.
+//! Searches: their agreement with single evaluations, and their pagination.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,7 +16,7 @@ use super::{ACTIONS, EVALUATION, LOG, RESOURCES, SUBJECTS, answer, ask, fixture,
 use crate::harness::in_process::InProcess;
 use crate::harness::{Craac, Site};
 
-/// The results of each page.
+/// Follows the page tokens, and returns the results of each page.
 fn pages(craac: &Craac, path: &str, request: &Value, mut page: Value) -> Vec<Vec<Value>> {
     let mut pages = Vec::new();
     loop {
@@ -37,7 +37,7 @@ fn directory(entry: impl Strategy<Value = Value>) -> impl Strategy<Value = BTree
 }
 
 fn policy() -> impl Strategy<Value = Value> {
-    // With no ward, a condition fails.
+    // A missing `ward` makes the condition that reads it fail with an error.
     let properties =
         || select(vec![json!({ "ward": 1 }), json!({ "ward": 1 }), json!({ "ward": 2 }), json!({})]);
     let subject = (subsequence(vec!["nurse", "doctor"], 0..=2), properties())
@@ -78,7 +78,7 @@ fn policy() -> impl Strategy<Value = Value> {
     })
 }
 
-/// The subjects, the resources and the actions, each in the order of a search.
+/// Returns the subjects, the resources and the actions, each in the order that a search lists them.
 fn candidates(policy: &Value) -> [Vec<Value>; 3] {
     let stored = |section: &str, kind: &str| {
         let ids: BTreeSet<_> = policy[section][kind].as_object().unwrap().keys().collect();
@@ -105,7 +105,7 @@ fn the_pages_of_a_search_hold_exactly_what_single_evaluations_permit() {
         failure_persistence: None,
         ..Config::default()
     };
-    // For each search, how often it both took several pages and left a candidate out.
+    // Counts, for each kind of search, the queries that both took several pages and left a candidate out.
     let telling = [const { Cell::new(0) }; 3];
     let outcome = TestRunner::new(config).run(&(policy(), vec(query, 4)), |(policy, queries)| {
         let (craac, candidates) = (Site::new(&policy.to_string()).start(), candidates(&policy));
@@ -185,7 +185,7 @@ fn a_token_serves_only_whole_and_for_its_own_query() {
     assert_eq!(second["results"], json!([{ "type": "user", "id": "bob" }]));
 }
 
-/// 1,200 users, who may all read once their device is known.
+/// A policy with 1,200 users, who may all read once their device is known.
 fn crowd(sources: Value) -> Site {
     let users: Value = (0..1200).map(|number| (format!("u{number:04}"), json!({}))).collect();
     let policy = json!({
@@ -211,7 +211,7 @@ fn a_page_holds_a_hundred_by_default_and_a_thousand_at_most() {
     assert_ne!(none["page"]["next_token"], "");
 }
 
-/// Each candidate that is tried costs a look-up, which can be counted.
+/// Each candidate that is tried makes one look-up, so the look-ups count the candidates.
 #[test]
 fn a_page_tries_about_a_page_of_candidates() {
     let calls = Arc::new(AtomicUsize::new(0));

@@ -10,7 +10,7 @@ use crate::harness::{Ask, Craac};
 
 const METADATA: &str = "/.well-known/authzen-configuration";
 
-/// Each endpoint, with a good request.
+/// Returns each endpoint with a valid request.
 fn endpoints() -> [(&'static str, Value); 5] {
     [
         (EVALUATION, ask("alice read r1")),
@@ -25,7 +25,7 @@ fn post(craac: &Craac, path: &str, content_type: &str, body: impl ToString) -> R
     craac.request(Method::POST, path).header("Content-Type", content_type).body(body.to_string())
 }
 
-/// c-2-4-3 to c-2-4-5, and c-5.
+/// Covers c-2-4-3 to c-2-4-5, and c-5.
 #[test]
 fn only_a_json_object_is_taken_and_only_by_post() {
     let craac = over_https(fixture());
@@ -46,7 +46,7 @@ fn only_a_json_object_is_taken_and_only_by_post() {
     }
 }
 
-/// c-2-5-1, c-2-5-2 and c-5.
+/// Covers c-2-5-1, c-2-5-2 and c-5.
 #[test]
 fn a_request_id_comes_back_even_with_an_error() {
     let craac = over_https(fixture());
@@ -63,7 +63,7 @@ fn a_request_id_comes_back_even_with_an_error() {
     }
 }
 
-/// c-5, and the suite's fields within entities and `page`.
+/// Covers c-5, and the suite's unknown fields within entities and `page`.
 #[test]
 fn unknown_fields_change_nothing() {
     let craac = over_https(fixture());
@@ -110,7 +110,7 @@ fn metadata_of(base: &str) -> Value {
     })
 }
 
-/// c-6-1 to c-6-6.
+/// Covers c-6-1 to c-6-6.
 #[test]
 fn the_metadata_names_the_url_that_was_called() {
     let craac = over_https(fixture());
@@ -120,7 +120,7 @@ fn the_metadata_names_the_url_that_was_called() {
     craac.get(&format!("{METADATA}/tenant")).is_problem(404, "public_url");
 }
 
-/// c-6-1, with a tenant's path.
+/// Covers c-6-1 for a URL with a tenant's path.
 #[test]
 fn the_metadata_of_a_url_with_a_path_is_under_that_path() {
     let craac = over_https(fixture().settings("public_url = \"https://pdp.example/wards/4/\""));

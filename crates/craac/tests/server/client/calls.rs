@@ -40,7 +40,7 @@ fn a_batch_gives_each_request_its_own_reason() {
     let account = |id| Entity::new("account", id);
     let (requests, reasons): (Vec<_>, Vec<_>) = [
         (sure("maya", account("1001")), Reason::Granted),
-        // It must not borrow the first one's context.
+        // This item must not inherit the first item's context.
         (bare("maya", account("1001")), Reason::InsufficientAssurance),
         (sure("maya", account("1001").with_property("frozen", true)), Reason::DeniedByRule),
         (sure("maya", account("9")), Reason::ConditionError),

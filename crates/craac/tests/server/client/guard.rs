@@ -99,7 +99,7 @@ fn only_a_permit_reaches_the_handler_and_a_step_up_is_relayed() {
     assert_eq!(app.handled(), 0);
     assert_eq!(app.call(&gold).is(200).body, r#"alice ["doctor", "staff"] 7 ACGT"#);
 
-    // No login makes up for an intrusion, so none is asked for.
+    // No login makes up for an intrusion, so there is no step-up challenge.
     craac.signal("ids", 0);
     assert_eq!(app.call(&bronze).is(403).header("www-authenticate"), None);
     assert_eq!(app.handled(), 1);

@@ -9,12 +9,12 @@ use std::time::Duration;
 
 use craac_client::{Action, Client, ClientBuilder, Entity, Request};
 
-/// With time enough for a busy machine.
+/// Returns a client builder whose timeout is long enough for a busy machine.
 fn builder(url: &str) -> ClientBuilder {
     Client::builder(url).timeout(Duration::from_secs(30))
 }
 
-/// Runs a call on a runtime that lasts, as the connections in a client's pool need.
+/// Runs a call on the thread's runtime. Pooled connections need the runtime to outlive each call.
 fn wait<T>(call: impl Future<Output = T>) -> T {
     thread_local! {
         static RUNTIME: tokio::runtime::Runtime =
@@ -27,7 +27,7 @@ fn reads(user: &str, group: &str) -> Request {
     Request::new(Entity::new("user", user), Action::new("read"), Entity::new(group, "7"))
 }
 
-/// The hospital permits it from channel 2 up.
+/// Alice's request, which the hospital permits at channel level 2 and above.
 fn alice(channel: i64) -> Request {
     reads("alice", "statistics")
         .with_context("etoken", "password")

@@ -1,4 +1,4 @@
-//! Answers that today's server never gives: those of a later one, and those of something else.
+//! Answers that this server never gives, but a later version or some other service might.
 
 use axum::Router;
 use axum::response::Redirect;
@@ -82,5 +82,15 @@ fn the_url_may_have_a_path() {
     for path in ["/pdp", "/pdp/"] {
         let client = builder(&format!("{}{path}", server.url)).build().unwrap();
         assert!(wait(client.decide(&alice(2))).unwrap().is_permit());
+    }
+}
+
+/// The client has its own list, because it depends on no other craac crate.
+#[test]
+fn the_client_knows_every_reason_of_the_evaluator() {
+    for reason in craac_core::internal::REASONS {
+        let decision =
+            decide(&answering(json!({ "decision": false, "context": { "reason": reason } }))).unwrap();
+        assert_eq!(format!("{:?}", decision.reason()), format!("{reason:?}"));
     }
 }

@@ -15,7 +15,7 @@ impl SigningKey {
         json!({ "jkt": base64url(digest(&SHA256, jwk.to_string().as_bytes())) })
     }
 
-    /// A new proof of a GET of this URL.
+    /// Signs a new proof for a GET of this URL.
     pub(crate) fn proof(&self, token: &str, url: &str) -> String {
         self.changed_proof(token, json!({}), json!({ "htu": url }))
     }

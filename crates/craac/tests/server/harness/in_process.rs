@@ -4,7 +4,7 @@ use axum::Router;
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
 
-/// It listens on loopback until it is dropped.
+/// An application that listens on loopback until it is dropped.
 pub(crate) struct InProcess {
     pub(crate) url: String,
     _runtime: Runtime,

@@ -1,4 +1,4 @@
-//! Servers that do not start, that end, and connections that go on.
+//! Helpers for servers that fail to start or that exit, and for connections that stay open.
 
 use std::io::{BufRead, BufReader, Read};
 use std::net::TcpStream;
@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use super::{Craac, Process, Reply, Site, eventually};
 
 impl Site {
-    /// What `craac serve --config craac.toml` says as it fails to start.
+    /// Returns the standard error of `craac serve --config craac.toml`, which must fail to start.
     #[track_caller]
     pub(crate) fn complaint(&self) -> String {
         complaint_of(&mut self.command(&["serve", "--config", "craac.toml"]))
@@ -44,7 +44,7 @@ impl Craac {
     }
 }
 
-/// One response, leaving the connection open.
+/// Reads one response, and leaves the connection open.
 #[track_caller]
 pub(crate) fn next_reply(stream: &TcpStream) -> Reply {
     let (mut reader, mut head) = (BufReader::with_capacity(1, stream), String::new());

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 
 pub(crate) struct Mock {
-    /// Such as `http://127.0.0.1:4711`.
+    /// The base URL, such as `http://127.0.0.1:4711`.
     pub(crate) url: String,
     calls: Arc<Mutex<Vec<String>>>,
 }
@@ -33,7 +33,7 @@ impl Mock {
         mock
     }
 
-    /// The targets asked for so far.
+    /// Returns the targets of the requests so far.
     pub(crate) fn calls(&self) -> Vec<String> {
         self.calls.lock().unwrap().clone()
     }
@@ -43,7 +43,7 @@ impl Mock {
     }
 }
 
-/// Header lines may follow the status.
+/// Writes a response. `status` may be followed by header lines.
 pub(crate) fn respond(stream: &mut impl Write, status: &str, body: &str) {
     let response =
         format!("HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len());

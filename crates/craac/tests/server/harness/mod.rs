@@ -1,6 +1,6 @@
 //! Starts the real server in a folder of its own, and talks to it.
 
-pub(crate) mod crowd;
+pub(crate) mod background_load;
 pub(crate) mod dpop;
 pub(crate) mod in_process;
 pub(crate) mod lifetime;
@@ -27,8 +27,8 @@ use tempfile::TempDir;
 
 pub(crate) use reply::{Ask, Reply};
 
-/// Generous, for a busy machine.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// The timeout for every wait. It is long, to allow for a busy machine.
+const WAIT_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
@@ -44,7 +44,7 @@ pub(crate) fn unmarked(name: &str) -> String {
     shipped(name).split_once("\n# The end marker").unwrap().0.into()
 }
 
-/// The README's request, which is denied for its channel. Level 2 would do.
+/// The README's request. The hospital denies it below channel level 2.
 pub(crate) fn alice(channel: i64) -> Value {
     json!({
         "subject": { "type": "user", "id": "alice" },
@@ -54,7 +54,7 @@ pub(crate) fn alice(channel: i64) -> Value {
     })
 }
 
-/// Waits until `probe` gives something.
+/// Polls `probe` until it returns `Some`.
 #[track_caller]
 pub(crate) fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let start = Instant::now();
@@ -62,14 +62,14 @@ pub(crate) fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) ->
         if let Some(found) = probe() {
             return found;
         }
-        assert!(start.elapsed() < PATIENCE, "waited in vain: {what}");
+        assert!(start.elapsed() < WAIT_TIMEOUT, "waited in vain: {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
 }
 
 /// An HTTP client that trusts no authority until one is added.
 pub(crate) fn client() -> ClientBuilder {
-    Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE)
+    Client::builder().no_proxy().tls_certs_only([]).timeout(WAIT_TIMEOUT)
 }
 
 /// A folder with `policy.yaml` and `craac.toml`.
@@ -79,7 +79,7 @@ pub(crate) struct Site(TempDir);
 pub(crate) struct Craac {
     pub(crate) site: Site,
     pub(crate) process: Process,
-    /// Such as `http://127.0.0.1:4711`.
+    /// The base URL, such as `http://127.0.0.1:4711`.
     pub(crate) url: String,
     pub(crate) client: Client,
 }
@@ -118,7 +118,8 @@ impl Site {
         self.0.path().join(name)
     }
 
-    /// The program in this folder. A server takes a free port unless `--listen` names one.
+    /// Builds a craac command that runs in this folder. A server takes a free port unless
+    /// `--listen` names one.
     pub(crate) fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_craac"));
         command.args(args).current_dir(self.0.path()).env("CRAAC_LISTEN", "127.0.0.1:0").stdin(Stdio::null());
@@ -129,7 +130,7 @@ impl Site {
         self.start_with(|_| {})
     }
 
-    /// Starts a server whose command `adjust` has seen first.
+    /// Starts a server, after `adjust` has changed its command.
     pub(crate) fn start_with(self, adjust: impl FnOnce(&mut Command)) -> Craac {
         let mut command = self.command(&["serve", "--config", "craac.toml"]);
         adjust(command.stderr(File::create(self.path("stderr")).unwrap()));
@@ -171,11 +172,11 @@ impl Craac {
 
     pub(crate) fn connect(&self) -> TcpStream {
         let stream = TcpStream::connect(self.address()).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
         stream
     }
 
-    /// Sends bytes that a client library would mend, and reads until the server closes.
+    /// Sends raw bytes, which a client library would normalize, and reads until the server closes.
     pub(crate) fn send_raw(&self, bytes: impl AsRef<[u8]>) -> Reply {
         let (mut stream, mut answer) = (self.connect(), Vec::new());
         stream.write_all(bytes.as_ref()).unwrap();

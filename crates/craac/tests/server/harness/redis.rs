@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use super::trust::policy;
 use super::{Craac, Process, Site, eventually};
 
-/// Not 127.0.0.1, where another test could take the port while Redis is down.
+/// This is not 127.0.0.1, where another test could take the port while Redis is down.
 pub(crate) const HOST: &str = "127.0.0.2";
 pub(crate) const PASSWORD: &str = "hush-hush";
 
@@ -62,7 +62,7 @@ impl Redis {
         redis
     }
 
-    /// Kills it, and starts it with what it last saved.
+    /// Kills Redis, and starts it again from the data that it last saved.
     pub(crate) fn restart(&mut self) {
         self.process.0.kill().unwrap();
         self.process.0.wait().unwrap();
@@ -82,7 +82,7 @@ impl Redis {
         eventually("Redis answers", || (self.run(&["PING"]) == "PONG").then_some(()));
     }
 
-    /// `@` stands for the start of craac's keys.
+    /// Runs a Redis command, and returns its output. `@` is replaced by the prefix of craac's keys.
     pub(crate) fn run(&self, command: &[&str]) -> String {
         let mut cli = program("cli");
         cli.args(["-h", HOST, "-p", &self.port]).env("REDISCLI_AUTH", PASSWORD);
@@ -110,7 +110,7 @@ impl Redis {
     }
 }
 
-/// Waits until every replica gives the subject this `trust`. Gives how long it took.
+/// Waits until every replica gives the subject this `trust`, and returns how long that took.
 #[track_caller]
 pub(crate) fn agree(replicas: &[Craac], subject: &str, expected: &str) -> Duration {
     let start = Instant::now();

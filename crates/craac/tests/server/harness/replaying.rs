@@ -4,22 +4,22 @@ use serde_json::Value;
 
 use super::{Craac, Site};
 
-/// Settings that turn the decision log on. They end within its table.
+/// Settings that turn the decision log on. A line appended to them joins the `[decision_log]` table.
 pub(crate) const LOGGED: &str = "[decision_log]\npath = \"decisions.jsonl\"\n";
 
-/// The text with a change that must find its place.
+/// Replaces `old` with `new`, and panics if the text does not contain `old`.
 #[track_caller]
 pub(crate) fn edited(text: &str, old: &str, new: &str) -> String {
     assert!(text.contains(old), "{old:?} is not in the text");
     text.replace(old, new)
 }
 
-/// The same policy under another revision, so that nothing can be taken from its being the same.
+/// Returns the same policy with another revision, so that replay cannot rely on the revisions being equal.
 pub(crate) fn resaved(policy: &str) -> String {
     format!("{policy}\n# saved again\n")
 }
 
-/// A summary's counts that are not 0, such as `gained 1, unchanged 2`.
+/// Formats a summary's non-zero counts, such as `gained 1, unchanged 2`.
 pub(crate) fn counts(summary: &Value) -> String {
     let kinds = ["gained", "lost", "unchanged", "torn", "unknown_version", "masked", "unlogged"];
     let counts = kinds.map(|kind| (kind, summary[kind].as_u64().unwrap()));
@@ -29,7 +29,7 @@ pub(crate) fn counts(summary: &Value) -> String {
 }
 
 impl Site {
-    /// The summary of these logs under a policy. The exit code must agree with it.
+    /// Replays these logs under a policy, and returns the summary. Asserts that the exit code agrees with it.
     #[track_caller]
     pub(crate) fn replay(&self, policy: &str, logs: &[&str]) -> Value {
         self.write("tried.yaml", policy);

@@ -32,7 +32,7 @@ impl Authority {
         &self.0
     }
 
-    /// For `localhost`, `127.0.0.1` and `127.0.0.2`.
+    /// Issues a certificate for `localhost`, `127.0.0.1` and `127.0.0.2`.
     pub(crate) fn server_certificate(&self) -> Issued {
         self.issue(
             "test server",
@@ -41,7 +41,8 @@ impl Authority {
         )
     }
 
-    /// An alternative name is a URI, an IP address or a DNS name, by its form.
+    /// Issues a client certificate. The form of each alternative name makes it a URI, an IP
+    /// address or a DNS name.
     pub(crate) fn client_certificate(&self, common_name: &str, alternative_names: &[&str]) -> Issued {
         self.issue(common_name, alternative_names, ExtendedKeyUsagePurpose::ClientAuth)
     }
@@ -51,7 +52,7 @@ impl Authority {
         client().tls_certs_only([self.root()]).build().unwrap()
     }
 
-    /// The same, showing a certificate.
+    /// A client that trusts this authority alone, and presents a certificate.
     pub(crate) fn client_showing(&self, issued: &Issued) -> Client {
         let identity = Identity::from_pem(format!("{}{}", issued.cert, issued.key).as_bytes()).unwrap();
         client().tls_certs_only([self.root()]).identity(identity).build().unwrap()

@@ -16,7 +16,7 @@ use super::{Ask, Craac, Reply, Site, shipped};
 
 pub(crate) const ISSUER: &str = "https://idp.example/realms/hospital";
 
-/// The settings of [`Site::gateway`]. They end within the table `[gateway]`.
+/// The settings of [`Site::gateway`]. A line appended to them joins the `[gateway]` table.
 pub(crate) const GATEWAY_SETTINGS: &str =
     "[gateway]\ntrust_tls_headers = true\ntrusted_proxies = [\"10.9.0.0/24\"]\n";
 
@@ -68,7 +68,7 @@ impl SigningKey {
     pub(crate) fn jwk(&self) -> Value {
         let public = self.public_bytes();
         let mut jwk = match &self.pair {
-            // The modulus, in the DER of a 2048-bit key.
+            // Bytes 9 to 264 are the modulus in the DER of a 2048-bit key.
             Pair::Rsa(..) => json!({ "kty": "RSA", "n": base64url(&public[9..265]), "e": "AQAB" }),
             Pair::Ecdsa(_, curve) => {
                 let (x, y) = public[1..].split_at(public.len() / 2);
@@ -80,7 +80,7 @@ impl SigningKey {
         jwk
     }
 
-    /// A token with the [`claims`] that these changes give.
+    /// Signs a token with the default [`claims`], after these changes.
     pub(crate) fn token(&self, changes: Value) -> String {
         self.sign(&json!({ "alg": self.algorithm, "typ": "JWT", "kid": self.id }), &claims(changes))
     }
@@ -120,7 +120,7 @@ pub(crate) fn claims(changes: Value) -> Value {
     changed(claims, changes)
 }
 
-/// A null removes a member. Times are given in seconds from now.
+/// Applies changes to an object. A null removes a member. Times are given in seconds from now.
 pub(crate) fn changed(mut claims: Value, changes: Value) -> Value {
     let all = claims.as_object_mut().unwrap();
     all.extend(changes.as_object().unwrap().clone());
@@ -151,7 +151,7 @@ impl Site {
 }
 
 impl Craac {
-    /// Sends a global signal, which must be taken.
+    /// Sets a global signal, and asserts that the server accepts it.
     #[track_caller]
     pub(crate) fn signal(&self, name: &str, value: impl Into<Value>) {
         self.put_signal(name, &json!({ "value": value.into() })).is(204);
@@ -162,7 +162,7 @@ impl Craac {
         self.request(Method::PUT, &format!("/v1/signals/{name}")).json(body).ask()
     }
 
-    /// A forward-auth check of a GET over TLS 1.3 from a public address, still to be sent.
+    /// Builds a forward-auth check of a GET over TLS 1.3 from a public address, without sending it.
     pub(crate) fn forward_auth(&self, uri: &str) -> RequestBuilder {
         self.request(Method::GET, "/v1/forward-auth")
             .header("X-Forwarded-Method", "GET")

@@ -1,11 +1,11 @@
-//! A policy for trying sources: reading `records` needs `trust` 3, and reading `notices` needs nothing.
+//! A policy for testing sources: reading `records` needs `trust` 3, and reading `notices` needs nothing.
 
 use serde_json::{Value, json};
 
 use super::Craac;
 use super::tokens::ISSUER;
 
-/// `trust` has these sources, and the default 1.
+/// Returns a policy in which `trust` has these sources, and the default level 1.
 pub(crate) fn policy(sources: &str) -> String {
     format!(
         "version: 1
@@ -26,7 +26,8 @@ sources:
     )
 }
 
-/// With [`ISSUER`] and `https://other.example`, whose keys are in `keys.json` and `other.json`.
+/// Returns [`policy`] with the issuers [`ISSUER`] and `https://other.example`, whose keys
+/// are in `keys.json` and `other.json`.
 pub(crate) fn policy_with_issuers(sources: &str) -> String {
     format!(
         "{}issuers:
@@ -45,7 +46,8 @@ impl Craac {
         )
     }
 
-    /// A subject's `trust` as `3 from signal`, `failed` or `absent`. The decision must agree with it.
+    /// Describes a subject's `trust`, such as `3 from signal`, `failed` or `absent`.
+    /// Asserts that the decision agrees with it.
     #[track_caller]
     pub(crate) fn trust(&self, subject: impl Into<Value>, context: Value) -> String {
         let answer = self.read(subject, "records", context);

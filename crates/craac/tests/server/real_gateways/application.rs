@@ -42,14 +42,14 @@ impl Application {
         Self { port, arrivals }
     }
 
-    /// What has arrived since the last call.
+    /// Returns the requests that have arrived since the last call.
     pub(super) fn arrivals(&self) -> Vec<Arrival> {
         self.arrivals.try_iter().collect()
     }
 }
 
 impl Arrival {
-    /// `None` once the connection has closed.
+    /// Reads one request, or returns `None` once the connection has closed.
     fn read(stream: &mut BufReader<TcpStream>) -> Option<Self> {
         let mut lines = stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty());
         let first = lines.next()?;
@@ -65,7 +65,7 @@ impl Arrival {
         Some(Self { method: words.next()?, target: words.next()?, body, headers })
     }
 
-    /// The value of a header that must have come once.
+    /// Returns a header's value, and panics unless the header was sent exactly once.
     #[track_caller]
     pub(super) fn header(&self, name: &str) -> &str {
         match self.headers.get(name).map(Vec::as_slice) {

@@ -26,7 +26,7 @@ impl Gateway {
     /// The site must hold `cert.pem` and `key.pem`. The gateway's messages go to `gateway.log` there.
     pub(super) fn start(self, site: &Site, ports: &Ports) -> Process {
         let folder = site.path("");
-        // One process each, so that killing it leaves nothing behind.
+        // Each gateway runs as one process, so that killing it leaves nothing behind.
         let (program, options, file): (_, &[_], _) = match self {
             Self::Nginx => {
                 ("nginx", &["-e", "stderr", "-g", "daemon off; master_process off;", "-c"], "nginx.conf")
@@ -53,10 +53,10 @@ impl Gateway {
     }
 }
 
-/// Changes where a file listens, connects and keeps things, and nothing else.
+/// Rewrites the addresses, ports and paths in a shipped file, and nothing else.
 fn localize(shipped: &str, folder: &str, ports: &Ports) -> String {
     let mut text = shipped.replace("0.0.0.0", "127.0.0.1");
-    // By way of marks, since a new port or path can hold the text of an old one.
+    // Mark every old value before replacing any, since a new port or path can contain the text of an old one.
     let changes = [
         ("8443", ports.gateway.to_string()),
         ("8420", ports.craac.to_string()),

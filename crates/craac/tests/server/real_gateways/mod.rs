@@ -16,7 +16,7 @@ use stack::{CALLER_KEY, HOST, Stack, guid_roles};
 const DNA: &str = "/patients/7/dna";
 const PUBLIC: &str = "/public/hours";
 
-/// What a client would say to be taken for someone else, somewhere else, asking for something else.
+/// Headers with which a client would try to forge its identity, its address or its request.
 const FORGERIES: &[&str] = &[
     "X-Forwarded-For: 10.1.4.7",
     "X-Forwarded-For: 10.1.4.8",
@@ -86,7 +86,7 @@ fn an_old_caddy_guards_the_application() {
     guards_the_application(Gateway::DebianCaddy);
 }
 
-/// One start serves every behaviour, since a gateway can take seconds to start.
+/// All the checks share one gateway, since a gateway can take seconds to start.
 fn guards_the_application(gateway: Gateway) {
     let mut stack = Stack::start(gateway);
     a_permit_arrives_with_the_identity_and_without_the_key(&stack);
@@ -140,10 +140,10 @@ fn challenges_reach_the_client(stack: &Stack) {
 fn a_proof_reaches_craac(stack: &Stack) {
     let key = SigningKey::new("client");
     let token = stack.issuer.token(json!({ "cnf": key.confirmation() }));
-    // Some gateways encode the bar.
+    // Some gateways percent-encode the `|`.
     let path = "/patients/auth0|7/dna";
     let proof = format!("DPoP: {}", key.proof(&token, &format!("https://{HOST}{path}")));
-    // The proof is for https, and the client cannot say otherwise.
+    // The proof is for https, and the client's `X-Forwarded-Proto` must not override the scheme.
     let request = stack.get(path).headers(&[
         &format!("Authorization: DPoP {token}"),
         &proof,
@@ -180,7 +180,7 @@ fn literal_paths_arrive_as_they_were_sent(stack: &Stack) {
 
 fn forged_headers_change_nothing(stack: &Stack) {
     for forgeries in [FORGERIES, ERASURE] {
-        // A password would do from 10.1.4.0/24, and a public route needs no login.
+        // A password would be enough from 10.1.4.0/24, and a public route needs no login.
         stack.get(DNA).login("bronze").headers(forgeries).is_stopped().is(401);
         stack.get(DNA).headers(forgeries).is_stopped().is(401);
 
@@ -199,7 +199,7 @@ fn forged_headers_change_nothing(stack: &Stack) {
 fn tls_12_is_never_taken_for_13(stack: &Stack, gateway: Gateway) {
     let request = stack.get(DNA).login("gold").headers(FORGERIES).over(&TLS12);
     if gateway == Gateway::Traefik {
-        // It cannot tell the version, so it takes only one.
+        // Traefik cannot report the TLS version, so it accepts only TLS 1.3.
         let error = request.send().unwrap_err().to_string();
         assert!(error.contains("ProtocolVersion"), "{error}");
     } else {
@@ -242,14 +242,14 @@ fn ambiguous_paths_are_refused(stack: &Stack) {
         "/patients/7/DNA",
         "/patients/7/dna%3F",
     ] {
-        // This login opens every route, so only the path's form can stop it.
+        // This login is enough for every route, so only the path's form can cause a refusal.
         let reply = stack.get(target).login("gold").is_stopped();
         let answer = (reply.status, reply.header("x-craac-reason"));
         assert!(matches!(answer, (403, Some("ambiguous_path")) | (400, _)), "{target}: {reply:#?}");
     }
 }
 
-/// What follows an upgrade is not judged. A gateway may refuse the request, or drop the offer.
+/// Traffic after an upgrade is never checked, so a gateway must refuse the request or drop the header.
 fn no_tunnel_is_offered(stack: &Stack) {
     for offer in ["Upgrade: h2c", "Upgrade: websocket"] {
         let reply = stack.get(PUBLIC).headers(&["Connection: Upgrade", offer]).send().unwrap();
@@ -261,7 +261,7 @@ fn no_tunnel_is_offered(stack: &Stack) {
     }
 }
 
-/// A 200 from any of them would be taken for a permit.
+/// A gateway would treat a 200 from any of craac's own routes as a permit.
 fn the_routes_of_craac_are_out_of_reach(stack: &Stack) {
     for target in ["/healthz", "/../../healthz", "/v1/forward-auth", "/.craac"] {
         let reply = stack.get(target).login("gold").is_stopped();
@@ -273,7 +273,7 @@ fn connections_to_craac_are_kept(stack: &Stack) {
     for _ in 0..10 {
         stack.get(PUBLIC).passes();
     }
-    // One is the test's own.
+    // One of the connections is the test's own.
     let open = stack.craac.metric("craac_connections");
     assert!((2.0..10.0).contains(&open), "{open} connections");
 }

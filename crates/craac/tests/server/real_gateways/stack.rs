@@ -1,4 +1,4 @@
-//! A gateway, craac and the application together, and a client that mends nothing of what it sends.
+//! A gateway, craac and the application together, and a client that sends requests without normalizing them.
 
 use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
@@ -42,13 +42,13 @@ pub(super) struct Request<'s> {
     version: &'static SupportedProtocolVersion,
 }
 
-/// As many groups as Entra ID puts in a token.
+/// Returns 200 role names, the most groups that Entra ID puts in a token.
 pub(super) fn guid_roles() -> impl Iterator<Item = String> {
     (0..200).map(|number| format!("0d6f2a1c-7b0e-4c55-9f43-{number:012}"))
 }
 
 impl Stack {
-    /// The example's policy, with a route for literal paths and the [`guid_roles`].
+    /// Starts on the example's policy, with a route for literal paths and the [`guid_roles`].
     pub(super) fn start(gateway: Gateway) -> Self {
         let roles: String = guid_roles().map(|role| format!("\n  {role}: {{}}")).collect();
         let policy =
@@ -117,7 +117,7 @@ impl Drop for Stack {
 }
 
 impl Request<'_> {
-    /// As Alice, after a login with this `acr`.
+    /// Adds Alice's token, from a login with this `acr`.
     pub(super) fn login(self, acr: &str) -> Self {
         let token = self.stack.issuer.token(json!({ "acr": acr }));
         self.headers(&[&format!("Authorization: Bearer {token}")])
@@ -136,7 +136,7 @@ impl Request<'_> {
         Self { version, ..self }
     }
 
-    /// Asserts that it reaches the application.
+    /// Sends the request, and asserts that it reaches the application.
     #[track_caller]
     pub(super) fn passes(&self) -> Arrival {
         let (reply, mut arrivals) = (self.send().unwrap(), self.stack.application.arrivals());
@@ -144,7 +144,7 @@ impl Request<'_> {
         arrivals.remove(0)
     }
 
-    /// Asserts that it does not.
+    /// Sends the request, and asserts that it does not reach the application.
     #[track_caller]
     pub(super) fn is_stopped(&self) -> Reply {
         let reply = self.send().unwrap();

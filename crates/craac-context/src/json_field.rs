@@ -1,0 +1,69 @@
+//! Finds a field in external JSON, such as a token's claims or a look-up's reply.
+
+use craac_core::internal::{Node, Report, excerpt};
+use jsonptr::Pointer;
+use serde_json::Value;
+
+/// A field, given as a top-level name or a JSON Pointer. Names may contain dots and slashes, as Auth0's do.
+#[derive(Debug, Clone)]
+pub(crate) struct JsonField {
+    keys: Vec<String>,
+}
+
+impl JsonField {
+    pub(crate) fn named(name: &str) -> Self {
+        Self { keys: vec![name.into()] }
+    }
+
+    /// Compiles the field named under `key`. Reports an error for a malformed pointer.
+    pub(crate) fn compile(node: &Node, key: &str, report: &mut Report<'_>) -> Option<Self> {
+        Self::read(node.get(key)?, report)
+    }
+
+    /// Compiles the field that a scalar node names. Reports an error for a malformed pointer.
+    pub(crate) fn read(node: &Node, report: &mut Report<'_>) -> Option<Self> {
+        let text = node.text()?;
+        if !text.starts_with('/') {
+            return Some(Self::named(text));
+        }
+        let Ok(pointer) = Pointer::parse(text) else {
+            let message = format!("`{}` is not a JSON Pointer", excerpt(text));
+            report.error(node.span, message, "within a key, write `~0` for `~` and `~1` for `/`");
+            return Some(Self::named(text));
+        };
+        Some(Self { keys: pointer.tokens().map(|token| token.decoded().into()).collect() })
+    }
+
+    pub(crate) fn is(&self, name: &str) -> bool {
+        self.keys == [name]
+    }
+
+    /// Whether the field's value is a space-separated list of OAuth scopes.
+    pub(crate) fn holds_scopes(&self) -> bool {
+        self.keys.last().is_some_and(|key| key == "scope" || key == "scp")
+    }
+
+    /// Returns the field's value. A `null` counts as missing.
+    pub(crate) fn find<'v>(&self, document: &'v Value) -> Option<&'v Value> {
+        let descend = |value: &'v Value, key: &String| match value {
+            Value::Array(items) => items.get(key.parse::<usize>().ok()?),
+            _ => value.get(key),
+        };
+        self.keys.iter().try_fold(document, descend).filter(|value| !value.is_null())
+    }
+}
+
+/// Estimates the memory that a value takes, so that caches can limit their size.
+pub(crate) fn estimated_bytes(value: &Value) -> usize {
+    const MAP_OVERHEAD_BYTES: usize = 640;
+    size_of::<Value>()
+        + match value {
+            Value::String(text) => text.len(),
+            Value::Array(items) => items.iter().map(estimated_bytes).sum(),
+            Value::Object(map) => {
+                MAP_OVERHEAD_BYTES
+                    + map.iter().map(|(key, item)| key.len() + estimated_bytes(item)).sum::<usize>()
+            }
+            _ => 0,
+        }
+}

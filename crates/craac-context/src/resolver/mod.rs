@@ -1,0 +1,134 @@
+//! Turns a request's evidence into levels, for one policy.
+
+mod bounds;
+mod lookups;
+mod readings;
+mod signals;
+mod step_up;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use craac_core::Levels;
+use craac_core::internal::{Dialect, FieldError, Object};
+
+pub use bounds::{LoggedSourceResult, MaskedEvidence};
+pub use readings::{Provenance, Readings};
+pub use step_up::StepUp;
+
+use crate::evidence::Evidence;
+use crate::lookup::Lookups;
+use crate::policy::SourcedPolicy;
+use crate::providers::Providers;
+use crate::source::SourceInput;
+use crate::token::{CallId, Credentials, Issuer, KeyRing, KeyStatus, Token, TokenError, Verifier};
+
+/// A policy, with the keys, signals and look-ups that its sources read.
+pub struct ContextResolver {
+    policy: SourcedPolicy,
+    verifier: Verifier,
+    /// The server's providers, or `None` for an offline resolver.
+    providers: Option<Arc<Providers>>,
+    has_lookups: bool,
+    /// The cache for the look-ups that a shadow policy starts.
+    own_lookups: Option<Arc<Lookups>>,
+}
+
+impl ContextResolver {
+    /// Creates a resolver for a server. Relative paths of key files start at `folder`.
+    pub fn online(policy: SourcedPolicy, folder: &Path, providers: &Arc<Providers>) -> Self {
+        let rings =
+            policy.sections.issuers.iter().map(|issuer| providers.key_ring(issuer.key_location(folder)));
+        Self::new(rings.collect(), policy, Some(providers.clone()))
+    }
+
+    /// Creates a resolver that makes no network calls. Signals and look-ups give no level, and only keys in
+    /// files can verify tokens.
+    pub fn offline(policy: SourcedPolicy, folder: &Path) -> Self {
+        let rings =
+            policy.sections.issuers.iter().map(|issuer| KeyRing::offline(&issuer.key_location(folder)));
+        Self::new(rings.collect(), policy, None)
+    }
+
+    fn new(rings: Vec<Arc<KeyRing>>, policy: SourcedPolicy, providers: Option<Arc<Providers>>) -> Self {
+        let has_lookups = policy.sections.sources.has_lookups();
+        let state = providers.as_ref().map(|providers| providers.tokens.clone()).unwrap_or_default();
+        Self { policy, verifier: Verifier::new(rings, state), providers, has_lookups, own_lookups: None }
+    }
+
+    /// Gives a shadow policy a cache of its own, so that its shorter timeouts cannot fail live look-ups.
+    /// It still reads the replies that the live policy got.
+    #[must_use]
+    pub fn with_separate_lookup_cache(self) -> Self {
+        Self { own_lookups: Some(Arc::default()), ..self }
+    }
+
+    /// The policy.
+    pub fn policy(&self) -> &SourcedPolicy {
+        &self.policy
+    }
+
+    /// Whether every issuer's keys have loaded.
+    pub fn has_all_keys(&self) -> bool {
+        self.verifier.has_all_keys()
+    }
+
+    /// Whether a decision may have to wait for another service.
+    pub fn has_lookups(&self) -> bool {
+        self.has_lookups
+    }
+
+    /// Each issuer's name, and the state of its keys.
+    pub fn key_status(&self) -> impl Iterator<Item = (&str, KeyStatus)> {
+        self.policy.sections.issuers.iter().map(Issuer::name).zip(self.verifier.key_status())
+    }
+
+    /// Verifies a token, and its DPoP proof if it needs one. The proof is checked for replay, and recorded as
+    /// used, only if there is a `call`.
+    pub async fn verify(
+        &self,
+        credentials: &Credentials<'_>,
+        now: SystemTime,
+        call: Option<CallId>,
+    ) -> Result<Arc<Token>, TokenError> {
+        self.verifier.verify(&self.policy.sections.issuers, credentials, now, call).await
+    }
+
+    /// Reads the levels and the evidence in a context, and verifies its token as [`Self::verify`] does.
+    pub async fn read_evidence(
+        &self,
+        context: &Object,
+        dialect: Dialect,
+        now: SystemTime,
+        call: Option<CallId>,
+    ) -> Result<Evidence, FieldError> {
+        let mut evidence =
+            Evidence { stated: self.policy.core().stated_levels(context)?, ..Evidence::default() };
+        if let Some(credentials) = evidence.read(context, dialect)? {
+            evidence.token = Some(self.verify(&credentials, now, call).await);
+        }
+        Ok(evidence)
+    }
+
+    /// Reinterprets, under this policy, evidence that another policy has verified. It checks no signature.
+    pub fn reread_evidence(&self, context: &Object, evidence: &Evidence) -> Result<Evidence, FieldError> {
+        let issuers = &self.policy.sections.issuers;
+        let token = evidence.token.clone();
+        let token = token
+            .map(|token| Verifier::reread_without_signature_check(issuers, &*token?, evidence.uses_dpop));
+        Ok(Evidence { stated: self.policy.core().stated_levels(context)?, token, ..*evidence })
+    }
+
+    /// Reads every source that needs no call. Follow it with [`Self::look_up`] or [`Self::look_up_in_cache`].
+    #[inline]
+    pub fn read_sources(&self, input: &SourceInput<'_>) -> Readings<'_> {
+        Readings::new(&self.policy, input, self.providers.as_deref(), Levels::default())
+    }
+
+    /// Reads the sources for a simulation. Signals and look-ups give no level, and `assumed` levels override
+    /// every source.
+    pub fn simulate_sources(&self, input: &SourceInput<'_>, assumed: Levels) -> Readings<'_> {
+        Readings::new(&self.policy, input, None, assumed)
+    }
+}

@@ -1,0 +1,166 @@
+//! The reading of each source for one request, and the levels that the readings combine to.
+
+use craac_core::internal::{self, Attribute, CombinedLevel, EffectiveRequirement, LevelsExt, Rank, Reading};
+use craac_core::{Levels, Origin};
+use smallvec::SmallVec;
+
+use crate::policy::SourcedPolicy;
+use crate::providers::Providers;
+use crate::source::{Source, SourceInput, SourceKind, Sources};
+
+/// The reading of each of a policy's sources for one request.
+#[derive(Clone)]
+pub struct Readings<'p> {
+    policy: &'p SourcedPolicy,
+    /// One reading for each of the policy's sources, in the same order.
+    all: SmallVec<[Reading; 4]>,
+    /// The levels in the context, for the attributes that list no sources.
+    stated: Levels,
+    /// The levels that a simulation imposes.
+    assumed: Levels,
+}
+
+/// Where an attribute's level came from, or why it has none.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Provenance {
+    /// A source of this kind gave the level.
+    Source(SourceKind),
+    /// The level is the attribute's default.
+    Default,
+    /// A simulation imposed the level.
+    Assumed,
+    /// No source gave a level, and there is no default.
+    Absent,
+    /// No source gave a level, and one failed.
+    Failed,
+    /// A look-up was skipped because the decision did not need it. It might have given a higher level.
+    Skipped,
+}
+
+impl<'p> Readings<'p> {
+    #[inline]
+    pub(super) fn new(
+        policy: &'p SourcedPolicy,
+        input: &SourceInput<'_>,
+        providers: Option<&Providers>,
+        assumed: Levels,
+    ) -> Self {
+        let all = policy.sections.sources.all().iter().map(|source| source.read(input, providers)).collect();
+        Self { policy, all, stated: input.evidence.stated, assumed }
+    }
+
+    /// The level of every attribute.
+    #[inline]
+    pub fn levels(&self) -> Levels {
+        let mut levels = self.assumed;
+        for attribute in self.policy.core().attributes() {
+            if levels.rank(attribute.index) == 0 {
+                levels.set(attribute.index, self.combine(attribute).rank());
+            }
+        }
+        levels
+    }
+
+    /// Returns where an attribute's level came from, for the decision log.
+    pub fn provenance(&self, attribute: &Attribute) -> Provenance {
+        let is_incomplete = self.of(attribute.index).contains(&Reading::Skipped);
+        if is_incomplete { Provenance::Skipped } else { self.winner(attribute) }
+    }
+
+    /// Returns where an attribute's level came from and the readings of its other sources, for a trace.
+    pub fn origin(&self, attribute: &Attribute) -> Origin {
+        let winner = self.winner(attribute);
+        let combined = self.combine(attribute);
+        let sources = self.sources().of(attribute.index).iter().zip(self.of(attribute.index)).enumerate();
+        let others = sources
+            .filter(|(index, _)| !matches!(combined, CombinedLevel::Source(winning, _) if winning == *index))
+            .filter(|_| winner != Provenance::Assumed)
+            .map(|(_, (source, reading))| {
+                let has_failed = matches!(reading, Reading::Failed(_));
+                internal::silent_source(source.kind().as_str(), describe(*reading, attribute), has_failed)
+            });
+        let has_level = !matches!(winner, Provenance::Absent | Provenance::Failed);
+        internal::origin(has_level.then(|| winner.as_str()), others.collect())
+    }
+
+    /// Returns the kind, the attribute and the cause of each failed source that the requirement depends on.
+    pub fn failures(
+        &self,
+        requirement: EffectiveRequirement<'_>,
+    ) -> impl Iterator<Item = (SourceKind, &'p str, &'static str)> {
+        self.sources().all().iter().zip(&self.all).filter_map(move |(source, reading)| match reading {
+            Reading::Failed(cause) if requirement.reads(source.attribute.index) => {
+                Some((source.kind(), source.attribute.name.as_str(), *cause))
+            }
+            _ => None,
+        })
+    }
+
+    pub(super) fn sources(&self) -> &'p Sources {
+        &self.policy.sections.sources
+    }
+
+    /// The readings of one attribute's sources.
+    #[inline]
+    pub(super) fn of(&self, attribute: usize) -> &[Reading] {
+        self.sources().select(attribute, &self.all)
+    }
+
+    /// Replaces the reading of the source at this index, and applies that source's cap.
+    pub(super) fn set(&mut self, index: usize, reading: Reading) {
+        if let Some((source, slot)) = self.sources().all().get(index).zip(self.all.get_mut(index)) {
+            *slot = source.capped(reading);
+        }
+    }
+
+    #[inline]
+    fn combine(&self, attribute: &Attribute) -> CombinedLevel {
+        match self.of(attribute.index) {
+            [] => attribute.combine_stated(self.stated.rank(attribute.index)),
+            readings => attribute.combine(readings),
+        }
+    }
+
+    fn winner(&self, attribute: &Attribute) -> Provenance {
+        let listed = self.sources().of(attribute.index);
+        match self.combine(attribute) {
+            _ if self.assumed.rank(attribute.index) != 0 => Provenance::Assumed,
+            CombinedLevel::Source(index, _) => {
+                Provenance::Source(listed.get(index).map_or(SourceKind::Request, Source::kind))
+            }
+            CombinedLevel::Default(_) => Provenance::Default,
+            CombinedLevel::Failed => Provenance::Failed,
+            CombinedLevel::Absent => Provenance::Absent,
+        }
+    }
+}
+
+/// Why a source did not give the attribute's level.
+fn describe(reading: Reading, attribute: &Attribute) -> String {
+    let level = |rank: Rank| attribute.level(rank).unwrap_or_default();
+    match reading {
+        Reading::Level(rank) => format!("it gives only level {}", level(rank)),
+        Reading::Silent(why) | Reading::Failed(why) => why.into(),
+        Reading::Skipped => "it was not asked, as the decision does not need it".into(),
+    }
+}
+
+impl Provenance {
+    /// The word that traces and the decision log use.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Source(kind) => kind.as_str(),
+            Self::Default => "default",
+            Self::Assumed => "assumed",
+            Self::Absent => "none",
+            Self::Failed => "failed",
+            Self::Skipped => "skipped",
+        }
+    }
+
+    /// Parses a word from [`Self::as_str`]. Returns `None` for one that this build does not know.
+    pub fn parse(word: &str) -> Option<Self> {
+        let others = [Self::Default, Self::Assumed, Self::Absent, Self::Failed, Self::Skipped];
+        word.parse().map(Self::Source).ok().or_else(|| others.into_iter().find(|it| it.as_str() == word))
+    }
+}

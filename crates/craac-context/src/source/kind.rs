@@ -1,0 +1,126 @@
+//! The kinds of source. To add one, write its file and add a variant to [`Reader`].
+
+use std::sync::Arc;
+
+use craac_core::internal::{Attribute, DESCRIPTION, Field, Node, Rank, Reading, Report, Shape};
+use strum::{EnumDiscriminants, EnumString, IntoStaticStr, VariantArray};
+
+use super::{Source, SourceInput, Sources, http, network, request, signal, tls, token};
+use crate::providers::Providers;
+use crate::token::Issuer;
+
+/// One entry of `sources`, compiled. In snake case, a variant's name is the value of `from`.
+///
+/// strum derives the enum [`SourceKind`] from it, with the same variants and no fields.
+#[derive(EnumDiscriminants)]
+#[strum_discriminants(name(SourceKind), vis(pub), derive(EnumString, IntoStaticStr, VariantArray))]
+#[strum_discriminants(strum(serialize_all = "snake_case"), doc = "A kind of source, as `from` names it.")]
+pub(crate) enum Reader {
+    /// The caller states the level.
+    Request(request::RequestSource),
+    /// A claim of the verified token gives the level.
+    Token(token::TokenSource),
+    /// The client's address gives the level.
+    Network(network::NetworkSource),
+    /// The client's TLS connection gives the level.
+    Tls(tls::TlsSource),
+    /// Another system pushes a value that gives the level.
+    Signal(signal::SignalSource),
+    /// craac fetches a value from another service.
+    Http(http::HttpSource),
+}
+
+impl SourceKind {
+    pub(super) fn definition(self) -> &'static Definition {
+        match self {
+            Self::Request => &request::DEFINITION,
+            Self::Token => &token::DEFINITION,
+            Self::Network => &network::DEFINITION,
+            Self::Tls => &tls::DEFINITION,
+            Self::Signal => &signal::DEFINITION,
+            Self::Http => &http::DEFINITION,
+        }
+    }
+}
+
+impl Reader {
+    #[inline]
+    pub(super) fn as_dyn(&self) -> &dyn ReadLevel {
+        match self {
+            Self::Request(source) => source,
+            Self::Token(source) => source,
+            Self::Network(source) => source,
+            Self::Tls(source) => source,
+            Self::Signal(source) => source,
+            Self::Http(source) => source,
+        }
+    }
+}
+
+/// The properties that all sources of one kind share.
+pub(super) struct Definition {
+    /// The keys of such a source in a policy, other than `from`, `description` and `max_level`.
+    pub(super) fields: &'static [Field<'static>],
+    /// Compiles one entry. It returns `None` only after an error has been reported.
+    pub(super) compile: fn(&Node, &CompileInput<'_>, &mut Report<'_>) -> Option<Reader>,
+    /// Whether the source can return [`Reading::Failed`]. If so, analysis assumes that the attribute can be
+    /// absent even if it has a default.
+    pub(super) can_fail: bool,
+    /// The evidence that the source reads, if the decision log holds it. Replay then reads the source again.
+    /// With `None`, replay reuses the logged level for as long as the source's entry is unchanged.
+    pub(super) logged_evidence: Option<LoggedEvidence>,
+}
+
+/// What a compiled source does.
+pub(super) trait ReadLevel {
+    /// Returns every rank that the source can give, before `max_level` caps it. Advice and analysis consider
+    /// only these ranks.
+    fn ranks(&self, attribute: &Attribute) -> Vec<Rank>;
+
+    /// Reads one request. It must not block or call out. `providers` is `None` offline and in a simulation.
+    fn read(&self, source: &Source, input: &SourceInput<'_>, providers: Option<&Providers>) -> Reading;
+}
+
+/// What an entry of `sources` is compiled against.
+pub(super) struct CompileInput<'c> {
+    /// The attribute whose level the source gives.
+    pub(super) attribute: &'c Arc<Attribute>,
+    pub(super) issuers: &'c [Issuer],
+    /// The sources that come before this one in the policy.
+    pub(super) earlier: &'c Sources,
+}
+
+/// The parts of a request's evidence that the decision log holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LoggedEvidence {
+    StatedLevel,
+    Address,
+    Tls,
+}
+
+impl SourceKind {
+    /// The kind as policies, traces and logs spell it.
+    pub fn as_str(self) -> &'static str {
+        self.into()
+    }
+
+    /// Every key that an entry of this kind may have, other than `from`.
+    pub(crate) fn fields(self) -> Vec<Field<'static>> {
+        let description = "The highest level that this source is trusted to give.";
+        [&[DESCRIPTION, Field::optional("max_level", Shape::Text, description)], self.definition().fields]
+            .concat()
+    }
+
+    /// The kind that an entry of `sources` names.
+    pub(super) fn of(entry: &Node) -> Option<Self> {
+        entry.get("from")?.keyword()?.parse().ok()
+    }
+
+    pub(crate) fn can_fail(self) -> bool {
+        self.definition().can_fail
+    }
+
+    pub(crate) fn logged_evidence(self) -> Option<LoggedEvidence> {
+        self.definition().logged_evidence
+    }
+}

@@ -1,0 +1,153 @@
+//! Token errors. Their messages never quote the token, and are safe to put in an HTTP header.
+
+use craac_core::Reason;
+use serde::{Deserialize, Serialize};
+
+/// Why a token is not accepted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum TokenError {
+    /// The token is invalid.
+    #[error(transparent)]
+    Invalid(#[from] InvalidToken),
+    /// The token's DPoP proof is invalid.
+    #[error(transparent)]
+    InvalidProof(#[from] InvalidProof),
+    /// The server cannot verify the token now. The token may be valid.
+    #[error(transparent)]
+    Unavailable(#[from] Unverifiable),
+}
+
+/// What is wrong with a token. The decision log stores these names, so none may change.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[serde(rename_all = "snake_case")]
+#[expect(missing_docs, reason = "each variant's text describes it")]
+pub enum InvalidToken {
+    #[error("it is over the limit of 64 KiB")]
+    TooLarge,
+    #[error("it is not a signed JWT")]
+    Malformed,
+    #[error("its algorithm is not asymmetric")]
+    SymmetricAlgorithm,
+    #[error("its algorithm is not supported")]
+    UnsupportedAlgorithm,
+    #[error("it has a critical header that is not understood")]
+    CriticalHeader,
+    #[error("it names no issuer")]
+    NoIssuer,
+    #[error("its issuer is not trusted")]
+    UntrustedIssuer,
+    #[error("it is a logout token, an event or a proof")]
+    NotAnAccessToken,
+    #[error("it is of another type")]
+    OtherType,
+    #[error("its key is not one of the issuer's")]
+    UnknownKey,
+    #[error("its signature is wrong")]
+    WrongSignature,
+    #[error("it names no audience")]
+    NoAudience,
+    #[error("it is for another audience")]
+    OtherAudience,
+    #[error("it names no subject")]
+    NoSubject,
+    #[error("it is for another subject")]
+    OtherSubject,
+    #[error("it is for another subject, of the same id but another type")]
+    OtherSubjectType,
+    #[error("it only refers to its roles")]
+    RolesByReference,
+    #[error("its roles are not text")]
+    MalformedRoles,
+    #[error("it has no expiry")]
+    NoExpiry,
+    #[error("its nbf is not a time")]
+    MalformedNotBefore,
+    #[error("it has expired")]
+    Expired,
+    #[error("it is not valid yet")]
+    NotYetValid,
+    #[error("it is bound to a key, and needs a DPoP proof")]
+    MissingProof,
+    #[error("it came as a DPoP token, but is bound to no key")]
+    NotBound,
+    #[error("it is bound to another key than that of its DPoP proof")]
+    OtherProofKey,
+    #[error("it is bound in a way that only the gateway can check")]
+    UnsupportedBinding,
+}
+
+/// What is wrong with a token's DPoP proof.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[expect(missing_docs, reason = "each variant's text describes it")]
+pub enum InvalidProof {
+    #[error("it needs exactly one DPoP proof")]
+    NotExactlyOne,
+    #[error("its DPoP proof is malformed")]
+    Malformed,
+    #[error("the algorithm of its DPoP proof is not supported")]
+    UnsupportedAlgorithm,
+    #[error("the typ of its DPoP proof is not dpop+jwt")]
+    OtherType,
+    #[error("its DPoP proof has no usable public key")]
+    NoPublicKey,
+    #[error("its DPoP proof holds a private key")]
+    PrivateKey,
+    #[error("the signature of its DPoP proof is wrong")]
+    WrongSignature,
+    #[error("its DPoP proof has no jti")]
+    NoId,
+    #[error("its DPoP proof is for another method")]
+    OtherMethod,
+    #[error("its DPoP proof is for another URL")]
+    OtherUrl,
+    #[error("its DPoP proof is for another token")]
+    OtherToken,
+    #[error("the iat of its DPoP proof is not within a minute of now")]
+    NotRecent,
+    #[error("its DPoP proof has expired")]
+    Expired,
+    #[error("its DPoP proof has been used before")]
+    Replayed,
+}
+
+/// Why the server cannot verify a token now.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[expect(missing_docs, reason = "each variant's text describes it")]
+pub enum Unverifiable {
+    #[error("the keys of its issuer have not loaded")]
+    KeysNotLoaded,
+    #[error("its key is not known, and the keys of its issuer cannot be fetched")]
+    KeysOutOfDate,
+    #[error("the server is at its limit of 1,000,000 recent DPoP proofs")]
+    TooManyProofs,
+}
+
+impl TokenError {
+    /// The reason for the denial.
+    pub fn reason(self) -> Reason {
+        match self {
+            Self::Invalid(_) | Self::InvalidProof(_) => Reason::InvalidToken,
+            Self::Unavailable(_) => Reason::Unavailable,
+        }
+    }
+
+    /// What is wrong with the token itself, if it is at fault.
+    pub fn code(self) -> Option<InvalidToken> {
+        if let Self::Invalid(code) = self { Some(code) } else { None }
+    }
+}
+
+impl InvalidToken {
+    /// Whether every policy would refuse the token, whatever its `issuers` say.
+    pub fn is_issuer_independent(self) -> bool {
+        matches!(
+            self,
+            Self::Expired
+                | Self::NotYetValid
+                | Self::Malformed
+                | Self::SymmetricAlgorithm
+                | Self::TooLarge
+                | Self::NotAnAccessToken
+        )
+    }
+}

@@ -1,0 +1,66 @@
+//! What the other craac crates build on. It is no part of the public API, and may change in any release.
+
+pub use crate::analysis::Outline;
+pub use crate::decision::{Detail, MaskedFields, REASONS, RuleResult};
+pub use crate::document::{
+    Field, Node, Report, Shape, Span, check_version, decode, has_end_marker, json_schema, read_document,
+};
+pub use crate::levels::Rank;
+pub use crate::long_work::set_long_work_runner;
+pub use crate::number::format_distinct;
+pub use crate::policy::{
+    AttainableLevels, Attribute, CombinedLevel, CompiledPolicy, DESCRIPTION, EffectiveRequirement,
+    InvalidLevel, MAX_POLICY_BYTES, Reading, Strategy, UnknownName, policy_fields,
+};
+pub use crate::request::{Dialect, FieldError, Object, Query, RequestParts, parse_object};
+pub use crate::spelling::{code_span, did_you_mean, excerpt, is_invisible, normalize_name};
+
+use crate::decision::{Origin, SilentSource};
+use crate::levels::Levels;
+use crate::policy::Effect;
+
+/// Access to the ranks in [`Levels`], which is opaque to users. An attribute is identified by its
+/// [`Attribute::index`].
+pub trait LevelsExt {
+    /// The attribute's rank, which is 0 if it is absent.
+    fn rank(&self, attribute: usize) -> Rank;
+
+    /// Sets the attribute's rank.
+    fn set(&mut self, attribute: usize, rank: Rank);
+
+    /// Returns these levels with one attribute set to another rank.
+    #[must_use]
+    fn with(self, attribute: usize, rank: Rank) -> Self;
+}
+
+impl LevelsExt for Levels {
+    #[inline]
+    fn rank(&self, attribute: usize) -> Rank {
+        Levels::rank(self, attribute)
+    }
+
+    #[inline]
+    fn set(&mut self, attribute: usize, rank: Rank) {
+        Levels::set(self, attribute, rank);
+    }
+
+    #[inline]
+    fn with(self, attribute: usize, rank: Rank) -> Self {
+        Levels::with(self, attribute, rank)
+    }
+}
+
+/// Builds an [`Origin`], which only this crate can construct.
+pub fn origin(source: Option<&'static str>, other_sources: Vec<SilentSource>) -> Origin {
+    Origin { source, other_sources }
+}
+
+/// Builds a [`SilentSource`], which only this crate can construct.
+pub fn silent_source(source: &'static str, why: String, failed: bool) -> SilentSource {
+    SilentSource { source, why, failed }
+}
+
+/// The decision as answers, logs and metrics spell it.
+pub fn decision_name(is_permit: bool) -> &'static str {
+    Effect::of(is_permit).as_str()
+}

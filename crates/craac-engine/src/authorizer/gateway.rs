@@ -1,0 +1,94 @@
+//! Turns a gateway's original request into a question.
+
+use std::borrow::Cow;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::LazyLock;
+
+use craac_context::{Destination, Evidence, RouteError, SourcedPolicy, Target};
+use craac_core::internal::{Detail, Object};
+use craac_core::{Action, Entity};
+
+use super::Authorizer;
+use crate::outcome::{Identity, Outcome, Refusal};
+use crate::question::{GatewayRequest, Question};
+
+/// A gateway sends evidence, but no context.
+pub(crate) static NO_CONTEXT: LazyLock<Object> = LazyLock::new(Object::new);
+
+/// How far a gateway's request gets before the rules. `T` is an accepted token, and `E` why one was not.
+pub(crate) enum Routed<T, E> {
+    NoDestination(RouteError),
+    Public,
+    NoToken(Action),
+    BadToken(Action, E),
+    Protected(T, Action, Entity),
+}
+
+/// The order of a gateway's checks: the route, whether it is public, and then the token. The rules follow.
+///
+/// Live traffic passes a verified token. Replay passes what the log says about one.
+pub(crate) fn route<T, E>(
+    policy: &SourcedPolicy,
+    target: &Target<'_>,
+    token: Option<Result<T, E>>,
+) -> Routed<T, E> {
+    match (policy.route(target), token) {
+        (Err(error), _) => Routed::NoDestination(error),
+        (Ok(Destination::Public), _) => Routed::Public,
+        (Ok(Destination::Protected(action, _)), None) => Routed::NoToken(action),
+        (Ok(Destination::Protected(action, _)), Some(Err(error))) => Routed::BadToken(action, error),
+        (Ok(Destination::Protected(action, resource)), Some(Ok(token))) => {
+            Routed::Protected(token, action, resource)
+        }
+    }
+}
+
+impl Authorizer {
+    /// Decides a gateway's request, and waits for the look-ups that the decision depends on.
+    pub(crate) async fn check<'q>(&'q self, request: &'q GatewayRequest<'_>) -> Outcome<'q> {
+        match self.question_for(request) {
+            Continue(question) => Outcome::Evaluated(self.evaluate(question, Detail::Decision).await),
+            Break(outcome) => outcome,
+        }
+    }
+
+    /// Decides from cached look-ups alone. If one is missing, it starts that call and returns `None`.
+    pub(crate) fn check_without_waiting<'q>(
+        &'q self,
+        request: &'q GatewayRequest<'_>,
+    ) -> Option<Outcome<'q>> {
+        match self.question_for(request) {
+            Continue(question) => self.evaluate_without_waiting(question).map(Outcome::Evaluated),
+            Break(outcome) => Some(outcome),
+        }
+    }
+
+    /// Whom the token names, if a good one came.
+    pub(crate) fn identity<'q>(&'q self, evidence: &'q Evidence) -> Option<Identity<'q>> {
+        let token = evidence.verified_token()?;
+        Some(Identity {
+            subject: token.subject(),
+            roles: self.core().roles_of(token.subject(), token.roles()),
+        })
+    }
+
+    /// The question that is left for the rules, or the outcome if none is.
+    #[inline]
+    fn question_for<'q>(&'q self, request: &'q GatewayRequest<'_>) -> ControlFlow<Outcome<'q>, Question<'q>> {
+        let GatewayRequest { target, evidence, now } = request;
+        match route(self.policy(), target, evidence.token.as_ref().map(Result::as_ref)) {
+            Routed::NoDestination(error) => Break(Outcome::Refused(Refusal::Route(error))),
+            Routed::Public => Break(Outcome::Public(self.identity(evidence))),
+            Routed::NoToken(_) => Break(Outcome::Refused(Refusal::NoToken)),
+            Routed::BadToken(_, error) => Break(Outcome::Refused(Refusal::BadToken(*error))),
+            Routed::Protected(token, action, resource) => Continue(Question {
+                subject: token.subject(),
+                action: Cow::Owned(action),
+                resource: Cow::Owned(resource),
+                context: &NO_CONTEXT,
+                evidence,
+                now: *now,
+            }),
+        }
+    }
+}

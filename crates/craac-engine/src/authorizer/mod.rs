@@ -1,0 +1,131 @@
+//! The decision path for one policy: identity, then rules, then levels.
+//!
+//! The rules come before the levels because they need none. A look-up is then made only if it can matter.
+
+mod gateway;
+
+use std::path::Path;
+use std::time::SystemTime;
+
+use craac_context::{CallId, ContextResolver, SourceInput, SourcedPolicy, Token};
+use craac_core::internal::{CompiledPolicy, Detail, Dialect, FieldError, Strategy};
+use craac_core::{Levels, Request};
+
+pub(crate) use gateway::{NO_CONTEXT, Routed, route};
+
+use crate::outcome::{Evaluation, PendingEvaluation};
+use crate::question::{DecisionRequest, Question};
+
+/// Decides by one policy. It neither counts nor logs.
+pub struct Authorizer {
+    resolver: ContextResolver,
+}
+
+/// What a simulation takes as given.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Assumptions<'p> {
+    /// Levels that override the attribute's sources. An attribute that is absent here is read as usual.
+    pub levels: Levels,
+    /// The strategy to compute the RLoA by, instead of the policy's choice.
+    pub strategy: Option<&'p Strategy>,
+}
+
+impl Authorizer {
+    /// An authorizer that never calls out. It looks for the issuers' key files in `folder`.
+    pub fn offline(policy: SourcedPolicy, folder: &Path) -> Self {
+        Self::new(ContextResolver::offline(policy, folder))
+    }
+
+    pub(crate) fn new(resolver: ContextResolver) -> Self {
+        Self { resolver }
+    }
+
+    /// The whole policy.
+    pub fn policy(&self) -> &SourcedPolicy {
+        self.resolver.policy()
+    }
+
+    /// The policy without its issuers, sources and routes.
+    pub fn core(&self) -> &CompiledPolicy {
+        self.policy().core()
+    }
+
+    pub(crate) fn resolver(&self) -> &ContextResolver {
+        &self.resolver
+    }
+
+    /// Reads a request's levels and evidence, and verifies its token. It does not use up a DPoP proof.
+    pub async fn read(&self, request: Request, now: SystemTime) -> Result<DecisionRequest, FieldError> {
+        self.read_in_call(request, Dialect::Craac, now, None).await
+    }
+
+    pub(crate) async fn read_in_call(
+        &self,
+        request: Request,
+        dialect: Dialect,
+        now: SystemTime,
+        call: Option<CallId>,
+    ) -> Result<DecisionRequest, FieldError> {
+        let evidence = self.resolver.read_evidence(&request.context, dialect, now, call).await?;
+        Ok(DecisionRequest { request, evidence, now })
+    }
+
+    /// Decides, and waits for the look-ups that the decision depends on.
+    pub async fn evaluate<'q>(&'q self, question: Question<'q>, detail: Detail) -> Evaluation<'q> {
+        if self.resolver.has_lookups() {
+            // The box keeps the look-ups' state out of the future of every other decision.
+            return Box::pin(self.evaluate_with_lookups(question, detail)).await;
+        }
+        self.begin(question, detail, None).finish()
+    }
+
+    async fn evaluate_with_lookups<'q>(&'q self, question: Question<'q>, detail: Detail) -> Evaluation<'q> {
+        let mut pending = self.begin(question, detail, None);
+        if let Some(requirement) = pending.rules.pending_requirement() {
+            self.resolver.look_up(&mut pending.readings, pending.question.subject, requirement).await;
+        }
+        pending.finish()
+    }
+
+    /// Decides from cached look-ups alone. If one is missing, it starts that call and returns `None`.
+    pub(crate) fn evaluate_without_waiting<'q>(&'q self, question: Question<'q>) -> Option<Evaluation<'q>> {
+        let mut pending = self.begin(question, Detail::Decision, None);
+        let is_complete = pending.rules.pending_requirement().is_none_or(|requirement| {
+            self.resolver.look_up_in_cache(&mut pending.readings, pending.question.subject, requirement)
+        });
+        is_complete.then(|| pending.finish())
+    }
+
+    /// Decides under assumptions, with a trace. Signals and look-ups are not read.
+    pub fn simulate<'q>(&'q self, question: Question<'q>, assumptions: Assumptions<'q>) -> Evaluation<'q> {
+        let mut pending = self.begin(question, Detail::Trace, Some(assumptions.levels));
+        if let Some(strategy) = assumptions.strategy {
+            pending.rules.assume_strategy(strategy);
+        }
+        pending.finish()
+    }
+
+    /// Checks whose token it is, applies the rules, and reads every source that needs no call.
+    #[inline]
+    fn begin<'q>(
+        &'q self,
+        question: Question<'q>,
+        detail: Detail,
+        assumed: Option<Levels>,
+    ) -> Box<PendingEvaluation<'q>> {
+        let Question { subject, evidence, now, .. } = question;
+        let token = evidence.token_for_subject(subject);
+        let rules = match token {
+            Ok(token) => {
+                self.core().apply_rules(&question.query(token.map_or(&[], Token::roles)), now, detail)
+            }
+            Err(error) => self.core().deny_without_rules(error.reason()),
+        };
+        let input = SourceInput { subject, evidence, token: token.unwrap_or_default(), now };
+        let readings = match assumed {
+            None => self.resolver.read_sources(&input),
+            Some(levels) => self.resolver.simulate_sources(&input, levels),
+        };
+        Box::new(PendingEvaluation { policy: self.policy(), question, token, rules, readings })
+    }
+}

@@ -1,0 +1,58 @@
+//! A call in which a gateway asks about a request that it holds.
+
+use craac_context::{Credentials, Evidence, Target};
+
+use super::{Call, CallError};
+use crate::log::{Line, Lines};
+use crate::outcome::{Outcome, Refusal};
+use crate::question::GatewayRequest;
+use crate::shadow::LiveRequest;
+
+impl Call<'_> {
+    /// Verifies the request's token, and adds it to the `evidence` that the connection gave.
+    pub async fn read_gateway<'g>(
+        &self,
+        target: Target<'g>,
+        credentials: Option<&Credentials<'_>>,
+        mut evidence: Evidence,
+    ) -> GatewayRequest<'g> {
+        if let Some(credentials) = credentials {
+            evidence.uses_dpop = credentials.proof.is_some();
+            evidence.token =
+                Some(self.authorizer().resolver().verify(credentials, self.now, Some(self.id.call)).await);
+        }
+        GatewayRequest { target, evidence, now: self.now }
+    }
+
+    /// Decides a gateway's request.
+    pub async fn check<'q>(&'q self, request: &'q GatewayRequest<'q>) -> Result<Outcome<'q>, CallError> {
+        let outcome = self.authorizer().check(request).await;
+        match &outcome {
+            Outcome::Evaluated(evaluation) => {
+                self.engine.metrics.count_evaluation(&self.live.counters, evaluation)
+            }
+            other => self.engine.metrics.count_unevaluated(other.reason()),
+        }
+        let shadow = self.ask_shadow(LiveRequest::Gateway(request), outcome.reason().is_permit());
+        let mut lines = Lines::default();
+        self.add_line(&mut lines, || Line {
+            shadow,
+            ..Line::of_gateway(self.authorizer(), request, &outcome)
+        });
+        self.flush(lines).await?;
+        Ok(outcome)
+    }
+
+    /// Counts and logs a request that the transport refused itself, because of its caller or its form.
+    pub async fn refuse(&self, refusal: Refusal) -> Result<Outcome<'static>, CallError> {
+        self.engine.metrics.count_unevaluated(refusal.reason());
+        let mut lines = Lines::default();
+        if refusal != Refusal::UnknownCaller
+            || self.engine.log.as_ref().is_some_and(|log| log.allows_unknown_caller())
+        {
+            self.add_line(&mut lines, || Line::of_refusal(refusal));
+        }
+        self.flush(lines).await?;
+        Ok(Outcome::Refused(refusal))
+    }
+}

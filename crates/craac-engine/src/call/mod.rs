@@ -1,0 +1,187 @@
+//! One call to a running engine. It fixes one revision, one time and one id for all its decisions.
+//!
+//! Every decision is counted, shown to the shadow policy and logged before the call returns it. So a transport
+//! cannot send an answer that the log lacks.
+
+mod batch;
+mod gateway;
+mod repetition;
+mod runner;
+mod search;
+
+use std::sync::{Arc, OnceLock};
+use std::time::{Instant, SystemTime};
+
+use craac_context::Unverifiable;
+use craac_core::Request;
+use craac_core::internal::{Detail, Dialect, FieldError};
+
+pub use batch::{Batch, BatchSemantic};
+pub use search::{Candidate, MAX_PAGE_SIZE, SearchKind, SearchPage};
+
+use crate::authorizer::Authorizer;
+use crate::engine::Engine;
+use crate::log::{DecisionId, Line, Lines, NotLogged, ShadowLine, VERSION};
+use crate::metrics::Api;
+use crate::outcome::Evaluation;
+use crate::policies::LoadedPolicy;
+use crate::question::DecisionRequest;
+use crate::shadow::{self, LiveRequest};
+use crate::time;
+
+const MAX_REQUEST_ID_BYTES: usize = 256;
+
+/// One call that decides. [`Engine::begin`] starts it, and [`Call::end`] records how long it took.
+pub struct Call<'c> {
+    engine: &'c Engine,
+    info: CallInfo<'c>,
+    live: Arc<LoadedPolicy>,
+    shadow: Option<Arc<LoadedPolicy>>,
+    id: DecisionId,
+    now: SystemTime,
+    started: Instant,
+    /// `now` as the log writes it. A batch formats it only once.
+    timestamp: OnceLock<String>,
+}
+
+/// What a transport knows about a call, for the log and the metrics.
+#[derive(Debug, Clone, Copy)]
+pub struct CallInfo<'c> {
+    /// The kind of call.
+    pub api: Api,
+    /// The name of the caller, which the transport has authenticated. An open server's callers have none.
+    pub caller: Option<&'c str>,
+    /// The caller's own id for the request.
+    pub request_id: Option<&'c [u8]>,
+}
+
+/// Why a call has no decision to return. The transport must deny.
+#[derive(Debug, thiserror::Error)]
+pub enum CallError {
+    /// The request cannot be read.
+    #[error(transparent)]
+    BadRequest(#[from] FieldError),
+    /// A batch or a search would cause too much work.
+    #[error(transparent)]
+    TooLarge(FieldError),
+    /// A search came with a token that cannot be verified now.
+    #[error("the token cannot be verified: {0}")]
+    Unverifiable(Unverifiable),
+    /// There is no live policy.
+    #[error("no policy is loaded")]
+    NoPolicy,
+    /// The decision could not be logged.
+    #[error("the decision log is full or stalled, and no decision is given unlogged")]
+    NotLogged,
+}
+
+impl Engine {
+    /// Starts a call. Read the whole request first, so that a slow client cannot hold on to an old revision.
+    #[inline]
+    pub fn begin<'c>(&'c self, info: CallInfo<'c>) -> Result<Call<'c>, CallError> {
+        let now = time::now();
+        Ok(Call {
+            started: Instant::now(),
+            live: self.live().current().ok_or(CallError::NoPolicy)?,
+            shadow: self.shadow().and_then(|slot| slot.current()),
+            id: self.ids.next(now),
+            timestamp: OnceLock::new(),
+            engine: self,
+            info,
+            now,
+        })
+    }
+}
+
+impl Call<'_> {
+    /// The id of this call's lines in the log.
+    pub fn id(&self) -> &str {
+        self.id.as_str()
+    }
+
+    /// The revision of the policy that decides.
+    pub fn revision(&self) -> &str {
+        self.authorizer().core().revision()
+    }
+
+    /// Reads a request's levels and evidence, and verifies its token. No other call can then use its DPoP proof.
+    #[inline]
+    pub fn read(
+        &self,
+        request: Request,
+        dialect: Dialect,
+    ) -> impl Future<Output = Result<DecisionRequest, FieldError>> {
+        self.authorizer().read_in_call(request, dialect, self.now, Some(self.id.call))
+    }
+
+    /// Decides one request.
+    #[inline]
+    pub async fn decide<'q>(
+        &'q self,
+        request: &'q DecisionRequest,
+        detail: Detail,
+    ) -> Result<Evaluation<'q>, CallError> {
+        let evaluation = self.authorizer().evaluate(request.question(), detail).await;
+        let mut lines = Lines::default();
+        self.record(&mut lines, &evaluation, None);
+        self.flush(lines).await?;
+        Ok(evaluation)
+    }
+
+    /// Records the time that the call took. Call it once the answer is ready to be sent.
+    pub fn end(&self) {
+        self.engine.metrics.observe_latency(self.info.api, self.started.elapsed());
+    }
+
+    fn authorizer(&self) -> &Authorizer {
+        &self.live.authorizer
+    }
+
+    /// Counts an evaluation, asks the shadow policy, and formats the line for the log.
+    #[inline]
+    fn record(&self, lines: &mut Lines, evaluation: &Evaluation<'_>, item: Option<usize>) {
+        self.engine.metrics.count_evaluation(&self.live.counters, evaluation);
+        let shadow =
+            self.ask_shadow(LiveRequest::Question(evaluation.question()), evaluation.decision().is_permit());
+        self.add_line(lines, || Line { item, shadow, ..Line::of_evaluation(evaluation) });
+    }
+
+    /// Returns the shadow policy's decision, if there is one and it differs from the live one.
+    #[inline]
+    fn ask_shadow(&self, request: LiveRequest<'_>, live_permits: bool) -> Option<ShadowLine<'_>> {
+        let shadow = &self.shadow.as_ref()?.authorizer;
+        let line = shadow::compare(shadow, request, live_permits, &self.engine.metrics)?;
+        if self.engine.log.is_none() && self.engine.is_first_disagreement_this_second(self.now) {
+            let (id, decision, reason) = (self.id(), line.decision, line.reason);
+            tracing::info!(id, decision, reason, "the shadow policy disagrees; a decision log has each case");
+        }
+        Some(line)
+    }
+
+    /// If there is a log, builds a line and adds the fields that all lines of this call share.
+    #[inline]
+    fn add_line<'l>(&'l self, lines: &mut Lines, line: impl FnOnce() -> Line<'l>) {
+        let Some(log) = &self.engine.log else { return };
+        let shorten = |id: &'l [u8]| String::from_utf8_lossy(id.get(..MAX_REQUEST_ID_BYTES).unwrap_or(id));
+        let line = Line {
+            v: VERSION,
+            id: self.id().into(),
+            time: self.timestamp.get_or_init(|| time::timestamp(self.now)).into(),
+            revision: self.revision().into(),
+            api: self.info.api.into(),
+            caller: self.info.caller,
+            request_id: self.info.request_id.map(shorten),
+            ..line()
+        };
+        log.format(&line, lines);
+    }
+
+    /// No decision may be returned until this has succeeded for its line.
+    #[inline]
+    async fn flush(&self, lines: Lines) -> Result<(), CallError> {
+        match &self.engine.log {
+            Some(log) if lines.size() > 0 => log.write(lines).await.map_err(|NotLogged| CallError::NotLogged),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! What a server keeps for as long as it runs: its policies, its decision log and its metrics.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::SystemTime;
+
+use craac_context::{Providers, RedisSettings, SignalError, SignalSubject, StoreError};
+use craac_core::internal::set_long_work_runner;
+use serde_json::Value;
+
+use crate::log::{DecisionIds, DecisionLog, LogConfig, LogError};
+use crate::metrics::{MetricRegistry, Metrics, PolicyRole};
+use crate::policies::{LoadedPolicy, PolicyError, PolicySlot};
+use crate::watch::ReloadHandle;
+use crate::{long_work, time};
+
+/// Keeps the live and shadow policies current. [`Engine::begin`] starts a call that decides by them.
+pub struct Engine {
+    live: Arc<PolicySlot>,
+    shadow: Option<Arc<PolicySlot>>,
+    watches: Vec<ReloadHandle>,
+    providers: Arc<Providers>,
+    pub(crate) log: Option<Arc<DecisionLog>>,
+    pub(crate) metrics: Arc<Metrics>,
+    pub(crate) ids: DecisionIds,
+    has_been_ready: AtomicBool,
+    /// The last second in which a message told of a disagreement with the shadow policy.
+    last_disagreement: AtomicU64,
+}
+
+/// What an engine is started with.
+pub struct EngineConfig {
+    /// The policy that is enforced.
+    pub policy: PolicySource,
+    /// A policy file to evaluate beside it, and never enforce.
+    pub shadow_policy: Option<PathBuf>,
+    /// Where and how decisions are logged.
+    pub log: LogConfig,
+    /// The store through which replicas share signals. Without one, they stay in memory.
+    pub redis: Option<RedisSettings>,
+}
+
+/// Where the live policy comes from.
+pub enum PolicySource {
+    /// A file, which is followed for changes.
+    File(PathBuf),
+    /// A demonstration policy that is built into the program.
+    Demo(&'static [u8]),
+}
+
+/// Why an engine did not start.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    /// The live policy did not load.
+    #[error(transparent)]
+    Policy(#[from] PolicyError),
+    /// The settings of the signal store cannot be used.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The decision log cannot be used.
+    #[error(transparent)]
+    Log(#[from] LogError),
+    /// Decision ids need random bytes.
+    #[error("the system gave no random bytes")]
+    NoRandomness,
+}
+
+impl Engine {
+    /// Loads the policies and opens the log. It must be called within a multi-threaded tokio runtime.
+    pub async fn start(config: EngineConfig, registry: MetricRegistry) -> Result<Self, StartError> {
+        set_long_work_runner(|work| long_work::run(work));
+        let (metrics, providers) = (Arc::new(Metrics::new(registry)), Providers::start(config.redis).await?);
+        let (live, mut watches) = (PolicySlot::new(PolicyRole::Live, &providers, &metrics), Vec::new());
+        match config.policy {
+            PolicySource::File(path) => watches.push(live.follow(&path)?),
+            PolicySource::Demo(bytes) => live.load_built_in(bytes)?,
+        }
+        let mut shadow = None;
+        if let Some(path) = &config.shadow_policy {
+            watches
+                .push(shadow.insert(PolicySlot::new(PolicyRole::Shadow, &providers, &metrics)).follow(path)?);
+        }
+        Ok(Self {
+            log: DecisionLog::start(&config.log, metrics.log.clone())?,
+            ids: DecisionIds::new().ok_or(StartError::NoRandomness)?,
+            has_been_ready: false.into(),
+            last_disagreement: 0.into(),
+            live,
+            shadow,
+            watches,
+            providers,
+            metrics,
+        })
+    }
+
+    /// The policy that is enforced.
+    pub fn live(&self) -> &PolicySlot {
+        &self.live
+    }
+
+    /// The shadow policy, if one is set.
+    pub fn shadow(&self) -> Option<&PolicySlot> {
+        self.shadow.as_deref()
+    }
+
+    /// Whether decisions are logged.
+    pub fn has_log(&self) -> bool {
+        self.log.is_some()
+    }
+
+    /// Whether every issuer's keys have loaded at some time.
+    ///
+    /// It never turns false again, so a reload that names an unreachable issuer cannot take every replica down.
+    pub fn is_ready(&self) -> bool {
+        let has_keys = self.live.current().is_some_and(|live| live.authorizer.resolver().has_all_keys());
+        self.has_been_ready.fetch_or(has_keys, Ordering::Relaxed) || has_keys
+    }
+
+    /// Reopens the decision log, and reads the policy files at once.
+    pub fn reload(&self) {
+        self.log.iter().for_each(|log| log.reopen());
+        self.watches.iter().for_each(ReloadHandle::reload);
+    }
+
+    /// Whether a policy has a source that reads this signal. The shadow policy counts, so it can try out a new one.
+    pub fn declares_signal(&self, name: &str) -> bool {
+        self.policy_with_signal(name).is_some()
+    }
+
+    /// Stores a signal's value, or withdraws the signal if `value` is `None`.
+    pub async fn write_signal(
+        &self,
+        name: &str,
+        subject: Option<&SignalSubject>,
+        value: Option<Value>,
+    ) -> Result<(), SignalError> {
+        let policy = self.policy_with_signal(name).ok_or(SignalError::Undeclared)?;
+        policy.authorizer.resolver().write_signal(name, subject, value).await
+    }
+
+    /// Every metric in the registry, in Prometheus's text format.
+    pub fn encode_metrics(&self) -> String {
+        // The text grows with the policy's groups.
+        long_work::run(|| {
+            let policies: Vec<_> = self.policies().collect();
+            self.metrics
+                .encode(&self.providers, policies.iter().map(|loaded| (loaded.role, &loaded.authorizer)))
+        })
+    }
+
+    pub(crate) fn is_first_disagreement_this_second(&self, now: SystemTime) -> bool {
+        let second = time::since_epoch(now).as_secs();
+        self.last_disagreement.fetch_max(second, Ordering::Relaxed) < second
+    }
+
+    fn policy_with_signal(&self, name: &str) -> Option<Arc<LoadedPolicy>> {
+        self.policies().find(|policy| policy.authorizer.resolver().declares_signal(name))
+    }
+
+    /// The live policy, and then the shadow policy.
+    fn policies(&self) -> impl Iterator<Item = Arc<LoadedPolicy>> {
+        [&self.live].into_iter().chain(&self.shadow).filter_map(|slot| slot.current())
+    }
+}

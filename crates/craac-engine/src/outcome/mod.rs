@@ -1,0 +1,68 @@
+//! What the engine answers.
+
+mod evaluation;
+mod reason;
+
+use craac_context::{RouteError, TokenError};
+use craac_core::Entity;
+
+pub use evaluation::Evaluation;
+pub use reason::OutcomeReason;
+
+pub(crate) use evaluation::PendingEvaluation;
+
+/// The answer to a gateway's request, which may be settled before any rule is read.
+pub enum Outcome<'q> {
+    /// The rules and the levels decided.
+    Evaluated(Evaluation<'q>),
+    /// The route is public, so the request is permitted. It has an identity if a good token came.
+    Public(Option<Identity<'q>>),
+    /// The request is denied without an evaluation.
+    Refused(Refusal),
+}
+
+/// Whom a verified token names.
+pub struct Identity<'q> {
+    /// The token's subject.
+    pub subject: &'q Entity,
+    /// The subject's roles under the policy, inherited ones included.
+    pub roles: Vec<&'q str>,
+}
+
+/// Why a gateway's request is denied without an evaluation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Refusal {
+    /// The gateway itself is not a known caller.
+    UnknownCaller,
+    /// The request is malformed or ambiguous, or matches no route.
+    Route(RouteError),
+    /// The route is protected, and no token came.
+    NoToken,
+    /// The route is protected, and the token is not accepted.
+    BadToken(TokenError),
+}
+
+impl Outcome<'_> {
+    /// Why the request is permitted or denied.
+    pub fn reason(&self) -> OutcomeReason {
+        match self {
+            Self::Evaluated(evaluation) => evaluation.decision().reason().into(),
+            Self::Public(_) => OutcomeReason::Public,
+            Self::Refused(refusal) => refusal.reason(),
+        }
+    }
+}
+
+impl Refusal {
+    /// The reason for the denial.
+    pub fn reason(self) -> OutcomeReason {
+        match self {
+            Self::UnknownCaller => OutcomeReason::UnknownCaller,
+            Self::Route(RouteError::BadRequest(_)) => OutcomeReason::BadRequest,
+            Self::Route(RouteError::AmbiguousPath(_)) => OutcomeReason::AmbiguousPath,
+            Self::Route(RouteError::NoRoute) => OutcomeReason::NoRoute,
+            Self::NoToken => OutcomeReason::NoToken,
+            Self::BadToken(error) => error.reason().into(),
+        }
+    }
+}

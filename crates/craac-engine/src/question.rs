@@ -1,0 +1,60 @@
+//! What the engine is asked. Both forms of request end up as a [`Question`].
+
+use std::borrow::Cow;
+use std::time::SystemTime;
+
+use craac_context::{Evidence, Target};
+use craac_core::internal::{Object, Query};
+use craac_core::{Action, Entity, Request};
+
+/// May this subject do this to this resource, in this context?
+///
+/// Its parts are borrowed, so that the items of a batch can share them.
+#[derive(Debug, Clone)]
+pub struct Question<'q> {
+    /// Who asks.
+    pub subject: &'q Entity,
+    /// What they would do. It is owned when a gateway route produced it.
+    pub action: Cow<'q, Action>,
+    /// What they would do it to. It is owned when a gateway route produced it.
+    pub resource: Cow<'q, Entity>,
+    /// The facts that conditions read.
+    pub context: &'q Object,
+    /// What the sources turn into levels.
+    pub evidence: &'q Evidence,
+    /// The time that conditions and sources see.
+    pub now: SystemTime,
+}
+
+/// A request that names its subject, action and resource, and whose evidence has been verified.
+pub struct DecisionRequest {
+    pub(crate) request: Request,
+    pub(crate) evidence: Evidence,
+    pub(crate) now: SystemTime,
+}
+
+/// The original request that a gateway holds, with its evidence verified. The policy's routes give its meaning.
+pub struct GatewayRequest<'g> {
+    pub(crate) target: Target<'g>,
+    pub(crate) evidence: Evidence,
+    pub(crate) now: SystemTime,
+}
+
+impl DecisionRequest {
+    /// The question that it asks.
+    #[inline]
+    pub fn question(&self) -> Question<'_> {
+        let Request { subject, action, resource, context, .. } = &self.request;
+        let (action, resource) = (Cow::Borrowed(action), Cow::Borrowed(resource));
+        Question { subject, action, resource, context, evidence: &self.evidence, now: self.now }
+    }
+}
+
+impl Question<'_> {
+    /// The question as the rules see it.
+    #[inline]
+    pub(crate) fn query<'a>(&'a self, token_roles: &'a [String]) -> Query<'a> {
+        let Self { subject, action, resource, context, .. } = self;
+        Query { subject, action, resource, context, token_roles }
+    }
+}

@@ -1,0 +1,78 @@
+//! Finds a caller's key in the file that `key_file` names.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use craac_core::internal::{decode, is_invisible, parse_object};
+
+use super::key::PREFIX;
+
+/// The length of a key from `craac key`.
+const GENERATED_KEY_BYTES: usize = PREFIX.len() + 43;
+const QUOTES: [char; 7] = ['"', '\'', '`', '“', '”', '‘', '’'];
+
+/// Why a `key_file` gives no key.
+#[derive(Debug, thiserror::Error)]
+pub enum KeyFileError {
+    /// It cannot be read.
+    #[error("{}: {}", .0.display(), .1)]
+    Read(PathBuf, io::Error),
+    /// It is not text.
+    #[error("{} is not UTF-8 text", .0.display())]
+    NotText(PathBuf),
+    /// It holds only the hash that `craac key` printed.
+    #[error("{} holds a hash, not a key; put it in the setting `key_sha256`", .0.display())]
+    HoldsHash(PathBuf),
+    /// It is empty, or has several lines and no clear key.
+    #[error("{} must hold a key on one line", .0.display())]
+    NotOneLine(PathBuf),
+}
+
+/// Returns each text that counts as the key. If other text surrounds the key on its line, the whole line counts
+/// too, because a gateway that reads the same file sends it unchanged.
+pub(super) fn read(path: &Path) -> Result<Vec<String>, KeyFileError> {
+    let bytes = std::fs::read(path).map_err(|error| KeyFileError::Read(path.into(), error))?;
+    let text = decode(&bytes).map_err(|_| KeyFileError::NotText(path.into()))?;
+    let text = text.trim();
+    let key = match (generated_key(text).or_else(|| field(text, "key")), field(text, "key_sha256")) {
+        (Some(key), _) => key,
+        (None, Some(_)) => return Err(KeyFileError::HoldsHash(path.into())),
+        (None, None) => unquoted(text).into(),
+    };
+    if !is_one_line(&key) {
+        return Err(KeyFileError::NotOneLine(path.into()));
+    }
+    let whole_line = (key != text && is_one_line(text)).then(|| text.into());
+    Ok([key].into_iter().chain(whole_line).collect())
+}
+
+/// A key that `craac key` made, whatever surrounds it on its line. One in a comment does not count.
+fn generated_key(text: &str) -> Option<String> {
+    let code = text.split('#').next().filter(|_| is_one_line(text))?;
+    let words = code.split(|c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '_');
+    only(words.filter(|word| word.starts_with(PREFIX) && word.len() == GENERATED_KEY_BYTES)).map(Into::into)
+}
+
+/// A field of what `craac key` prints, with or without `--json`.
+fn field(text: &str, name: &str) -> Option<String> {
+    if let Ok(object) = parse_object(text.as_bytes()) {
+        return object.get(name)?.as_str().map(Into::into);
+    }
+    let values = text.lines().filter_map(|line| line.split_once('=').filter(|(key, _)| key.trim() == name));
+    only(values).map(|(_, value)| unquoted(value).into())
+}
+
+/// Returns the item if there is exactly one. With two keys, it is unclear which was meant.
+fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
+    items.next().filter(|_| items.next().is_none())
+}
+
+fn unquoted(text: &str) -> &str {
+    let text = text.trim_matches(is_invisible);
+    let inner = text.strip_prefix(QUOTES).and_then(|rest| rest.strip_suffix(QUOTES));
+    inner.map_or(text, |inner| inner.trim_matches(is_invisible))
+}
+
+fn is_one_line(text: &str) -> bool {
+    !text.is_empty() && !text.contains(char::is_control)
+}

@@ -1,0 +1,64 @@
+//! Begins and ends the engine's call for an endpoint that decides.
+
+use std::pin::Pin;
+
+use axum::body::Bytes;
+use axum::response::{IntoResponse, Response};
+use craac_engine::{Api, Call, CallError, CallInfo, long_work};
+use hyper::header::{HeaderName, HeaderValue};
+use hyper::http::request::Parts;
+
+use super::state::ApiState;
+use super::wire::{RequestBody, read_body};
+use crate::callers::Permission;
+use crate::headers::REQUEST_ID;
+use crate::peer::Peer;
+use crate::problem::Problem;
+
+const DECISION_ID: HeaderName = HeaderName::from_static("x-craac-decision-id");
+const REVISION: HeaderName = HeaderName::from_static("x-craac-revision");
+
+/// Admits the caller and reads the body. Only then does it begin the call, which fixes the revision and the time.
+pub(super) async fn begin_with_body<'c>(
+    state: &'c ApiState,
+    peer: Peer,
+    head: &'c Parts,
+    body: impl RequestBody,
+    api: Api,
+) -> Result<(Call<'c>, Bytes), Problem> {
+    let caller = state.callers.admit(head, peer, Permission::Decide)?;
+    let body = read_body(body).await?;
+    Ok((begin(state, head, api, caller)?, body))
+}
+
+#[inline]
+pub(super) fn begin<'c>(
+    state: &'c ApiState,
+    head: &'c Parts,
+    api: Api,
+    caller: Option<&'c str>,
+) -> Result<Call<'c>, CallError> {
+    let request_id =
+        state.engine.has_log().then(|| head.headers.get(REQUEST_ID)).flatten().map(HeaderValue::as_bytes);
+    state.engine.begin(CallInfo { api, caller, request_id })
+}
+
+/// Awaits the answer and ends the call. A large `body` makes that long work, which is moved off the thread.
+pub(super) async fn end_with_answer(
+    call: &Call<'_>,
+    body: &[u8],
+    answer: Pin<&mut impl Future<Output = Result<Response, Problem>>>,
+) -> Response {
+    end(call, long_work::poll_if(long_work::is_large(body), answer).await.into_response())
+}
+
+/// Adds the headers that tie a response to the log.
+pub(super) fn end(call: &Call<'_>, mut response: Response) -> Response {
+    for (name, hex) in [(DECISION_ID, call.id()), (REVISION, call.revision())] {
+        if let Ok(value) = HeaderValue::from_str(hex) {
+            response.headers_mut().insert(name, value);
+        }
+    }
+    call.end();
+    response
+}

@@ -1,0 +1,93 @@
+//! Reads the original request, and the evidence, from what a gateway sends.
+
+use craac_context::{Credentials, Evidence, Proof, RouteError, Target, TlsVersion, client_address};
+use hyper::header::{HOST, HeaderName};
+use hyper::http::request::Parts;
+
+use super::{EXT_AUTHZ, FORWARD_AUTH};
+use crate::headers::{Repeated, authorization, check_size, only_value};
+use crate::peer::Peer;
+use crate::settings::GatewaySettings;
+
+const METHOD: HeaderName = HeaderName::from_static("x-forwarded-method");
+const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+const URI: HeaderName = HeaderName::from_static("x-forwarded-uri");
+const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+const ORIGINAL_METHOD: HeaderName = HeaderName::from_static("x-original-method");
+const ORIGINAL_URL: HeaderName = HeaderName::from_static("x-original-url");
+const DPOP: HeaderName = HeaderName::from_static("dpop");
+const TLS_VERSION: HeaderName = HeaderName::from_static("x-craac-tls-version");
+const CLIENT_VERIFIED: HeaderName = HeaderName::from_static("x-craac-client-verified");
+
+/// The original request, and its token.
+pub(super) fn read(peer: Peer, head: &Parts) -> Result<(Target<'_>, Option<Credentials<'_>>), RouteError> {
+    check_size(&head.uri, &head.headers)
+        .map_err(|_| RouteError::BadRequest("the headers are over the limit of 64 KiB or 256 lines"))?;
+    let target =
+        if head.uri.path() == FORWARD_AUTH { forwarded_target(head) } else { ext_authz_target(peer, head) }?;
+    let credentials =
+        credentials(head, &target).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
+    Ok((target, credentials))
+}
+
+fn credentials<'h>(head: &'h Parts, target: &Target<'h>) -> Result<Option<Credentials<'h>>, Repeated> {
+    let (token, proof) = match authorization(&head.headers, "Bearer")? {
+        Some(token) => (token, None),
+        None => {
+            let Some(token) = authorization(&head.headers, "DPoP")? else { return Ok(None) };
+            let scheme = if text(head, FORWARDED_PROTO) == Some("http") { "http" } else { "https" };
+            let url = format!("{scheme}://{}{}", target.host, String::from_utf8_lossy(target.path())).into();
+            (token, Some(Proof { jwt: text(head, DPOP).unwrap_or_default(), method: target.method, url }))
+        }
+    };
+    Ok(Some(Credentials { token: str::from_utf8(token).unwrap_or_default(), proof }))
+}
+
+fn forwarded_target(head: &Parts) -> Result<Target<'_>, RouteError> {
+    let uri = only_value(&head.headers, URI).ok().flatten().filter(|uri| !uri.is_empty());
+    let target = Target {
+        method: text(head, METHOD).ok_or(RouteError::BadRequest("X-Forwarded-Method must come once"))?,
+        host: text(head, FORWARDED_HOST).ok_or(RouteError::BadRequest("X-Forwarded-Host must come once"))?,
+        uri: uri.ok_or(RouteError::BadRequest("X-Forwarded-Uri must come once"))?,
+    };
+    // ingress-nginx sets these two, and passes on the client's own `X-Forwarded-` headers.
+    let lines = |name| head.headers.get_all(name).into_iter().map(|line| line.as_bytes());
+    if !lines(ORIGINAL_METHOD).all(|method| method == target.method.as_bytes()) {
+        Err(RouteError::BadRequest("X-Original-Method disagrees with X-Forwarded-Method"))
+    } else if !lines(ORIGINAL_URL).all(|url| target.matches_url(url)) {
+        Err(RouteError::BadRequest("X-Original-URL disagrees with X-Forwarded-Host or X-Forwarded-Uri"))
+    } else {
+        Ok(target)
+    }
+}
+
+/// Envoy sends the original request itself, with a prefix before its path.
+fn ext_authz_target(peer: Peer, head: &Parts) -> Result<Target<'_>, RouteError> {
+    if peer.sent_fragment {
+        return Err(RouteError::AmbiguousPath("the target has a `#`, or is pipelined and might"));
+    }
+    let path = head.uri.path().strip_prefix(EXT_AUTHZ).filter(|path| !path.is_empty());
+    Ok(Target {
+        method: head.method.as_str(),
+        host: text(head, HOST).ok_or(RouteError::BadRequest("Host must come once"))?,
+        uri: path.ok_or(RouteError::BadRequest("no path follows the prefix"))?.as_bytes(),
+    })
+}
+
+/// The evidence other than the token, which the engine verifies and adds.
+pub(super) fn evidence(head: &Parts, settings: &GatewaySettings) -> Evidence {
+    let forwarded_for = head.headers.get_all(FORWARDED_FOR).into_iter().map(|line| line.as_bytes());
+    let trusted = |name| text(head, name).filter(|_| settings.trust_tls_headers);
+    Evidence {
+        ip: client_address(forwarded_for, &settings.trusted_proxies),
+        tls_version: trusted(TLS_VERSION).and_then(TlsVersion::parse),
+        client_certificate: matches!(trusted(CLIENT_VERIFIED), Some("SUCCESS" | "true")),
+        ..Evidence::default()
+    }
+}
+
+/// The text of a header. One that came twice counts as missing.
+fn text(head: &Parts, name: HeaderName) -> Option<&str> {
+    str::from_utf8(only_value(&head.headers, name).ok()??).ok()
+}

@@ -1,0 +1,32 @@
+//! What the endpoints that authenticate their caller are handed.
+
+use std::sync::Arc;
+
+use craac_engine::{CallError, Engine, LoadedPolicy};
+use hyper::http::request::Parts;
+
+use crate::callers::{Callers, Permission};
+use crate::peer::Peer;
+use crate::problem::Problem;
+use crate::settings::GatewaySettings;
+
+pub(super) struct ApiState {
+    pub(super) engine: Arc<Engine>,
+    pub(super) callers: Arc<Callers>,
+}
+
+pub(super) struct GatewayState {
+    pub(super) api: Arc<ApiState>,
+    pub(super) settings: GatewaySettings,
+}
+
+impl ApiState {
+    /// Checks that the caller has the permission, and returns its name. A handler calls this first.
+    pub(super) fn admit(&self, head: &Parts, permission: Permission<'_>) -> Result<Option<&str>, Problem> {
+        self.callers.admit(head, Peer::of(head), permission)
+    }
+
+    pub(super) fn live_policy(&self) -> Result<Arc<LoadedPolicy>, CallError> {
+        self.engine.live().current().ok_or(CallError::NoPolicy)
+    }
+}
