@@ -63,13 +63,20 @@ fn example<'d>(holder: &'d Value, name: &str) -> Option<&'d Value> {
 
 fn send_example(craac: &Craac, path: &str, method: Method, operation: &Value, name: &str) -> Reply {
     let (mut path, mut headers) = (path.to_owned(), Vec::new());
+    let mut query = form_urlencoded::Serializer::new(String::new());
     for parameter in operation["parameters"].as_array().into_iter().flatten() {
         let key = parameter["name"].as_str().unwrap();
         match (parameter["in"].as_str().unwrap(), example(parameter, name).and_then(Value::as_str)) {
             ("path", Some(value)) => path = path.replace(&format!("{{{key}}}"), value),
             ("header", Some(value)) => headers.push((key, value)),
-            (_, value) => assert!(value.is_none() && parameter["required"] != true, "{name}: {parameter}"),
+            ("query", Some(value)) => _ = query.append_pair(key, value),
+            (location, Some(_)) => panic!("{name}: this test cannot send a {location} parameter"),
+            (_, None) => assert!(parameter["required"] != true, "{name} lacks the parameter {key}"),
         }
+    }
+    let query = query.finish();
+    if !query.is_empty() {
+        path = format!("{path}?{query}");
     }
     let request =
         headers.into_iter().fold(craac.request(method, &path), |it, (key, text)| it.header(key, text));
@@ -121,7 +128,8 @@ fn each_example_gives_its_documented_answer() {
     for (path, method, operation) in operations(&document(&hospital)) {
         let mut names = example_names(operation);
         if names.is_empty() {
-            assert!(operation.get("requestBody").or(operation.get("parameters")).is_none(), "{path}");
+            let input = operation.get("requestBody").or(operation.get("parameters"));
+            assert!(input.is_none(), "{path} needs an example in assets/examples.json");
             names.insert("hospital");
         }
         for name in names {

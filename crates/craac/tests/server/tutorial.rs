@@ -63,7 +63,8 @@ fn checkout(ports: [u16; 3]) -> Site {
 #[test]
 fn the_page_shows_the_policy_that_it_serves() {
     let policy = fs::read_to_string(repository().join("deploy/tutorial/policy.yaml")).unwrap();
-    assert!(policy.contains(&format!("\n{}\n\n# The end marker", blocks(&page(), "yaml").next().unwrap())));
+    let (_heading, policy) = policy.split_once('\n').unwrap();
+    assert_eq!(blocks(&page(), "yaml").next().unwrap(), policy.trim_end());
 }
 
 #[test]
