@@ -48,6 +48,13 @@ pub struct Credentials<'c> {
     pub proof: Option<Proof<'c>>,
 }
 
+impl Credentials<'_> {
+    /// Whether the token came under the DPoP scheme.
+    pub fn uses_dpop(&self) -> bool {
+        self.proof.is_some()
+    }
+}
+
 /// A token whose signature and claims have been checked. Only verification can create one.
 #[derive(Debug)]
 pub struct Token {

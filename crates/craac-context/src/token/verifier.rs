@@ -59,7 +59,7 @@ impl Verifier {
             Some(CachedToken { token, .. }) => token.check_time(now).map(|()| token)?,
             None => Box::pin(self.verify_uncached(issuers, credentials.token, now)).await?,
         };
-        let key = token.binding.required_proof_key(credentials.proof.is_some())?;
+        let key = token.binding.required_proof_key(credentials.uses_dpop())?;
         if let Some((thumbprint, proof)) = key.zip(credentials.proof.as_ref()) {
             let proof = proof.check(credentials.token, thumbprint, now)?;
             call.map_or(Ok(()), |call| self.state.used_proofs.lock().record(proof, call, now))?;

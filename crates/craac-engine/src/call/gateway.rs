@@ -17,7 +17,7 @@ impl Call<'_> {
         mut evidence: Evidence,
     ) -> GatewayRequest<'g> {
         if let Some(credentials) = credentials {
-            evidence.uses_dpop = credentials.proof.is_some();
+            evidence.uses_dpop = credentials.uses_dpop();
             evidence.token =
                 Some(self.authorizer().resolver().verify(credentials, self.now, Some(self.id.call)).await);
         }

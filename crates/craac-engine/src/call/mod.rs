@@ -76,13 +76,19 @@ pub enum CallError {
 }
 
 impl Engine {
+    /// The revision of the live policy that is in force.
+    #[inline]
+    pub fn live_policy(&self) -> Result<Arc<LoadedPolicy>, CallError> {
+        self.live().current().ok_or(CallError::NoPolicy)
+    }
+
     /// Starts a call. Read the whole request first, so that a slow client cannot hold on to an old revision.
     #[inline]
     pub fn begin<'c>(&'c self, info: CallInfo<'c>) -> Result<Call<'c>, CallError> {
         let now = time::now();
         Ok(Call {
             started: Instant::now(),
-            live: self.live().current().ok_or(CallError::NoPolicy)?,
+            live: self.live_policy()?,
             shadow: self.shadow().and_then(|slot| slot.current()),
             id: self.ids.next(now),
             timestamp: OnceLock::new(),

@@ -48,7 +48,7 @@ struct ShadowStatus {
 )]
 pub(super) async fn describe(state: State<Arc<ApiState>>, head: Parts) -> Result<Response, Problem> {
     state.admit(&head, Permission::Admin)?;
-    let (live, last_error) = (state.live_policy()?, state.engine.live().last_error());
+    let (live, last_error) = (state.engine.live_policy()?, state.engine.live().last_error());
     let shadow = state.engine.shadow().map(|slot| ShadowStatus {
         revision: slot.current().map(|shadow| shadow.authorizer.core().revision().into()),
         last_error: slot.last_error(),
@@ -80,7 +80,7 @@ pub(super) async fn describe(state: State<Arc<ApiState>>, head: Parts) -> Result
 )]
 pub(super) async fn analyze(state: State<Arc<ApiState>>, head: Parts) -> Result<Response, Problem> {
     state.admit(&head, Permission::Admin)?;
-    let (live, strategy) = (state.live_policy()?, parameter(&head.uri, "strategy")?);
+    let (live, strategy) = (state.engine.live_policy()?, parameter(&head.uri, "strategy")?);
     run_blocking_serially(move || {
         let policy = live.authorizer.core();
         Ok(json(&policy.analyze(strategy.map(|name| policy.strategy(&name)).transpose()?)))

@@ -64,7 +64,7 @@ pub(super) async fn simulate(state: State<Arc<ApiState>>, request: Request) -> R
     let (head, body) = request.into_parts();
     state.admit(&head, Permission::Admin)?;
     let body = read_body(body).await?;
-    let live = state.live_policy()?;
+    let live = state.engine.live_policy()?;
     // A sweep makes up to 256 decisions, so a simulation always counts as long work.
     long_work::poll_if(true, pin!(answer(&live.authorizer, &body))).await
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use craac_engine::{CallError, Engine, LoadedPolicy};
+use craac_engine::Engine;
 use hyper::http::request::Parts;
 
 use crate::callers::{Callers, Permission};
@@ -24,9 +24,5 @@ impl ApiState {
     /// Checks that the caller has the permission, and returns its name. A handler calls this first.
     pub(super) fn admit(&self, head: &Parts, permission: Permission<'_>) -> Result<Option<&str>, Problem> {
         self.callers.admit(head, Peer::of(head), permission)
-    }
-
-    pub(super) fn live_policy(&self) -> Result<Arc<LoadedPolicy>, CallError> {
-        self.engine.live().current().ok_or(CallError::NoPolicy)
     }
 }

@@ -103,7 +103,7 @@ async fn check(
         Ok(original) => original,
         Err(refusal) => return Ok(response::of(&call.refuse(refusal).await?, false, settings)),
     };
-    let uses_dpop = credentials.as_ref().is_some_and(|credentials| credentials.proof.is_some());
+    let uses_dpop = credentials.as_ref().is_some_and(|credentials| credentials.uses_dpop());
     let request = call.read_gateway(target, credentials.as_ref(), request::evidence(head, settings)).await;
     Ok(response::of(&call.check(&request).await?, uses_dpop, settings))
 }
