@@ -2,19 +2,23 @@
 
 use std::time::Duration;
 
-use craac_core::internal::{Node, Report, excerpt};
+use craac_core::internal::{Node, Report, Span, excerpt};
 
 const MAX_DURATION: Duration = Duration::from_hours(24 * 3660);
 
 /// Reads the duration under `key`. Reports an error if it is malformed, zero or too long.
 pub(crate) fn read(node: &Node, key: &str, report: &mut Report<'_>) -> Option<Duration> {
     let node = node.get(key)?;
-    let text = node.text()?;
+    read_text(node.text()?, node.span, &format!("`{key}`"), report)
+}
+
+/// `what` names the place of the text in a message.
+pub(crate) fn read_text(text: &str, span: Span, what: &str, report: &mut Report<'_>) -> Option<Duration> {
     let duration = parse(text).filter(|duration| !duration.is_zero() && *duration <= MAX_DURATION);
     if duration.is_none() {
-        let message = format!("`{key}` takes a length of time, not `{}`", excerpt(text));
+        let message = format!("{what} takes a length of time, not `{}`", excerpt(text));
         report.error(
-            node.span,
+            span,
             message,
             "write a whole number above 0 and a unit: `500ms`, `30s`, `5m`, `12h`, `7d`",
         );

@@ -4,6 +4,14 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+/// Reads as [`read_limited`] does, but refuses a named pipe, which would wait for a writer, perhaps for ever.
+pub fn read_regular(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    read_limited(path, limit)
+}
+
 /// Reads at most `limit + 1` bytes. The extra byte lets the caller see that the file is too large.
 pub fn read_limited(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     let (file, max_bytes) = (File::open(path)?, limit as u64 + 1);

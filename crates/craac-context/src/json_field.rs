@@ -25,15 +25,23 @@ impl JsonField {
     /// Compiles the field that a scalar node names. Reports an error for a malformed pointer.
     pub(crate) fn read(node: &Node, report: &mut Report<'_>) -> Option<Self> {
         let text = node.text()?;
+        Self::parse(text).or_else(|| {
+            let message = format!("`{}` is not a JSON Pointer", excerpt(text));
+            report.error(node.span, message, "within a key, write `~0` for `~` and `~1` for `/`");
+            Some(Self::named(text))
+        })
+    }
+
+    /// Returns `None` for a malformed pointer.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
         if !text.starts_with('/') {
             return Some(Self::named(text));
         }
-        let Ok(pointer) = Pointer::parse(text) else {
-            let message = format!("`{}` is not a JSON Pointer", excerpt(text));
-            report.error(node.span, message, "within a key, write `~0` for `~` and `~1` for `/`");
-            return Some(Self::named(text));
-        };
-        Some(Self { keys: pointer.tokens().map(|token| token.decoded().into()).collect() })
+        Some(Self { keys: Pointer::parse(text).ok()?.tokens().map(|token| token.decoded().into()).collect() })
+    }
+
+    pub(crate) fn keys(&self) -> &[String] {
+        &self.keys
     }
 
     pub(crate) fn is(&self, name: &str) -> bool {

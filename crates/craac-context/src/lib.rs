@@ -3,6 +3,7 @@
 //! This crate is a part of the `craac` program. Its items may change in any release.
 
 mod address;
+mod data;
 mod duration;
 mod evidence;
 mod fetch;
@@ -13,6 +14,7 @@ mod json_field;
 mod lookup;
 mod pem;
 mod policy;
+mod prefix;
 mod providers;
 mod refresh;
 mod resolver;
@@ -23,17 +25,18 @@ mod source;
 mod token;
 
 pub use address::{NetworkError, client_address, is_loopback_host, parse_network};
+pub use data::{Damage, DataError, MAX_DATA_BYTES};
 pub use evidence::{Evidence, TlsVersion};
-pub use file::read_limited;
+pub use file::{read_limited, read_regular};
 pub use format::policy_schema;
 pub use pem::{PemError, normalize_pem};
 pub use policy::SourcedPolicy;
 pub use providers::Providers;
 pub use resolver::{ContextResolver, LoggedSourceResult, MaskedEvidence, Provenance, Readings, StepUp};
 pub use route::{Destination, ForwardedRequest, RouteError, Target};
-pub use signal::{RedisSettings, SignalError, SignalSubject, StoreError};
+pub use signal::{RedisSettings, SignalError, SignalTarget, StoreError};
 pub use simulation::AssumedRequest;
-pub use source::{SourceInput, SourceKind};
+pub use source::{Requester, SourceInput, SourceKind};
 pub use token::{
     ALGORITHM_NAMES, CallId, Credentials, InvalidProof, InvalidToken, KeyStatus, Proof, Token, TokenError,
     Unverifiable,

@@ -1,10 +1,13 @@
 //! A whole policy file: the part that craac-core evaluates, and the issuers, sources and routes.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::path::Path;
 
 use craac_core::internal::{CompiledPolicy, Node, Report};
 use craac_core::{Diff, LoadError};
 
+use crate::data::{DataError, DataFiles};
 use crate::fingerprint;
 use crate::format::with_sections;
 use crate::route::{Destination, RouteError, Routes, Target};
@@ -39,6 +42,16 @@ impl SourcedPolicy {
         Ok(Self { core, sections })
     }
 
+    /// Reads the data files that its sources name. Until then, those sources fail. Relative names start at
+    /// `folder`, and `read` returns the bytes of a file.
+    pub fn load_data(
+        &mut self,
+        folder: &Path,
+        mut read: impl FnMut(&Path) -> io::Result<Vec<u8>>,
+    ) -> Result<(), DataError> {
+        self.sections.sources.load(&mut DataFiles { folder, read: &mut read })
+    }
+
     /// The part of the policy that craac-core evaluates.
     pub fn core(&self) -> &CompiledPolicy {
         &self.core
@@ -69,7 +82,7 @@ impl SourcedPolicy {
         self.sections.sources.of(attribute).iter().any(|source| source.kind() != SourceKind::Request)
     }
 
-    /// A digest of the attribute's token, signal and http sources, without `max_level` and `ask`. The log
+    /// A digest of the attribute's sources whose evidence is not logged, without `max_level` and `ask`. The log
     /// keeps only the level that those sources gave, so replay can reuse that level only if the digest is
     /// unchanged.
     pub fn source_digest(&self, attribute: usize) -> &str {

@@ -1,22 +1,25 @@
 //! What the other craac crates build on. It is no part of the public API, and may change in any release.
 
-pub use crate::analysis::Outline;
+pub use crate::analysis::{Assertion, Counterexample, Outline, Verdict};
 pub use crate::condition::{DeclaredKeys, DeclaredTypes, MAX_STEPS};
-pub use crate::decision::{ConditionSummary, Detail, MaskedFields, REASONS, RuleResult};
+pub use crate::decision::{
+    AppliedRequirement, ConditionCost, ConditionSummary, Detail, MaskedFields, Needs, REASONS, RuleResult,
+    SourceCondition,
+};
 pub use crate::diagnostic::INVALID;
 pub use crate::document::{
     Field, Node, Report, Shape, Span, check_version, decode, has_end_marker, json_schema, read_document,
 };
-pub use crate::levels::Rank;
+pub use crate::levels::{AttributeSet, Rank};
 pub use crate::long_work::set_long_work_runner;
 pub use crate::number::format_distinct;
 pub use crate::policy::{
-    AttainableLevels, Attribute, CombinedLevel, CompiledPolicy, DESCRIPTION, EffectiveRequirement,
+    AttainableLevels, Attribute, CombinedLevel, CompiledPolicy, DESCRIPTION, EffectiveThreshold,
     InvalidLevel, MAX_POLICY_BYTES, Reading, Strategy, UnknownName, policy_fields,
 };
 pub use crate::request::{
-    Dialect, FieldError, HttpField, HttpRequest, HttpValue, Object, Query, RequestParts, Unreadable,
-    evidence_in, is_method, normalize_host, parse_address, parse_object,
+    Dialect, FieldError, HttpField, HttpRequest, HttpValue, Object, Query, RequestParts, StepLimits,
+    Unreadable, evidence_in, is_method, normalize_host, parse_address, parse_object,
 };
 pub use crate::spelling::{code_span, did_you_mean, excerpt, is_invisible, normalize_name};
 
@@ -66,8 +69,9 @@ pub fn silent_source(source: &'static str, why: String, failed: bool) -> SilentS
 }
 
 /// The trace of an answer that no rule took part in.
-pub fn empty_trace(roles: Vec<&str>) -> Trace<'_> {
-    Trace { group: None, roles, rules: Vec::new(), floors: Vec::new(), assurance: None }
+pub fn empty_trace<'p>(roles: Vec<&'p str>, inactive_roles: Vec<&'p str>) -> Trace<'p> {
+    let (rules, requirements, levels, floors) = Default::default();
+    Trace { group: None, roles, inactive_roles, rules, requirements, levels, floors, assurance: None }
 }
 
 /// The decision as answers, logs and metrics spell it.

@@ -51,11 +51,11 @@ mod policy;
 mod request;
 mod spelling;
 
-pub use analysis::{Analysis, Change, Context, ContextLevel, Diff, RequirementAnalysis};
+pub use analysis::{Analysis, Change, Context, ContextLevel, Diff, RequirementAnalysis, WayIn};
 pub use api::{Policy, RequestError};
 pub use decision::{
-    Advice, Answer, AssuranceTrace, AttributeTrace, Decision, FloorTrace, Origin, Reason, RuleOutcome,
-    RuleTrace, SilentSource, StrategyTrace, Trace,
+    Advice, Answer, AssuranceTrace, AttributeTrace, Decision, FloorTrace, Origin, Reason, RequirementTrace,
+    RuleOutcome, RuleTrace, SilentSource, StrategyTrace, Trace,
 };
 pub use diagnostic::{Diagnostic, LoadError};
 pub use levels::Levels;

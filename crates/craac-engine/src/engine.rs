@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::SystemTime;
 
-use craac_context::{Providers, RedisSettings, SignalError, SignalSubject, StoreError};
+use craac_context::{Providers, RedisSettings, SignalError, SignalTarget, StoreError};
 use craac_core::internal::set_long_work_runner;
 use serde_json::Value;
 
@@ -132,11 +132,11 @@ impl Engine {
     pub async fn write_signal(
         &self,
         name: &str,
-        subject: Option<&SignalSubject>,
+        target: &SignalTarget,
         value: Option<Value>,
     ) -> Result<(), SignalError> {
         let policy = self.policy_with_signal(name).ok_or(SignalError::Undeclared)?;
-        policy.authorizer.resolver().write_signal(name, subject, value).await
+        policy.authorizer.resolver().write_signal(name, target, value).await
     }
 
     /// Every metric in the registry, in Prometheus's text format.

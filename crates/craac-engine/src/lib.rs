@@ -35,4 +35,4 @@ pub use policies::{LoadedPolicy, MISTAKES_WARNING, PolicyError, PolicySlot};
 pub use question::{DecisionRequest, GatewayRequest, Question};
 pub use replay::{Flip, Replayed, UnknownCause, replay_line};
 pub use time::timestamp;
-pub use watch::{Contents, FileWatch, ReadError, ReloadHandle};
+pub use watch::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle};

@@ -1,4 +1,4 @@
-//! The policies in force. Each is swapped whole when its file changes.
+//! The policies in force. Each is swapped whole when its file, or one of its data files, changes.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -6,15 +6,15 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use arc_swap::ArcSwapOption;
-use craac_context::{ContextResolver, Providers, SourcedPolicy};
+use craac_context::{ContextResolver, DataError, Providers, SourcedPolicy};
 use craac_core::LoadError;
 use craac_core::internal::{decode, has_end_marker};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use crate::authorizer::Authorizer;
-use crate::metrics::{GroupCounters, Metrics, PolicyRole, ReloadResult};
-use crate::watch::{Contents, FileWatch, ReadError, ReloadHandle};
+use crate::metrics::{Metrics, PolicyCounters, PolicyRole, ReloadResult};
+use crate::watch::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle};
 
 /// What every command says of a policy that loads in spite of mistakes.
 pub const MISTAKES_WARNING: &str = "this policy's conditions have mistakes, so a deny rule may never apply; \
@@ -29,7 +29,7 @@ pub struct LoadedPolicy {
     /// When it was loaded.
     pub loaded_at: SystemTime,
     pub(crate) role: PolicyRole,
-    pub(crate) counters: GroupCounters,
+    pub(crate) counters: PolicyCounters,
     /// Whether its file ended with `...`. If so, the next one must too.
     has_end_marker: bool,
 }
@@ -54,6 +54,9 @@ pub enum PolicyError {
     /// Its file is not a valid policy.
     #[error("{}", list_errors(.0, .1))]
     Invalid(PathBuf, LoadError),
+    /// One of its data files is missing or damaged.
+    #[error(transparent)]
+    Data(#[from] DataError),
     /// Its file lacks the end marker that the policy in force has, so it may be only partly written.
     #[error(
         "{} is unfinished: its last line is not the end marker `...`, as that of the policy in force is; \
@@ -100,19 +103,28 @@ impl PolicySlot {
 
     /// Loads a file and follows it. A broken shadow policy is no error: its slot stays empty until it is mended.
     pub(crate) fn follow(self: &Arc<Self>, path: &Path) -> Result<ReloadHandle, PolicyError> {
-        let (watch, contents) = FileWatch::open(vec![path.into()]);
-        match self.compile(path, contents) {
+        let (watch, compiled) =
+            FileWatch::open(vec![path.into()], |contents, data| self.compile(path, contents, data));
+        match compiled {
             Ok(loaded) => drop(self.install(loaded)),
             Err(error) if self.role == PolicyRole::Live => return Err(error),
             Err(error) => self.reject(&error),
         }
         let (compiler, slot, path) = (self.clone(), self.clone(), PathBuf::from(path));
         watch
-            .follow(move |contents| compiler.compile(&path, contents), move |compiled| slot.reload(compiled))
+            .follow(
+                move |contents, data| compiler.compile(&path, contents, data),
+                move |compiled| slot.reload(compiled),
+            )
             .map_err(PolicyError::Watch)
     }
 
-    fn compile(&self, path: &Path, contents: Contents) -> Result<LoadedPolicy, PolicyError> {
+    fn compile(
+        &self,
+        path: &Path,
+        contents: Contents,
+        data: &mut DataFiles,
+    ) -> Result<LoadedPolicy, PolicyError> {
         let bytes = contents?.pop().unwrap_or_default();
         // The first part of a policy can be a valid policy that lacks a deny rule.
         let has_end_marker = decode(&bytes).ok().map(|text| has_end_marker(&text));
@@ -122,11 +134,12 @@ impl PolicySlot {
         let folder = path.parent().unwrap_or(path);
         // A panic must not end the watch, and with it every later reload.
         let compiled = catch_unwind(AssertUnwindSafe(|| {
-            SourcedPolicy::parse(&bytes)
-                .map(|policy| self.prepare(policy, folder, has_end_marker == Some(true)))
+            let mut policy =
+                SourcedPolicy::parse(&bytes).map_err(|it| PolicyError::Invalid(path.into(), it))?;
+            policy.load_data(folder, |path| data.read(path))?;
+            Ok(self.prepare(policy, folder, has_end_marker == Some(true)))
         }));
-        let compiled = compiled.map_err(|_| PolicyError::Panic(path.into()))?;
-        compiled.map_err(|error| PolicyError::Invalid(path.into(), error))
+        compiled.map_err(|_| PolicyError::Panic(path.into()))?
     }
 
     fn prepare(&self, policy: SourcedPolicy, folder: &Path, has_end_marker: bool) -> LoadedPolicy {
@@ -136,7 +149,7 @@ impl PolicySlot {
             PolicyRole::Live => resolver,
             PolicyRole::Shadow => resolver.with_separate_lookup_cache(),
         });
-        let counters = GroupCounters::new(authorizer.core());
+        let counters = self.metrics.counters(self.role, authorizer.core());
         LoadedPolicy { authorizer, loaded_at: SystemTime::now(), role: self.role, counters, has_end_marker }
     }
 

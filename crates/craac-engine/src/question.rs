@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::time::SystemTime;
 
 use craac_context::{Evidence, ForwardedRequest};
-use craac_core::internal::{Object, Query};
+use craac_core::internal::{Object, Query, StepLimits};
 use craac_core::{Action, Entity, Request};
 
 use crate::budget::StepBudget;
@@ -61,9 +61,9 @@ impl Question<'_> {
         &'a self,
         subject: &'a Entity,
         token_roles: &'a [String],
-        step_limit: Option<usize>,
+        step_limits: StepLimits,
     ) -> Query<'a> {
         let Self { action, resource, context, evidence, .. } = self;
-        Query { subject, action, resource, context, token_roles, http: evidence.http(), step_limit }
+        Query { subject, action, resource, context, token_roles, http: evidence.http(), step_limits }
     }
 }

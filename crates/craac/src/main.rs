@@ -1,5 +1,6 @@
 //! The `craac` program: arguments, files and terminal output around the other crates.
 
+mod assertions;
 mod cases;
 mod commands;
 mod diagnostics;

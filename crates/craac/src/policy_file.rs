@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
-use craac_context::{SourcedPolicy, read_limited};
+use anyhow::{Context, Result, anyhow, ensure};
+use craac_context::{MAX_DATA_BYTES, SourcedPolicy, read_limited, read_regular};
 use craac_core::LoadError;
 use craac_core::internal::MAX_POLICY_BYTES;
 use craac_engine::{Authorizer, MISTAKES_WARNING};
@@ -14,10 +14,17 @@ use crate::terminal::{BAD, counted};
 
 /// An authorizer for the policy in a file. It calls no other service.
 pub(crate) fn load_authorizer(path: &Path) -> Result<Authorizer> {
-    Ok(Authorizer::offline(load(path)?, path.parent().unwrap_or(path)))
+    let mut policy = load(path)?;
+    load_data(&mut policy, path)?;
+    Ok(Authorizer::offline(policy, path.parent().unwrap_or(path)))
 }
 
-/// The policy in a file. Its errors go to standard error, and so do the mistakes that it loads with.
+/// Reads the data files of the policy that came from `path`.
+pub(crate) fn load_data(policy: &mut SourcedPolicy, path: &Path) -> Result<()> {
+    Ok(policy.load_data(path.parent().unwrap_or(path), |file| read_regular(file, MAX_DATA_BYTES))?)
+}
+
+/// The policy in a file, without its data files. Its errors go to standard error, and so do the mistakes that it loads with.
 pub(crate) fn load(path: &Path) -> Result<SourcedPolicy> {
     let policy = parse(path)?.map_err(|error| report_errors(path, &error))?;
     let mistakes = Vec::from_iter(policy.core().mistakes().cloned());
@@ -34,8 +41,15 @@ pub(crate) fn parse(path: &Path) -> Result<Result<SourcedPolicy, LoadError>> {
 }
 
 /// A file's bytes. Of one that is too large for a policy, it reads just enough to show that.
-pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+fn read(path: &Path) -> Result<Vec<u8>> {
     read_limited(path, MAX_POLICY_BYTES).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// The bytes of a file of tests or assertions.
+pub(crate) fn read_whole(path: &Path) -> Result<Vec<u8>> {
+    let bytes = read(path)?;
+    ensure!(bytes.len() <= MAX_POLICY_BYTES, "{} is over the limit of 64 MiB", path.display());
+    Ok(bytes)
 }
 
 /// Shows a file's errors on standard error, and returns an error that sums them up.

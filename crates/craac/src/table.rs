@@ -1,5 +1,7 @@
 //! Text in aligned columns.
 
+use std::collections::HashMap;
+use std::hash::Hash;
 use std::io::{self, Write};
 
 use anstyle::Style;
@@ -76,4 +78,17 @@ fn padded(row: &[Cell], widths: &[usize]) -> Vec<String> {
         format!("{style}{text}{style:#}{}", " ".repeat(width.saturating_sub(text.width())))
     };
     row.iter().zip(widths).map(pad).collect()
+}
+
+/// Groups the values by key. The keys keep the order in which they first appear.
+pub(crate) fn group_by_key<K: Clone + Eq + Hash, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
+    let (mut indexes, mut groups) = (HashMap::new(), Vec::<(K, Vec<V>)>::new());
+    for (key, value) in pairs {
+        let index = *indexes.entry(key.clone()).or_insert(groups.len());
+        match groups.get_mut(index) {
+            Some((_, values)) => values.push(value),
+            None => groups.push((key, vec![value])),
+        }
+    }
+    groups
 }

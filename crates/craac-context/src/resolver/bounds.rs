@@ -1,10 +1,10 @@
 //! Bounds the levels that a logged request could have under this policy, for replay. The exact levels may be
 //! unknown, because the log holds only some of the evidence.
 
-use craac_core::internal::{Attribute, CombinedLevel, LevelsExt, Rank, Reading};
+use craac_core::internal::{Attribute, CombinedLevel, LevelsExt, MaskedFields, Rank, Reading};
 
 use super::ContextResolver;
-use crate::source::{LoggedEvidence, Source, SourceInput, SourceKind};
+use crate::source::{LoggedEvidence, Source, SourceInput, SourceKind, has_ambiguous_failure};
 
 /// The result of an attribute's sources when the request was logged.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,14 +20,16 @@ pub enum LoggedSourceResult {
 }
 
 /// The evidence that came with a request and is masked in the log.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct MaskedEvidence {
+#[derive(Debug, Clone, Copy, Default)]
+pub struct MaskedEvidence<'m> {
     /// The attribute's level in the context is masked.
     pub stated: bool,
     /// The client's address is masked.
     pub ip: bool,
     /// The TLS version or the client certificate flag is masked.
     pub tls: bool,
+    /// What is not known of all that conditions see.
+    pub request: Option<&'m MaskedFields>,
 }
 
 impl ContextResolver {
@@ -38,7 +40,7 @@ impl ContextResolver {
         &self,
         attribute: &Attribute,
         input: &SourceInput<'_>,
-        masked: MaskedEvidence,
+        masked: MaskedEvidence<'_>,
         logged: LoggedSourceResult,
     ) -> [Rank; 2] {
         let sources = self.policy.sections.sources.of(attribute.index);
@@ -48,10 +50,13 @@ impl ContextResolver {
             ranks.map(|rank| attribute.combine_stated(rank))
         } else {
             let max_rank = logged.max_unlogged_rank(attribute, sources);
+            let may_be_silent = has_ambiguous_failure(sources.iter().map(Source::kind));
             let bounds = |source: &Source| match source.kind().logged_evidence() {
-                Some(evidence) if masked.covers(evidence) => (reading(0), reading(source.cap)),
+                Some(evidence) if masked.covers(evidence, source) => (reading(0), reading(source.cap)),
                 Some(_) => (source.read(input, None), source.read(input, None)),
-                None if logged == LoggedSourceResult::Failed && source.kind().can_fail() => (FAILED, FAILED),
+                None if logged == LoggedSourceResult::Failed && source.kind().can_fail() => {
+                    (FAILED, if may_be_silent { reading(0) } else { FAILED })
+                }
                 None => (reading(logged.rank_from(source).unwrap_or(0)), reading(source.cap.min(max_rank))),
             };
             let (lowest, highest): (Vec<_>, Vec<_>) = sources.iter().map(bounds).unzip();
@@ -61,8 +66,8 @@ impl ContextResolver {
             (CombinedLevel::Source(_, low), _) => [low, highest.rank()],
             // The default applies only if no source gives a level, and a source may give less than the
             // default.
-            (_, CombinedLevel::Source(_, high)) => [0, high.max(lowest.rank())],
-            _ => [lowest.rank(); 2],
+            (_, CombinedLevel::Source(_, high)) => [0, high.max(attribute.default.unwrap_or(0))],
+            _ => [lowest.rank(), highest.rank()],
         }
     }
 }
@@ -97,12 +102,13 @@ impl LoggedSourceResult {
     }
 }
 
-impl MaskedEvidence {
-    fn covers(self, evidence: LoggedEvidence) -> bool {
+impl MaskedEvidence<'_> {
+    fn covers(self, evidence: LoggedEvidence, source: &Source) -> bool {
         match evidence {
             LoggedEvidence::StatedLevel => self.stated,
             LoggedEvidence::Address => self.ip,
             LoggedEvidence::Tls => self.tls,
+            LoggedEvidence::Request => self.request.is_some_and(|masked| source.reads_masked(masked)),
         }
     }
 }

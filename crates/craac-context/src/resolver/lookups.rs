@@ -1,12 +1,11 @@
 //! Makes the calls of `http` sources, but only those that a decision depends on.
 
-use craac_core::Entity;
-use craac_core::internal::{EffectiveRequirement, Reading};
+use craac_core::internal::{AttributeSet, Reading};
 use futures_util::future::join_all;
 
 use super::{ContextResolver, Readings};
 use crate::providers::Providers;
-use crate::source::{HttpSource, Reader};
+use crate::source::{HttpSource, Reader, Requester};
 
 const CANNOT_RAISE: Reading = Reading::Silent("it was not asked, as it could give no higher level");
 
@@ -19,15 +18,15 @@ struct MissingReply<'p> {
 }
 
 impl ContextResolver {
-    /// Reads the `http` sources that the requirement depends on, and waits for any calls that they need.
+    /// Reads the `http` sources of these attributes, and waits for any calls that they need.
     pub async fn look_up(
         &self,
         readings: &mut Readings<'_>,
-        subject: &Entity,
-        requirement: EffectiveRequirement<'_>,
+        requester: Requester<'_>,
+        attributes: AttributeSet,
     ) {
         let Some(providers) = &self.providers else { return };
-        let missing = self.read_cached(readings, subject, requirement, providers);
+        let missing = self.read_cached(readings, requester, attributes, providers);
         let calls = missing.into_iter().map(|MissingReply { index, source, url }| async move {
             (index, source.read_reply(&*providers.lookups.get(url, &source.options).await))
         });
@@ -42,11 +41,11 @@ impl ContextResolver {
     pub fn look_up_in_cache(
         &self,
         readings: &mut Readings<'_>,
-        subject: &Entity,
-        requirement: EffectiveRequirement<'_>,
+        requester: Requester<'_>,
+        attributes: AttributeSet,
     ) -> bool {
         let Some(providers) = &self.providers else { return true };
-        let missing = self.read_cached(readings, subject, requirement, providers);
+        let missing = self.read_cached(readings, requester, attributes, providers);
         let (lookups, is_complete) =
             (self.own_lookups.as_ref().unwrap_or(&providers.lookups), missing.is_empty());
         for MissingReply { source, url, .. } in missing {
@@ -59,20 +58,22 @@ impl ContextResolver {
     fn read_cached(
         &self,
         readings: &mut Readings<'_>,
-        subject: &Entity,
-        requirement: EffectiveRequirement<'_>,
+        requester: Requester<'_>,
+        attributes: AttributeSet,
         providers: &Providers,
     ) -> Vec<MissingReply<'_>> {
         let (sections, mut missing) = (&self.policy.sections, Vec::new());
         for (index, source) in sections.sources.all().iter().enumerate() {
             let attribute = source.attribute.index;
-            let (Reader::Http(http), true) = (&source.reader, requirement.reads(attribute)) else { continue };
+            let (Reader::Http(http), true) = (&source.reader, attributes.contains(attribute)) else {
+                continue;
+            };
             let cannot_raise = readings.of(attribute).iter().any(|other| other.rank() >= Some(source.cap));
             let cached = |url: &str| {
                 let own = || self.own_lookups.as_ref()?.cached(url, &http.options);
                 providers.lookups.cached(url, &http.options).or_else(own)
             };
-            match http.url(subject, &sections.default_subject_type) {
+            match http.url(source, &requester, &sections.default_subject_type) {
                 _ if cannot_raise => readings.set(index, CANNOT_RAISE),
                 Err(reading) => readings.set(index, reading),
                 Ok(url) => match cached(&url) {

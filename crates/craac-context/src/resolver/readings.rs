@@ -1,19 +1,20 @@
 //! The reading of each source for one request, and the levels that the readings combine to.
 
-use craac_core::internal::{self, Attribute, CombinedLevel, EffectiveRequirement, LevelsExt, Rank, Reading};
+use craac_core::internal::{self, Attribute, AttributeSet, CombinedLevel, ConditionCost, LevelsExt, Reading};
 use craac_core::{Levels, Origin};
 use smallvec::SmallVec;
 
 use crate::policy::SourcedPolicy;
 use crate::providers::Providers;
-use crate::source::{Source, SourceInput, SourceKind, Sources};
+use crate::source::{ConditionNotes, Source, SourceInput, SourceKind, Sources};
 
 /// The reading of each of a policy's sources for one request.
 #[derive(Clone)]
 pub struct Readings<'p> {
     policy: &'p SourcedPolicy,
     /// One reading for each of the policy's sources, in the same order.
-    all: SmallVec<[Reading; 4]>,
+    all: SmallVec<[Reading; 16]>,
+    conditions: ConditionNotes,
     /// The levels in the context, for the attributes that list no sources.
     stated: Levels,
     /// The levels that a simulation imposes.
@@ -46,7 +47,19 @@ impl<'p> Readings<'p> {
         assumed: Levels,
     ) -> Self {
         let all = policy.sections.sources.all().iter().map(|source| source.read(input, providers)).collect();
-        Self { policy, all, stated: input.evidence.stated, assumed }
+        Self { policy, all, conditions: input.conditions.take(), stated: input.evidence.stated, assumed }
+    }
+
+    /// What the conditions of the sources cost.
+    #[inline]
+    pub fn condition_cost(&self) -> ConditionCost {
+        self.conditions.cost
+    }
+
+    /// The attributes with a look-up that was skipped, so that their levels may not be the true ones.
+    pub fn skipped(&self) -> AttributeSet {
+        let skipped = self.sources().all().iter().zip(&self.all).filter(|(_, it)| **it == Reading::Skipped);
+        skipped.map(|(source, _)| AttributeSet::of(source.attribute.index)).collect()
     }
 
     /// The level of every attribute.
@@ -77,20 +90,17 @@ impl<'p> Readings<'p> {
             .filter(|_| winner != Provenance::Assumed)
             .map(|(_, (source, reading))| {
                 let has_failed = matches!(reading, Reading::Failed(_));
-                internal::silent_source(source.kind().as_str(), describe(*reading, attribute), has_failed)
+                internal::silent_source(source.kind().as_str(), self.describe(source, *reading), has_failed)
             });
         let has_level = !matches!(winner, Provenance::Absent | Provenance::Failed);
         internal::origin(has_level.then(|| winner.as_str()), others.collect())
     }
 
-    /// Returns the kind, the attribute and the cause of each failed source that the requirement depends on.
-    pub fn failures(
-        &self,
-        requirement: EffectiveRequirement<'_>,
-    ) -> impl Iterator<Item = (SourceKind, &'p str, &'static str)> {
+    /// Returns the kind, the attribute and the cause of each failed source of these attributes.
+    pub fn failures(&self, attributes: AttributeSet) -> impl Iterator<Item = (SourceKind, &'p str, String)> {
         self.sources().all().iter().zip(&self.all).filter_map(move |(source, reading)| match reading {
-            Reading::Failed(cause) if requirement.reads(source.attribute.index) => {
-                Some((source.kind(), source.attribute.name.as_str(), *cause))
+            Reading::Failed(_) if attributes.contains(source.attribute.index) => {
+                Some((source.kind(), source.attribute.name.as_str(), self.describe(source, *reading)))
             }
             _ => None,
         })
@@ -133,15 +143,19 @@ impl<'p> Readings<'p> {
             CombinedLevel::Absent => Provenance::Absent,
         }
     }
-}
 
-/// Why a source did not give the attribute's level.
-fn describe(reading: Reading, attribute: &Attribute) -> String {
-    let level = |rank: Rank| attribute.level(rank).unwrap_or_default();
-    match reading {
-        Reading::Level(rank) => format!("it gives only level {}", level(rank)),
-        Reading::Silent(why) | Reading::Failed(why) => why.into(),
-        Reading::Skipped => "it was not asked, as the decision does not need it".into(),
+    /// Why a source did not give its attribute's level.
+    fn describe(&self, source: &Source, reading: Reading) -> String {
+        let attribute = &source.attribute;
+        let error = self.conditions.errors.iter().find(|(index, _)| *index == source.index);
+        match (reading, error) {
+            (_, Some((_, error))) => error.clone(),
+            (Reading::Level(rank), _) => {
+                format!("it gives only {}", attribute.describe_level(attribute.level(rank)))
+            }
+            (Reading::Silent(why) | Reading::Failed(why), _) => why.into(),
+            (Reading::Skipped, _) => "it was not asked, as the decision does not need it".into(),
+        }
     }
 }
 

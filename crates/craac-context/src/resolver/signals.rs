@@ -1,12 +1,13 @@
 //! Validates a signal against the policy, and writes it to the store.
 
-use craac_core::internal::FieldError;
+use craac_core::internal::{FieldError, parse_address};
 use serde_json::Value;
 
 use super::ContextResolver;
-use crate::signal::{SignalError, SignalSubject, signal_key};
+use crate::signal::{About, SignalError, SignalKey, SignalTarget};
+use crate::source::Per;
 
-/// The largest subject id, subject type or value. With the limit on the number of signals, it bounds the
+/// The largest subject id, subject type, key or value. With the limit on the number of signals, it bounds the
 /// store's memory.
 const MAX_FIELD_BYTES: usize = 1024;
 
@@ -20,28 +21,13 @@ impl ContextResolver {
     pub async fn write_signal(
         &self,
         name: &str,
-        subject: Option<&SignalSubject>,
+        target: &SignalTarget,
         value: Option<Value>,
     ) -> Result<(), SignalError> {
-        let invalid = |field: &str, problem: &str| SignalError::Invalid(FieldError::new(field, problem));
         let sections = &self.policy.sections;
         let signals = || sections.sources.signals(name);
         let longest_lived = signals().max_by_key(|signal| signal.ttl).ok_or(SignalError::Undeclared)?;
-        let subject = match (subject, longest_lived.is_per_subject) {
-            (None, false) => None,
-            (None, true) => return Err(invalid("subject", "is missing; this signal is per subject")),
-            (Some(_), false) => return Err(invalid("subject", "must be left out; this signal is global")),
-            (Some(SignalSubject { kind, id }), true) => {
-                Some((kind.as_deref().unwrap_or(&sections.default_subject_type), id.as_str()))
-            }
-        };
-        match subject {
-            Some(("", _) | (_, "")) => return Err(invalid("subject", "is empty")),
-            Some((kind, id)) if kind.len().max(id.len()) > MAX_FIELD_BYTES => {
-                return Err(invalid("subject", "is over the limit of 1 KiB"));
-            }
-            _ => {}
-        }
+        let about = about(target, &longest_lived.per, &sections.default_subject_type)?;
         if let Some(value) = &value {
             if value.as_str().is_some_and(|text| text.len() > MAX_FIELD_BYTES) {
                 return Err(invalid("value", "is over the limit of 1 KiB"));
@@ -49,6 +35,57 @@ impl ContextResolver {
             signals().try_for_each(|signal| signal.check(value)).map_err(SignalError::Invalid)?;
         }
         let providers = self.providers.as_ref().ok_or(SignalError::NotStored("there is no store offline"))?;
-        providers.signals.write(&signal_key(name, subject), value, longest_lived.ttl).await
+        providers.signals.write(SignalKey::new(name, about).as_str(), value, longest_lived.ttl).await
     }
+}
+
+fn about<'a>(
+    target: &'a SignalTarget,
+    per: &'a Per,
+    default_type: &'a str,
+) -> Result<About<'a>, SignalError> {
+    let wanted = match per {
+        Per::Global => None,
+        Per::Subject => Some("subject"),
+        Per::Address | Per::Claim(..) => Some("key"),
+    };
+    let mut given = "";
+    for (field, text) in [("subject", &target.subject), ("key", &target.key)] {
+        match (text, wanted == Some(field)) {
+            (None, false) => {}
+            (None, true) => {
+                return Err(invalid(field, format_args!("is missing; this signal is {}", per.describe())));
+            }
+            (Some(_), false) => {
+                return Err(invalid(
+                    field,
+                    format_args!("must be left out; this signal is {}", per.describe()),
+                ));
+            }
+            (Some(text), true) => given = check_length(field, text)?,
+        }
+    }
+    Ok(match per {
+        Per::Global => About::Everyone,
+        Per::Subject => {
+            let kind = check_length("subject", target.subject_type.as_deref().unwrap_or(default_type))?;
+            About::Subject { kind, id: given }
+        }
+        Per::Address => {
+            About::Address(parse_address(given).ok_or_else(|| invalid("key", "is not an IP address"))?)
+        }
+        Per::Claim(claim, _) => About::Claim { claim, value: given },
+    })
+}
+
+fn check_length<'t>(field: &str, text: &'t str) -> Result<&'t str, SignalError> {
+    match text.len() {
+        0 => Err(invalid(field, "is empty")),
+        1..=MAX_FIELD_BYTES => Ok(text),
+        _ => Err(invalid(field, "is over the limit of 1 KiB")),
+    }
+}
+
+fn invalid(field: &str, problem: impl std::fmt::Display) -> SignalError {
+    SignalError::Invalid(FieldError::new(field, problem))
 }

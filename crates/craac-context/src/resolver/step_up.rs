@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use craac_core::internal::{EffectiveRequirement, LevelsExt};
+use craac_core::internal::{LevelsExt, Needs, Reading};
 use smallvec::SmallVec;
 
 use super::Readings;
-use crate::source::{Reader, Source, TokenSource};
+use crate::source::{LoginAgeSource, Reader, Source, TokenSource};
 use crate::token::Token;
 
 /// The requirements for a new login, as defined by RFC 9470.
@@ -14,70 +14,112 @@ use crate::token::Token;
 pub struct StepUp<'p> {
     /// The `acr` values that suffice, weakest first. The list is empty if repeating the same login suffices.
     pub acr_values: Vec<&'p str>,
-    /// How recent the login must be.
+    /// How recent the login must be. It is the longest age at which each of those logins suffices.
     pub max_age: Option<Duration>,
 }
 
+/// The age of a login, or `None` if its token does not say.
+type Age = Option<Duration>;
+
+/// The sources that a decision reads, and that a new login at the same issuer could change.
+struct Login<'a, 'p> {
+    readings: &'a Readings<'p>,
+    needs: &'a Needs<'a>,
+    token: Option<&'a Token>,
+    claims: SmallVec<[(&'p Source, &'p TokenSource); 2]>,
+    timers: SmallVec<[(&'p Source, &'p LoginAgeSource); 1]>,
+}
+
 impl<'p> Readings<'p> {
-    /// Returns the login that would meet a requirement which these readings do not. Returns `None` if there
-    /// is none, because a challenge that no login can meet would make the client log in again and again.
-    pub fn step_up(
-        &self,
-        requirement: EffectiveRequirement<'_>,
-        token: Option<&Token>,
-    ) -> Option<StepUp<'p>> {
-        let claims: SmallVec<[_; 2]> = self.renewable_claims(requirement, token).collect();
-        if claims.is_empty() {
+    /// Returns the login that would meet needs which these readings do not. Returns `None` if there is none,
+    /// because a challenge that no login can meet would make the client log in again and again.
+    pub fn step_up(&self, needs: &Needs<'_>, token: Option<&Token>) -> Option<StepUp<'p>> {
+        let login = Login::new(self, needs, token);
+        let renewable = login.claims.iter().map(|(it, _)| it).chain(login.timers.iter().map(|(it, _)| it));
+        let best =
+            renewable.fold(self.levels(), |levels, it| levels.with(it.attribute.index, it.attribute.top()));
+        if !needs.is_met(&best) {
             return None;
         }
-        let best_levels = claims.iter().fold(self.levels(), |levels, (_, source, _)| {
-            levels.with(source.attribute.index, source.attribute.top())
-        });
-        if !requirement.is_met(&best_levels) {
-            return None;
-        }
-        // Simulates a fresh login with this `acr`. Returns the sum of its ranks if it meets the requirement.
-        let try_login = |acr: Option<&str>| {
-            let mut readings = self.clone();
-            let mut strength = 0;
-            for (index, _, claim) in &claims {
-                let reading = match (acr.and_then(|acr| claim.read_after_login(acr)), token) {
-                    (Some(reading), _) => reading,
-                    (None, Some(token)) => claim.read_ignoring_max_age(token),
-                    (None, None) => continue,
-                };
-                strength += usize::from(reading.rank().unwrap_or(0));
-                readings.set(*index, reading);
-            }
-            requirement.is_met(&readings.levels()).then_some(strength)
-        };
-        let mut sufficient: Vec<(usize, &str)> = Vec::new();
-        for (acr, _) in claims.iter().flat_map(|(.., claim)| &claim.logins) {
-            if sufficient.iter().all(|(_, listed)| *listed != acr) {
-                sufficient.extend(try_login(Some(acr)).map(|strength| (strength, acr.as_str())));
+        let ages = login.ages();
+        // How many of the ages, from the youngest on, suffice with this `acr`.
+        let reach = |acr| ages.iter().take_while(|age| login.suffices(acr, **age)).count();
+        let mut sufficient: Vec<(&str, usize)> = Vec::new();
+        for (acr, _) in login.claims.iter().flat_map(|(_, claim)| &claim.logins) {
+            if sufficient.iter().all(|(listed, _)| listed != acr) {
+                sufficient.extend(Some((acr.as_str(), reach(Some(acr)))).filter(|(_, reach)| *reach > 0));
             }
         }
-        sufficient.sort_by_key(|(strength, _)| *strength);
-        let acr_values: Vec<_> = sufficient.into_iter().map(|(_, acr)| acr).collect();
-        let max_age = claims.iter().filter_map(|(.., claim)| claim.max_age).min();
-        (!acr_values.is_empty() || try_login(None).is_some()).then_some(StepUp { acr_values, max_age })
+        sufficient.sort_by_key(|(acr, _)| login.strength(acr));
+        let reach = sufficient.iter().map(|(_, reach)| *reach).min().unwrap_or_else(|| reach(None));
+        let suffices_at_any_age = reach == ages.len() && ages.contains(&Some(Duration::MAX));
+        let longest = ages.iter().take(reach).flatten().rfind(|age| **age != Duration::MAX).copied();
+        (reach > 0).then(|| StepUp {
+            acr_values: sufficient.into_iter().map(|(acr, _)| acr).collect(),
+            max_age: longest.filter(|_| !suffices_at_any_age),
+        })
+    }
+}
+
+impl<'a, 'p> Login<'a, 'p> {
+    fn new(readings: &'a Readings<'p>, needs: &'a Needs<'a>, token: Option<&'a Token>) -> Self {
+        let mut login = Self { readings, needs, token, claims: SmallVec::new(), timers: SmallVec::new() };
+        let attributes = needs.deciding_attributes();
+        for source in readings.sources().all().iter().filter(|it| attributes.contains(it.attribute.index)) {
+            match &source.reader {
+                Reader::Token(claim) if token.is_none_or(|token| claim.issuer.accepts(token)) => {
+                    login.claims.push((source, claim));
+                }
+                Reader::LoginAge(timer) if token.is_none_or(|token| timer.issuer.accepts(token)) => {
+                    login.timers.push((source, timer));
+                }
+                _ => {}
+            }
+        }
+        login
     }
 
-    /// Returns the token sources that the requirement reads and that a new login at the same issuer could
-    /// change.
-    fn renewable_claims(
-        &self,
-        requirement: EffectiveRequirement<'_>,
-        token: Option<&Token>,
-    ) -> impl Iterator<Item = (usize, &'p Source, &'p TokenSource)> {
-        self.sources().all().iter().enumerate().filter_map(move |(index, source)| match &source.reader {
-            Reader::Token(claim)
-                if requirement.reads(source.attribute.index)
-                    && token.is_none_or(|token| claim.accepts_issuer(token)) =>
-            {
-                Some((index, source, claim))
+    /// The ages after which some reading changes, youngest first, and then those that no `max_age` allows.
+    ///
+    /// A challenge never allows more than the `max_age` of a claim that the group's own requirement reads.
+    fn ages(&self) -> SmallVec<[Age; 6]> {
+        let of_group = self.needs.threshold().attributes();
+        let read_by_group =
+            self.claims.iter().filter(|(source, _)| of_group.contains(source.attribute.index));
+        let cap = read_by_group.filter_map(|(_, claim)| claim.max_age).min().unwrap_or(Duration::MAX);
+        let of_timers = self.timers.iter().flat_map(|(_, timer)| &timer.limits).map(|(limit, _)| *limit);
+        let limits = self.claims.iter().filter_map(|(_, claim)| claim.max_age).chain(of_timers);
+        let mut ages: SmallVec<[Age; 6]> = limits.filter(|it| *it < cap).chain([cap]).map(Some).collect();
+        ages.sort_unstable();
+        ages.dedup();
+        if cap == Duration::MAX && !self.timers.is_empty() {
+            ages.push(None);
+        }
+        ages
+    }
+
+    /// Whether a login with this `acr`, or with the token's own, would give a permit at this age.
+    fn suffices(&self, acr: Option<&str>, age: Age) -> bool {
+        let mut readings = self.readings.clone();
+        for (source, claim) in &self.claims {
+            if let Some(reading) = self.claim_after(claim, acr) {
+                readings.set(source.index, claim.check_age(age).map_or_else(|too_old| too_old, |()| reading));
             }
-            _ => None,
-        })
+        }
+        for (source, timer) in &self.timers {
+            readings.set(source.index, timer.read_at(age));
+        }
+        self.needs.is_met(&readings.levels())
+    }
+
+    /// The sum of the ranks that the claims would give.
+    fn strength(&self, acr: &str) -> usize {
+        let ranks = self.claims.iter().filter_map(|(_, claim)| self.claim_after(claim, Some(acr))?.rank());
+        ranks.map(usize::from).sum()
+    }
+
+    fn claim_after(&self, claim: &TokenSource, acr: Option<&str>) -> Option<Reading> {
+        acr.and_then(|acr| claim.read_after_login(acr))
+            .or_else(|| Some(claim.read_ignoring_max_age(self.token?)))
     }
 }

@@ -1,9 +1,9 @@
 //! Signals are values that other systems push. Decisions always read them from this process's memory.
 
+mod key;
 mod redis;
 mod table;
 
-use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use parking_lot::RwLock;
 use serde_json::Value;
 
 pub use self::redis::{RedisSettings, StoreError};
+pub(crate) use key::{About, SignalKey};
 pub(crate) use table::Entry;
 
 use self::redis::RedisStore;
@@ -24,13 +25,15 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
 /// under the promised limit of 5 s.
 const MAX_STALENESS: Duration = Duration::from_millis(4_500);
 
-/// The subject that a signal is about.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct SignalSubject {
+/// What the writer of a signal says that it is about. A global signal needs none of it.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct SignalTarget {
+    /// The subject's id, for a signal per subject.
+    pub subject: Option<String>,
     /// The subject's type. `None` means the policy's default type.
-    pub kind: Option<String>,
-    /// The subject's id.
-    pub id: String,
+    pub subject_type: Option<String>,
+    /// The session, the address or the claim's value, for a signal per one of those.
+    pub key: Option<String>,
 }
 
 /// Why a signal was not written.
@@ -38,7 +41,7 @@ pub struct SignalSubject {
 pub enum SignalError {
     /// No source has that name.
     Undeclared,
-    /// The value or the subject is not valid for this signal.
+    /// The value, the subject or the key is not valid for this signal.
     Invalid(FieldError),
     /// The store did not accept or confirm the write.
     NotStored(&'static str),
@@ -56,13 +59,6 @@ pub(crate) struct Signals {
     table: Arc<RwLock<Table>>,
     /// The shared store, if one is configured. The table is then a local copy of it.
     shared: Option<Arc<RedisStore>>,
-}
-
-/// Returns a signal's key, both in the table and in Redis. Keys cannot collide, because a name has no colon
-/// and the subject's type is prefixed with its length.
-pub(crate) fn signal_key<'n>(name: &'n str, subject: Option<(&str, &str)>) -> Cow<'n, str> {
-    let Some((kind, id)) = subject else { return name.into() };
-    [name, itoa::Buffer::new().format(kind.len()), kind, id].join(":").into()
 }
 
 impl Signals {

@@ -2,10 +2,16 @@
 
 use std::sync::Arc;
 
-use craac_core::internal::{Attribute, DESCRIPTION, Field, Node, Rank, Reading, Report, Shape};
+use craac_core::internal::{
+    Attribute, CompiledPolicy, DESCRIPTION, Field, MaskedFields, Node, Rank, Reading, Report, Shape,
+};
 use strum::{EnumDiscriminants, EnumString, IntoStaticStr, VariantArray};
 
-use super::{Source, SourceInput, Sources, http, network, request, signal, tls, token};
+use super::{
+    Source, SourceInput, Sources, condition, geo, header, http, login_age, network, request, signal, tls,
+    token,
+};
+use crate::data::{DataError, DataFiles};
 use crate::providers::Providers;
 use crate::token::Issuer;
 
@@ -28,6 +34,14 @@ pub(crate) enum Reader {
     Signal(signal::SignalSource),
     /// craac fetches a value from another service.
     Http(http::HttpSource),
+    /// The time since the verified token's login gives the level.
+    LoginAge(login_age::LoginAgeSource),
+    /// A header that the gateway sets gives the level.
+    Header(header::HeaderSource),
+    /// The record of the client's address in a MaxMind DB file gives the level.
+    Geo(geo::GeoSource),
+    /// A condition gives a level if it is true.
+    Condition(condition::ConditionSource),
 }
 
 impl SourceKind {
@@ -39,6 +53,10 @@ impl SourceKind {
             Self::Tls => &tls::DEFINITION,
             Self::Signal => &signal::DEFINITION,
             Self::Http => &http::DEFINITION,
+            Self::LoginAge => &login_age::DEFINITION,
+            Self::Header => &header::DEFINITION,
+            Self::Geo => &geo::DEFINITION,
+            Self::Condition => &condition::DEFINITION,
         }
     }
 }
@@ -53,6 +71,19 @@ impl Reader {
             Self::Tls(source) => source,
             Self::Signal(source) => source,
             Self::Http(source) => source,
+            Self::LoginAge(source) => source,
+            Self::Header(source) => source,
+            Self::Geo(source) => source,
+            Self::Condition(source) => source,
+        }
+    }
+
+    /// Reads the source's data files, if it has any.
+    pub(super) fn load(&mut self, data: &mut DataFiles<'_>) -> Result<(), DataError> {
+        match self {
+            Self::Network(source) => source.load(data),
+            Self::Geo(source) => source.load(data),
+            _ => Ok(()),
         }
     }
 }
@@ -79,12 +110,18 @@ pub(super) trait ReadLevel {
 
     /// Reads one request. It must not block or call out. `providers` is `None` offline and in a simulation.
     fn read(&self, source: &Source, input: &SourceInput<'_>, providers: Option<&Providers>) -> Reading;
+
+    /// Whether it may read something that a replay does not know. Only [`LoggedEvidence::Request`] needs this.
+    fn reads_masked(&self, _: &MaskedFields) -> bool {
+        false
+    }
 }
 
 /// What an entry of `sources` is compiled against.
 pub(super) struct CompileInput<'c> {
     /// The attribute whose level the source gives.
     pub(super) attribute: &'c Arc<Attribute>,
+    pub(super) policy: &'c CompiledPolicy,
     pub(super) issuers: &'c [Issuer],
     /// The sources that come before this one in the policy.
     pub(super) earlier: &'c Sources,
@@ -96,6 +133,8 @@ pub(crate) enum LoggedEvidence {
     StatedLevel,
     Address,
     Tls,
+    /// What conditions see, such as a header or a property.
+    Request,
 }
 
 impl SourceKind {

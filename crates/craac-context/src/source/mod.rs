@@ -1,50 +1,50 @@
 //! The sources of a policy, each of which turns some evidence into a level.
 
+mod condition;
+mod geo;
+mod header;
 mod http;
+mod input;
+mod issuer;
 mod kind;
+mod login_age;
 mod mapping;
 mod network;
 mod request;
 mod signal;
+mod template;
 mod tls;
 mod token;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use craac_core::Entity;
-use craac_core::internal::{AttainableLevels, Attribute, CompiledPolicy, Node, Rank, Reading, Report};
+use craac_core::internal::{
+    AttainableLevels, Attribute, CompiledPolicy, MaskedFields, Node, Rank, Reading, Report,
+};
 
+pub use input::{Requester, SourceInput};
 pub use kind::SourceKind;
 
 pub(crate) use http::HttpSource;
+pub(crate) use input::ConditionNotes;
 pub(crate) use kind::{LoggedEvidence, Reader};
-pub(crate) use signal::SignalSource;
+pub(crate) use login_age::LoginAgeSource;
+pub(crate) use signal::{Per, SignalSource};
 pub(crate) use token::TokenSource;
 
-use crate::evidence::Evidence;
+use crate::data::{DataError, DataFiles};
 use crate::fingerprint;
 use crate::providers::Providers;
-use crate::token::{Issuer, Token};
+use crate::token::Issuer;
 use kind::CompileInput;
 
 /// The reading of a source that needs the server's providers when there are none.
 const OFFLINE: Reading = Reading::Silent("it is not read offline");
-
-/// What a source can know about one request.
-#[derive(Clone, Copy)]
-pub struct SourceInput<'r> {
-    /// The request's subject.
-    pub subject: &'r Entity,
-    /// The request's evidence.
-    pub evidence: &'r Evidence,
-    /// The token in the evidence, if it is valid and names this subject.
-    pub token: Option<&'r Token>,
-    /// The time of the decision.
-    pub now: SystemTime,
-}
+const NO_ADDRESS: Reading = Reading::Silent("there is no address");
+const NO_LOGIN_AGE: Reading = Reading::Silent("the token has no usable auth_time");
+const NOT_LOADED: Reading = Reading::Failed("its data files have not been read");
 
 /// Every source of a policy. An attribute that lists no sources has none here.
 pub(crate) struct Sources {
@@ -54,10 +54,14 @@ pub(crate) struct Sources {
 }
 
 pub(crate) struct Source {
+    /// Its index among all the policy's sources.
+    pub(crate) index: usize,
     pub(crate) attribute: Arc<Attribute>,
     pub(crate) reader: Reader,
     /// The highest rank that the source can give.
     pub(crate) cap: Rank,
+    /// Whether it can give a level below the attribute's default.
+    can_undercut_default: bool,
 }
 
 impl Sources {
@@ -75,8 +79,11 @@ impl Sources {
             };
             let first = sources.all.len();
             for node in list.items() {
-                let input = CompileInput { attribute: &attribute, issuers, earlier: &sources };
+                let input = CompileInput { attribute: &attribute, policy, issuers, earlier: &sources };
                 let source = Source::compile(node, &input, report);
+                if let Some(Reader::Header(header)) = source.as_ref().map(|source| &source.reader) {
+                    policy.add_http_field(header.field.clone());
+                }
                 sources.all.extend(source);
             }
             if let Some(range) = sources.by_attribute.get_mut(attribute.index) {
@@ -85,6 +92,10 @@ impl Sources {
             policy.set_attainable(attribute.index, sources.attainable(&attribute));
         }
         sources
+    }
+
+    pub(crate) fn load(&mut self, data: &mut DataFiles<'_>) -> Result<(), DataError> {
+        self.all.iter_mut().try_for_each(|source| source.reader.load(data))
     }
 
     fn attainable(&self, attribute: &Attribute) -> AttainableLevels {
@@ -123,8 +134,7 @@ impl Sources {
 
     /// Whether there is a look-up or a per-subject signal. Those depend on the policy's default subject type.
     pub(crate) fn has_per_subject_source(&self) -> bool {
-        let is_per_subject =
-            |source: &Source| matches!(&source.reader, Reader::Signal(signal) if signal.is_per_subject);
+        let is_per_subject = |source: &Source| matches!(&source.reader, Reader::Signal(signal) if matches!(signal.per, Per::Subject));
         self.has_lookups() || self.all.iter().any(is_per_subject)
     }
 }
@@ -134,9 +144,19 @@ impl Source {
         let attribute = input.attribute;
         let max_level = node.get("max_level").and_then(|level| attribute.read_node(level, report));
         let reader = (SourceKind::of(node)?.definition().compile)(node, input, report)?;
-        let source = Self { attribute: attribute.clone(), reader, cap: max_level.unwrap_or(attribute.top()) };
-        let cap = source.ranks().max().unwrap_or(0);
-        Some(Self { cap, ..source })
+        if !is_in_first_release(node) {
+            report.refuse_mistakes();
+        }
+        let ranks = reader.as_dyn().ranks(attribute);
+        let cap = ranks.iter().copied().max().unwrap_or(0).min(max_level.unwrap_or(Rank::MAX));
+        let can_undercut_default = ranks.iter().any(|rank| Some(cap.min(*rank)) < attribute.default);
+        Some(Self {
+            index: input.earlier.all.len(),
+            attribute: attribute.clone(),
+            reader,
+            cap,
+            can_undercut_default,
+        })
     }
 
     pub(crate) fn kind(&self) -> SourceKind {
@@ -153,12 +173,41 @@ impl Source {
         self.capped(self.reader.as_dyn().read(self, input, providers))
     }
 
+    pub(crate) fn reads_masked(&self, masked: &MaskedFields) -> bool {
+        self.reader.as_dyn().reads_masked(masked)
+    }
+
+    /// The reading of a signal or a look-up that cannot tell what to ask about. The answer might have been low,
+    /// so the source fails if a higher default would otherwise apply.
+    fn without_key(&self, why: &'static str) -> Reading {
+        if self.can_undercut_default { Reading::Failed(why) } else { Reading::Silent(why) }
+    }
+
     pub(crate) fn capped(&self, reading: Reading) -> Reading {
         match reading {
             Reading::Level(rank) => Reading::Level(rank.min(self.cap)),
             other => other,
         }
     }
+}
+
+/// Whether the first release could load this entry. Only then may the policy's conditions have mistakes.
+fn is_in_first_release(entry: &Node) -> bool {
+    use SourceKind::{Http, Network, Request, Signal, Tls, Token};
+    let has_new_placeholder = |url: &str| url.contains("{ip}") || url.contains("{claim.");
+    matches!(SourceKind::of(entry), Some(Request | Token | Network | Tls | Signal | Http))
+        && entry.get("otherwise").or(entry.get("files")).is_none()
+        && entry.get("per").is_none_or(|per| matches!(per.keyword().as_deref(), Some("subject" | "global")))
+        && !entry.text_of("url").is_some_and(has_new_placeholder)
+}
+
+/// Whether a failure that the log records for these sources may have been that of a source which replay reads
+/// again, as well as that of one which it does not.
+pub(crate) fn has_ambiguous_failure(kinds: impl Iterator<Item = SourceKind> + Clone) -> bool {
+    let fallible = kinds.filter(|kind| kind.can_fail());
+    [true, false]
+        .iter()
+        .all(|is_logged| fallible.clone().any(|it| it.logged_evidence().is_some() == *is_logged))
 }
 
 /// A digest of the attribute's sources whose evidence is not logged, as they are written.
@@ -169,5 +218,8 @@ pub(crate) fn digest(root: &Node, attribute: &str) -> String {
     let is_unlogged =
         |entry: &&Node| SourceKind::of(entry).is_some_and(|kind| kind.logged_evidence().is_none());
     let to_json = |entry| fingerprint::canonical_json(entry, &["description", "max_level", "ask"]);
-    fingerprint::short_digest(entries.iter().filter(is_unlogged).map(to_json).collect::<BTreeSet<_>>())
+    let mark = has_ambiguous_failure(entries.iter().filter_map(SourceKind::of)).then(|| "mixed".to_owned());
+    fingerprint::short_digest(
+        entries.iter().filter(is_unlogged).map(to_json).chain(mark).collect::<BTreeSet<_>>(),
+    )
 }

@@ -2,23 +2,34 @@
 
 use std::time::Duration;
 
-use craac_core::internal::Shape::{Keyword, Text};
+use craac_core::internal::Shape::{Keyword, Record, ScalarOr, Text};
 use craac_core::internal::{Attribute, Field, FieldError, Node, Rank, Reading, Report, excerpt};
 use serde_json::Value;
 
+use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
-use super::mapping::{MAP, Mapping};
-use super::{OFFLINE, Source, SourceInput};
+use super::mapping::{MAP, Mapping, OTHERWISE};
+use super::{OFFLINE, Requester, Source, SourceInput};
 use crate::duration;
+use crate::json_field::JsonField;
 use crate::providers::Providers;
-use crate::signal::{Entry, Stale, signal_key};
+use crate::signal::{About, Entry, SignalKey, Stale};
 
 pub(super) const DEFINITION: Definition = Definition {
     fields: &[
         Field::required("name", Text, "The name under `/v1/signals/`."),
         Field::required("ttl", Text, "How long a value counts, such as `60s`."),
-        Field::optional("per", Keyword(&["subject", "global"]), "`subject` for a value a subject."),
+        Field::optional(
+            "per",
+            ScalarOr(
+                &Keyword(&["subject", "global", "session", "address"]),
+                &Record(&[Field::required("claim", Text, "The claim that names a device, or the like.")]),
+            ),
+            "What each value is about: `subject`, `session`, `address` or `{ claim: NAME }`.",
+        ),
         MAP,
+        OTHERWISE,
+        ISSUER,
     ],
     compile,
     can_fail: true,
@@ -27,26 +38,61 @@ pub(super) const DEFINITION: Definition = Definition {
 
 pub(crate) struct SignalSource {
     pub(crate) name: String,
-    pub(crate) is_per_subject: bool,
+    pub(crate) per: Per,
+    issuer: IssuerFilter,
     pub(crate) ttl: Duration,
     mapping: Mapping,
+}
+
+/// What each value of a signal is about.
+pub(crate) enum Per {
+    Global,
+    Subject,
+    Address,
+    /// The tokens in which this claim has one value. The text is the claim as the policy writes it.
+    Claim(String, JsonField),
+}
+
+impl Per {
+    fn compile(node: &Node, report: &mut Report<'_>) -> Option<Self> {
+        let Some(per) = node.get("per") else { return Some(Self::Global) };
+        Some(match per.keyword().as_deref() {
+            Some("global") => Self::Global,
+            Some("subject") => Self::Subject,
+            Some("address") => Self::Address,
+            Some("session") => Self::Claim("sid".into(), JsonField::named("sid")),
+            _ => Self::Claim(per.text_of("claim")?.into(), JsonField::compile(per, "claim", report)?),
+        })
+    }
+
+    /// Such as `per subject`, for messages. Two values are the same exactly if this is.
+    pub(crate) fn describe(&self) -> String {
+        match self {
+            Self::Global => "global".into(),
+            Self::Subject => "per subject".into(),
+            Self::Address => "per address".into(),
+            Self::Claim(claim, _) if claim == "sid" => "per session".into(),
+            Self::Claim(claim, _) => format!("per value of the claim `{claim}`"),
+        }
+    }
 }
 
 fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Option<Reader> {
     let CompileInput { attribute, earlier, .. } = *input;
     let (mapping, ttl) = (Mapping::compile(node, attribute, report), duration::read(node, "ttl", report));
-    let is_per_subject = node.get("per").and_then(Node::keyword).is_some_and(|per| per == "subject");
+    let per = Per::compile(node, report)?;
+    let issuer = IssuerFilter::compile_if(matches!(per, Per::Claim(..)), node, input.issuers, report);
     let (name, span) = node.get("name").and_then(|name| Some((name.text()?, name.span)))?;
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
     if name.starts_with('.') || !name.chars().all(is_plain) {
         let message = format!("`{}` cannot name a signal", excerpt(name));
         report.error(span, message, "it goes in a URL: use letters, digits, `-`, `_` and inner dots");
     }
-    if earlier.signals(name).any(|other| other.is_per_subject != is_per_subject) {
-        let message = format!("the signal `{}` is both global and per subject", excerpt(name));
+    if let Some(other) = earlier.signals(name).map(|it| it.per.describe()).find(|it| *it != per.describe()) {
+        let message = format!("the signal `{}` is both {other} and {}", excerpt(name), per.describe());
         report.error(span, message, "give its sources the same `per`, or use two names");
     }
-    Some(Reader::Signal(SignalSource { name: name.into(), is_per_subject, ttl: ttl?, mapping }))
+    Some(Reader::Signal(SignalSource { name: name.into(), per, issuer, ttl: ttl?, mapping }))
 }
 
 impl ReadLevel for SignalSource {
@@ -56,9 +102,12 @@ impl ReadLevel for SignalSource {
 
     fn read(&self, source: &Source, input: &SourceInput<'_>, providers: Option<&Providers>) -> Reading {
         let Some(Providers { signals, .. }) = providers else { return OFFLINE };
-        let subject = self.is_per_subject.then_some((input.subject.kind.as_str(), input.subject.id.as_str()));
+        let key = match self.key(input.requester()) {
+            Ok(key) => key,
+            Err(why) => return source.without_key(why),
+        };
         let reading = |entry: &Entry| self.lowest_reading(entry.candidates(), source);
-        match signals.read(&signal_key(&self.name, subject), self.ttl, reading) {
+        match signals.read(key.as_str(), self.ttl, reading) {
             Ok(reading) => reading.unwrap_or(Reading::Silent("no value has been sent within its ttl")),
             Err(Stale::StoreIsReplica) => Reading::Failed("the signal store is a replica, not the primary"),
             Err(Stale::StoreUnreachable) => Reading::Failed("the signal store is out of reach"),
@@ -67,6 +116,20 @@ impl ReadLevel for SignalSource {
 }
 
 impl SignalSource {
+    /// The key of the value for this requester. The error says why there is none.
+    fn key(&self, requester: Requester<'_>) -> Result<SignalKey, &'static str> {
+        let (key, subject) = (|about| SignalKey::new(&self.name, about), requester.subject);
+        Ok(match &self.per {
+            Per::Global => key(About::Everyone),
+            Per::Subject => key(About::Subject { kind: &subject.kind, id: &subject.id }),
+            Per::Address => key(About::Address(requester.ip.ok_or("there is no address")?)),
+            Per::Claim(claim, field) => SignalKey::new(
+                &self.name,
+                About::Claim { claim, value: &requester.claim(field, &self.issuer)? },
+            ),
+        })
+    }
+
     /// Returns a reading that is no higher than any one of the candidates would give.
     fn lowest_reading(&self, candidates: &[Value], source: &Source) -> Reading {
         let ranks =

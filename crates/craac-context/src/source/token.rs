@@ -6,19 +6,21 @@ use craac_core::internal::Shape::{Named, Text};
 use craac_core::internal::{Attribute, Field, Node, Rank, Reading, Report, excerpt};
 use serde_json::Value;
 
+use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
-use super::mapping::{MAP, Mapping};
-use super::{Source, SourceInput};
+use super::mapping::{MAP, Mapping, OTHERWISE};
+use super::{NO_LOGIN_AGE, Source, SourceInput};
 use crate::duration;
 use crate::json_field::JsonField;
 use crate::providers::Providers;
-use crate::token::{Issuer, Token};
+use crate::token::Token;
 
 pub(super) const DEFINITION: Definition = Definition {
     fields: &[
         Field::required("claim", Text, "A claim's name, or a JSON Pointer."),
         MAP,
-        Field::optional("issuer", Text, "The one issuer whose tokens count."),
+        OTHERWISE,
+        ISSUER,
         Field::optional("max_age", Text, "How recent `auth_time` must be, such as `12h`."),
         Field::optional("ask", Named(&Text), "For each level, the `acr_values` value that brings it."),
     ],
@@ -30,8 +32,7 @@ pub(super) const DEFINITION: Definition = Definition {
 pub(crate) struct TokenSource {
     claim: JsonField,
     mapping: Mapping,
-    /// The one issuer whose tokens count.
-    issuer: Option<String>,
+    pub(crate) issuer: IssuerFilter,
     pub(crate) max_age: Option<Duration>,
     /// Each `acr_values` value that a step-up challenge can ask for, and the rank that such a login gives.
     pub(crate) logins: Vec<(String, Rank)>,
@@ -39,16 +40,7 @@ pub(crate) struct TokenSource {
 
 fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Option<Reader> {
     let CompileInput { attribute, issuers, .. } = *input;
-    let named = node.get("issuer").and_then(|name| Some((name.text()?, name.span)));
-    match named {
-        Some((name, span)) if issuers.iter().all(|issuer| issuer.name() != name) => {
-            report.unknown_name(span, "issuer", name, issuers.iter().map(Issuer::name));
-        }
-        None if issuers.is_empty() => {
-            report.error(node.span, "no token can be verified for this source", "add an entry to `issuers`");
-        }
-        _ => {}
-    }
+    let issuer = IssuerFilter::compile(node, issuers, report);
     let (mapping, max_age) =
         (Mapping::compile(node, attribute, report), duration::read(node, "max_age", report));
     let claim = JsonField::compile(node, "claim", report)?;
@@ -57,7 +49,6 @@ fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Op
         None if is_acr(&claim) => mapped_logins(&mapping),
         None => Vec::new(),
     };
-    let issuer = named.map(|(name, _)| name.into());
     Some(Reader::Token(TokenSource { claim, mapping, issuer, max_age, logins }))
 }
 
@@ -67,28 +58,29 @@ impl ReadLevel for TokenSource {
     }
 
     fn read(&self, _: &Source, input: &SourceInput<'_>, _: Option<&Providers>) -> Reading {
-        let Some(token) = input.token else { return Reading::Silent("there is no token") };
-        if !self.accepts_issuer(token) {
-            return Reading::Silent("the token is from another issuer");
-        }
-        match self.max_age.map(|max_age| token.login_is_within(max_age, input.now)) {
-            Some(None) => Reading::Silent("the token has no usable auth_time"),
-            Some(Some(false)) => Reading::Silent("the login is older than max_age"),
-            _ => self.read_ignoring_max_age(token),
-        }
+        let token = self.issuer.accept(input.token).map_err(Reading::Silent);
+        let recent = token.and_then(|token| self.check_age(token.login_age(input.now)).map(|()| token));
+        recent.map_or_else(|silent| silent, |token| self.read_ignoring_max_age(token))
     }
 }
 
 impl TokenSource {
+    /// Fails, with the source's reading, unless a login of this age counts.
+    pub(crate) fn check_age(&self, age: Option<Duration>) -> Result<(), Reading> {
+        match (self.max_age, age) {
+            (Some(_), None) => Err(NO_LOGIN_AGE),
+            (Some(max_age), Some(age)) if age > max_age => {
+                Err(Reading::Silent("the login is older than max_age"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn read_ignoring_max_age(&self, token: &Token) -> Reading {
         match self.claim.find(token.claims()) {
             Some(value) => Reading::level_or(self.rank(value), "the claim's value is not mapped"),
             None => Reading::Silent("the token lacks the claim"),
         }
-    }
-
-    pub(crate) fn accepts_issuer(&self, token: &Token) -> bool {
-        self.issuer.as_ref().is_none_or(|issuer| issuer == token.issuer())
     }
 
     /// Predicts the reading after a login with this `acr_values` value. Returns `None` if it is unknown.
@@ -101,9 +93,8 @@ impl TokenSource {
 
     fn rank(&self, value: &Value) -> Option<Rank> {
         let scopes = value.as_str().filter(|_| self.claim.holds_scopes()).unwrap_or_default();
-        let scope_ranks =
-            scopes.split_ascii_whitespace().filter_map(|scope| self.mapping.rank(&scope.into()));
-        scope_ranks.chain(self.mapping.rank(value)).max()
+        let scope_ranks = scopes.split_ascii_whitespace().filter_map(|scope| self.mapping.mapped_text(scope));
+        scope_ranks.chain(self.mapping.mapped(value)).max().or_else(|| self.mapping.rank(value))
     }
 }
 

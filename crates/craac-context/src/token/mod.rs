@@ -109,10 +109,11 @@ impl Token {
         &self.issuer
     }
 
-    /// Whether the login is at most `max_age` old. Returns `None` if `auth_time` is missing or in the future.
-    pub(crate) fn login_is_within(&self, max_age: Duration, now: SystemTime) -> Option<bool> {
+    /// How long ago the subject logged in. Returns `None` if `auth_time` is missing or in the future.
+    pub(crate) fn login_age(&self, now: SystemTime) -> Option<Duration> {
         let age = unix_seconds(now) - self.auth_time?;
-        (age >= -MAX_CLOCK_SKEW_SECONDS).then_some(age <= max_age.as_secs_f64())
+        (age >= -MAX_CLOCK_SKEW_SECONDS)
+            .then(|| Duration::try_from_secs_f64(age.max(0.0)).unwrap_or(Duration::MAX))
     }
 
     fn check_time(&self, now: SystemTime) -> Result<(), InvalidToken> {

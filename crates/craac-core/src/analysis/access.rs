@@ -1,14 +1,15 @@
-//! Which contexts meet each requirement.
+//! Which contexts meet what each group requires by itself, beside the ways in under the whole policy.
 
 use foldhash::HashMap;
 use serde::Serialize;
 
-use super::Context;
-use super::grantees::Grantees;
-use super::identity::RequirementInterner;
-use super::search::{Budget, Difference, Predicate, Stop};
-use super::space::{Point, Side, Space};
-use crate::policy::{CompiledPolicy, EffectiveRequirement, Group, Strategy};
+use super::clauses::ClauseIndex;
+use super::identity::NeedsInterner;
+use super::search::{Budget, Difference, Predicate};
+use super::space::{Side, Space};
+use super::{Context, WayIn, examples, grantees, warnings, ways_in};
+use crate::diagnostic::Diagnostic;
+use crate::policy::{CompiledPolicy, EffectiveThreshold, Group, Strategy};
 
 /// The budget for all the counts. All the lists have another of the same size. Each takes some seconds to
 /// spend.
@@ -27,9 +28,16 @@ const MAX_TOTAL_LISTED_CONTEXTS: usize = 20_000;
 pub struct Analysis {
     /// Each group's own requirement and then those of its actions, in the order written.
     pub requirements: Vec<RequirementAnalysis>,
+    /// For each group and role, the weakest ways in. A role that has no entry cannot get in by itself.
+    pub ways_in: Vec<WayIn>,
+    /// Whether `ways_in` stopped early, so that more roles may get in.
+    pub ways_in_truncated: bool,
+    /// The policy's warnings about clauses that cover nobody or are never met, and groups with no way in.
+    pub warnings: Vec<Diagnostic>,
 }
 
-/// The contexts that meet the requirement of a group, or of one action on it. The counts ignore rules.
+/// The contexts that meet the requirement of a group, or of one action on it. The counts ignore rules,
+/// roles and the entries of `requirements`.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 #[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
@@ -78,33 +86,35 @@ impl CompiledPolicy {
         let analyzer = Analyzer {
             policy: self,
             space: Space::of(self),
-            grantees: Grantees::new(self),
+            clauses: ClauseIndex::new(self),
             max_listed: (MAX_TOTAL_LISTED_CONTEXTS / total.max(1)).clamp(1, MAX_LISTED_CONTEXTS),
             count_budget: Budget::new(MAX_TOTAL_COST),
             list_budget: Budget::new(MAX_TOTAL_COST),
         };
-        let mut interner = RequirementInterner::default();
+        let mut interner = NeedsInterner::default();
         let mut cache: HashMap<usize, PermittedContexts> = HashMap::default();
         let mut requirements = Vec::with_capacity(total);
         for group in self.groups.iter() {
             let of_actions = group.actions.iter().map(|(action, own)| (Some(action), own));
-            for (action, declared) in [(None, &group.requirement)].into_iter().chain(of_actions) {
-                let requirement =
-                    EffectiveRequirement { declared, strategy: assumed.or(declared.strategy.as_deref()) };
+            for (action, declared) in [(None, &group.threshold)].into_iter().chain(of_actions) {
+                let requirement = declared.under(assumed);
                 let permitted = cache
-                    .entry(interner.intern(requirement))
+                    .entry(interner.threshold(requirement))
                     .or_insert_with(|| analyzer.permitted_contexts(requirement));
                 requirements.push(analyzer.describe(group, action, requirement, permitted.clone()));
             }
         }
-        Analysis { requirements }
+        let (ways_in, ways_in_truncated) = ways_in::find(self, assumed);
+        let warnings =
+            self.warnings.iter().filter(|it| warnings::REACH_CODES.contains(&it.code)).cloned().collect();
+        Analysis { requirements, ways_in, ways_in_truncated, warnings }
     }
 }
 
 struct Analyzer<'p> {
     policy: &'p CompiledPolicy,
     space: Space<'p>,
-    grantees: Grantees<'p>,
+    clauses: ClauseIndex<'p>,
     max_listed: usize,
     count_budget: Budget,
     list_budget: Budget,
@@ -126,11 +136,15 @@ impl Analyzer<'_> {
         &self,
         group: &Group,
         action: Option<&String>,
-        requirement: EffectiveRequirement<'_>,
+        requirement: EffectiveThreshold<'_>,
         permitted: PermittedContexts,
     ) -> RequirementAnalysis {
-        let read = self.policy.attributes.iter().filter(|attribute| requirement.reads(attribute.index));
-        let (roles, roles_truncated) = self.grantees.of(group, action.map(String::as_str));
+        let read = self
+            .policy
+            .attributes
+            .iter()
+            .filter(|attribute| requirement.attributes().contains(attribute.index));
+        let (roles, roles_truncated) = grantees::of(&self.clauses, group, action.map(String::as_str));
         RequirementAnalysis {
             group: group.name.clone(),
             action: action.cloned(),
@@ -150,13 +164,16 @@ impl Analyzer<'_> {
         }
     }
 
-    fn permitted_contexts(&self, requirement: EffectiveRequirement<'_>) -> PermittedContexts {
-        let difference = Difference { required: Predicate(requirement, Side::New), excluded: None };
+    fn permitted_contexts(&self, requirement: EffectiveThreshold<'_>) -> PermittedContexts {
+        let difference = Difference { required: Predicate(&requirement, Side::New), excluded: None };
         let top = self.space.top().new;
         let dispensable = self.policy.attributes.iter().filter(|attribute| {
             requirement.is_met(&top.with(attribute.index, attribute.default.unwrap_or_default()))
         });
-        let (weakest, is_truncated) = self.weakest(difference);
+        let max_cost = if self.space.size().is_some() { MAX_TOTAL_COST } else { MAX_SAMPLE_COST };
+        let (weakest, is_truncated) = (self.list_budget).with_limit(max_cost, |budget| {
+            examples::weakest(&self.space, &requirement, self.max_listed, budget)
+        });
         PermittedContexts {
             count: self
                 .space
@@ -164,38 +181,9 @@ impl Analyzer<'_> {
                 .and_then(|_| difference.count(&self.space, &self.count_budget, &mut |_| Ok(())).ok()),
             is_empty: !requirement.is_met(&top),
             is_whole_space: requirement.is_met(&self.space.bottom().new),
-            weakest,
+            weakest: weakest.iter().map(|point| self.space.context(point)).collect(),
             is_truncated,
             dispensable: dispensable.map(|attribute| attribute.name.clone()).collect(),
         }
-    }
-
-    /// Returns the minimal contexts, and whether the list is truncated. A minimal context is always the low
-    /// corner of its region, so only those corners are checked.
-    fn weakest(&self, difference: Difference<'_>) -> (Vec<Context>, bool) {
-        let mut weakest = Vec::new();
-        let max_cost = if self.space.size().is_some() { MAX_TOTAL_COST } else { MAX_SAMPLE_COST };
-        let result = self.list_budget.with_limit(max_cost, |budget| {
-            difference.search(&self.space, budget, &mut |region| {
-                if self.is_minimal(difference, &region.low, budget)? {
-                    if weakest.len() == self.max_listed {
-                        return Err(Stop::EnoughFound);
-                    }
-                    weakest.push(self.space.context(&region.low));
-                }
-                Ok(())
-            })
-        });
-        weakest.sort_by_cached_key(|context| context.levels().map(|it| it.level).collect::<Vec<_>>());
-        (weakest, result.is_err())
-    }
-
-    fn is_minimal(&self, difference: Difference<'_>, point: &Point, budget: &Budget) -> Result<bool, Stop> {
-        for lower in self.space.axes.iter().rev().filter_map(|axis| axis.lowered(point)) {
-            if difference.contains(&lower, budget)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Serialize, Serializer};
 
 use crate::levels::Rank;
-use crate::policy::{Attribute, Requirement};
+use crate::policy::{Attribute, Threshold};
 use crate::spelling::excerpt;
 
 /// A level for each of a set of attributes. As JSON it is a request's `context`: `{"etoken": 2, "channel":
@@ -31,8 +31,8 @@ impl Context {
         Self(ranks.collect())
     }
 
-    pub(super) fn floors(requirement: &Requirement) -> Self {
-        Self::new(requirement.floors.iter().map(|floor| (floor.attribute.clone(), floor.rank)))
+    pub(super) fn floors(threshold: &Threshold) -> Self {
+        Self::new(threshold.floors.iter().map(|floor| (floor.attribute.clone(), floor.rank)))
     }
 
     /// Returns the levels, in the order of the policy's attributes.
@@ -43,8 +43,7 @@ impl Context {
 
 impl<'c> ContextLevel<'c> {
     pub(super) fn new(attribute: &'c Attribute, rank: Rank) -> Self {
-        let name = attribute.values.iter().find(|(_, named)| *named == rank).map(|(name, _)| name.as_str());
-        Self { attribute: &attribute.name, level: attribute.level(rank), name }
+        Self { attribute: &attribute.name, level: attribute.level(rank), name: attribute.level_name(rank) }
     }
 }
 

@@ -1,12 +1,14 @@
-//! Recognises equivalent requirements, whatever their names and the order of their parts.
+//! Recognises equivalent thresholds and needs, whatever their names and the order of their parts.
 
+use std::collections::BTreeSet;
 use std::hash::Hash;
 
 use foldhash::HashMap;
 use num_bigint::BigInt;
 
 use crate::IndexMap;
-use crate::policy::{Attribute, EffectiveRequirement, Input, Strategy};
+use crate::decision::{Needs, RoleGrant};
+use crate::policy::{Attribute, EffectiveThreshold, Id, Input, Requires, Strategy};
 
 /// Assigns ids to values, so that equal values share an id.
 pub(super) struct Interner<T>(IndexMap<T, ()>);
@@ -27,10 +29,16 @@ impl<T: Hash + Eq> Interner<T> {
     }
 }
 
-/// Assigns ids to requirements, so that equivalent ones share an id. They may come from different policies.
+/// Assigns ids to needs and their parts, so that equivalent ones share an id. They may come from different
+/// policies.
 #[derive(Default)]
-pub(super) struct RequirementInterner<'p> {
-    requirements: Interner<CanonicalRequirement<'p>>,
+pub(super) struct NeedsInterner<'p> {
+    needs: Interner<CanonicalNeeds<'p>>,
+    /// Each is the id of the threshold beside `any_of`, and the ids of the alternatives.
+    requires: Interner<(usize, BTreeSet<usize>)>,
+    thresholds: Interner<CanonicalThreshold<'p>>,
+    /// The ids of the thresholds seen so far, by their addresses and those of their strategies.
+    threshold_ids: HashMap<(*const (), Option<*const ()>), usize>,
     formulas: Interner<Formula<'p>>,
     /// The formula ids of the attributes and strategies seen so far, by address.
     formula_ids: HashMap<*const (), usize>,
@@ -40,9 +48,27 @@ pub(super) struct RequirementInterner<'p> {
 type Fraction<'p> = (&'p BigInt, &'p BigInt);
 
 #[derive(PartialEq, Eq, Hash)]
-struct CanonicalRequirement<'p> {
+struct CanonicalNeeds<'p> {
+    threshold: usize,
+    requirements: BTreeSet<usize>,
+    /// The held roles, sorted by name. The list is empty if the grant does not depend on which are active.
+    roles: Vec<HeldRole<'p>>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct HeldRole<'p> {
+    name: &'p str,
+    is_given: bool,
+    /// Whether a permit rule that applies names it.
+    is_granted: bool,
+    requires: Option<usize>,
+    inherits: Vec<&'p str>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct CanonicalThreshold<'p> {
     /// The formula's id, and the highest risk that the OLoA allows.
-    threshold: Option<(usize, Fraction<'p>)>,
+    oloa: Option<(usize, Fraction<'p>)>,
     /// Each floor's attribute and level, sorted.
     floors: Vec<(&'p str, Option<i64>)>,
 }
@@ -55,34 +81,75 @@ enum Formula<'p> {
     Combined(&'static str, Vec<usize>),
 }
 
-impl<'p> RequirementInterner<'p> {
-    pub(super) fn intern(&mut self, requirement: EffectiveRequirement<'p>) -> usize {
-        let threshold = requirement
+impl<'p> NeedsInterner<'p> {
+    pub(super) fn needs(&mut self, needs: &Needs<'p>) -> usize {
+        let canonical = CanonicalNeeds {
+            threshold: self.threshold(needs.threshold()),
+            requirements: needs.enforced().map(|it| self.requires(&it.requires, needs.assumed)).collect(),
+            roles: needs.uncertain_grant().map(|grant| self.held_roles(needs, grant)).unwrap_or_default(),
+        };
+        self.needs.intern(canonical)
+    }
+
+    pub(super) fn requires(&mut self, requires: &'p Requires, assumed: Option<&'p Strategy>) -> usize {
+        let all = self.threshold(requires.all.under(assumed));
+        let any_of = requires.any_of.iter().map(|it| self.threshold(it.under(assumed))).collect();
+        self.requires.intern((all, any_of))
+    }
+
+    pub(super) fn threshold(&mut self, threshold: EffectiveThreshold<'p>) -> usize {
+        let addresses = (address(threshold.declared), threshold.strategy.map(address));
+        if let Some(known) = self.threshold_ids.get(&addresses) {
+            return *known;
+        }
+        let oloa = threshold
             .strategy_and_oloa()
             .map(|(strategy, oloa)| (self.strategy(strategy), oloa.rating.risk_fraction()));
-        let floors = requirement.declared.floors.iter();
+        let floors = threshold.declared.floors.iter();
         let mut floors: Vec<_> =
             floors.map(|floor| (floor.attribute.name.as_str(), floor.attribute.level(floor.rank))).collect();
         floors.sort_unstable();
-        self.requirements.intern(CanonicalRequirement { threshold, floors })
+        let id = self.thresholds.intern(CanonicalThreshold { oloa, floors });
+        *self.threshold_ids.entry(addresses).or_insert(id)
     }
 
-    /// Whether every context that meets `stricter` also meets `laxer`. It compares only their canonical
-    /// forms, so it can return false for an implication that holds.
+    /// Whether every context that meets the needs `stricter` also meets `laxer`. It compares only their
+    /// canonical forms, so it can return false for an implication that holds.
     pub(super) fn implies(&self, stricter: usize, laxer: usize) -> bool {
-        let (Some(stricter), Some(laxer)) = (self.requirements.get(stricter), self.requirements.get(laxer))
-        else {
+        self.needs.get(stricter).zip(self.needs.get(laxer)).is_some_and(|(stricter, laxer)| {
+            self.threshold_implies(stricter.threshold, laxer.threshold)
+                && laxer.requirements.is_subset(&stricter.requirements)
+                && (laxer.roles.is_empty() || laxer.roles == stricter.roles)
+        })
+    }
+
+    fn threshold_implies(&self, stricter: usize, laxer: usize) -> bool {
+        let Some((stricter, laxer)) = self.thresholds.get(stricter).zip(self.thresholds.get(laxer)) else {
             return false;
         };
         let is_covered = |(name, level): &(&str, _)| {
             stricter.floors.iter().any(|(own_name, own_level)| own_name == name && own_level >= level)
         };
         laxer.floors.iter().all(is_covered)
-            && laxer.threshold.as_ref().is_none_or(|(formula, risk)| {
-                stricter.threshold.as_ref().is_some_and(|(own, own_risk)| {
+            && laxer.oloa.as_ref().is_none_or(|(formula, risk)| {
+                stricter.oloa.as_ref().is_some_and(|(own, own_risk)| {
                     own == formula && own_risk.0 * risk.1 <= risk.0 * own_risk.1
                 })
             })
+    }
+
+    fn held_roles(&mut self, needs: &Needs<'p>, grant: &RoleGrant) -> Vec<HeldRole<'p>> {
+        let roles = &needs.policy.roles;
+        let describe = |role: Id| HeldRole {
+            name: roles.name(role),
+            is_given: grant.given.contains(&role),
+            is_granted: grant
+                .permits(needs.policy)
+                .any(|rule| rule.clause.coverage.roles.covers_any(&[role])),
+            requires: roles.requires(role).map(|requires| self.requires(requires, needs.assumed)),
+            inherits: roles.inherits(role).iter().map(|parent| roles.name(*parent)).collect(),
+        };
+        roles.held(&grant.given).into_iter().map(describe).collect()
     }
 
     fn strategy(&mut self, strategy: &'p Strategy) -> usize {
@@ -111,7 +178,7 @@ impl<'p> RequirementInterner<'p> {
     }
 
     fn memoized<T>(&mut self, value: &'p T, compute: impl FnOnce(&mut Self) -> usize) -> usize {
-        let address = std::ptr::from_ref(value).cast();
+        let address = address(value);
         if let Some(known) = self.formula_ids.get(&address) {
             return *known;
         }
@@ -119,4 +186,8 @@ impl<'p> RequirementInterner<'p> {
         self.formula_ids.insert(address, id);
         id
     }
+}
+
+fn address<T>(value: &T) -> *const () {
+    std::ptr::from_ref(value).cast()
 }

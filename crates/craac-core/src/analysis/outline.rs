@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::Context;
 use super::sample::samples;
 use crate::policy::{
-    AttainableLevels, Attribute, CompiledPolicy, Group, Id, Input, Method, Requirement, Strategy,
+    AttainableLevels, Attribute, CompiledPolicy, Group, Id, Input, Method, Requires, Strategy, Threshold,
 };
 
 const MAX_LISTED_SUBJECTS: usize = 500;
@@ -21,6 +21,10 @@ pub struct Outline<'p> {
     default_strategy: Option<&'p str>,
     groups: Vec<GroupOutline<'p>>,
     roles: Vec<&'p str>,
+    /// The roles that have `requires`.
+    role_requirements: Vec<RequiresOutline<'p>>,
+    /// The entries of `requirements`, sorted by name.
+    requirements: Vec<RequiresOutline<'p>>,
     actions: Vec<&'p str>,
     /// The first 500 stored subjects.
     subjects: Vec<SubjectOutline<'p>>,
@@ -87,6 +91,17 @@ struct RequirementOutline<'p> {
 
 #[derive(Serialize)]
 #[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
+struct RequiresOutline<'p> {
+    name: &'p str,
+    description: Option<&'p str>,
+    /// What it asks for, in words.
+    needs: String,
+    /// The attributes whose levels it reads.
+    attributes: Vec<&'p str>,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "internal-openapi", derive(utoipa::ToSchema))]
 struct SubjectOutline<'p> {
     #[serde(rename = "type")]
     kind: &'p str,
@@ -105,6 +120,11 @@ impl CompiledPolicy {
             })
         });
         let mut examples = self.example_resources();
+        let outline = |name, description, requires: &Requires| {
+            let read = self.attributes.iter().filter(|it| requires.attributes(None).contains(it.index));
+            let attributes = read.map(|attribute| attribute.name.as_str()).collect();
+            RequiresOutline { name, description, needs: requires.describe(None), attributes }
+        };
         Outline {
             description: self.description.as_deref(),
             attributes: attributes.map(|(it, attainable)| attribute(it, *attainable)).collect(),
@@ -112,6 +132,12 @@ impl CompiledPolicy {
             default_strategy: self.strategies.default.as_ref().map(|strategy| strategy.name.as_str()),
             groups: self.groups.iter().map(|it| group(it, examples.remove(&it.id))).collect(),
             roles: self.role_names().collect(),
+            role_requirements: (self.roles.iter())
+                .filter_map(|(name, role)| Some(outline(name, None, role.requires.as_ref()?)))
+                .collect(),
+            requirements: (self.requirements.all.iter())
+                .map(|it| outline(&it.clause.name, it.description.as_deref(), &it.requires))
+                .collect(),
             actions: self.action_names(None).collect(),
             subjects: subjects.take(MAX_LISTED_SUBJECTS).collect(),
             subject_count: self.subjects.by_type.values().map(|by_id| by_id.len()).sum(),
@@ -167,15 +193,15 @@ fn strategy(strategy: &Strategy) -> StrategyOutline<'_> {
 
 fn group(group: &Group, resource: Option<ResourceOutline>) -> GroupOutline<'_> {
     GroupOutline {
-        requirement: requirement(&group.name, &group.requirement),
+        requirement: requirement(&group.name, &group.threshold),
         description: group.description.as_deref(),
         actions: group.actions.iter().map(|(name, own)| requirement(name, own)).collect(),
         resource,
     }
 }
 
-fn requirement<'p>(name: &'p str, declared: &'p Requirement) -> RequirementOutline<'p> {
-    let effective = declared.effective();
+fn requirement<'p>(name: &'p str, declared: &'p Threshold) -> RequirementOutline<'p> {
+    let effective = declared.under(None);
     RequirementOutline {
         name,
         oloa: effective.oloa(),

@@ -1,4 +1,4 @@
-//! Finds the contexts that meet one requirement and miss another, by branch and bound over regions of the
+//! Finds the contexts that meet one test and miss another, by branch and bound over regions of the
 //! space.
 
 use std::cell::Cell;
@@ -6,9 +6,9 @@ use std::cell::Cell;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use super::level_test::LevelTest;
 use super::search_axes::{EquivalenceClass, SearchAxes, SearchAxis};
 use super::space::{Point, Side, Space};
-use crate::policy::EffectiveRequirement;
 
 /// The most counts that one search memoizes, which bounds its memory.
 const MAX_MEMO_ENTRIES: usize = 100_000;
@@ -20,9 +20,9 @@ pub(super) struct Difference<'p> {
     pub(super) excluded: Option<Predicate<'p>>,
 }
 
-/// A requirement as a test on points, with the side whose policy it belongs to.
+/// A test on points, with the side whose policy it belongs to.
 #[derive(Clone, Copy)]
-pub(super) struct Predicate<'p>(pub(super) EffectiveRequirement<'p>, pub(super) Side);
+pub(super) struct Predicate<'p>(pub(super) &'p dyn LevelTest, pub(super) Side);
 
 /// All the contexts between a low and a high corner. A region that is visited lies wholly in the difference.
 #[derive(Clone, Copy)]
@@ -68,7 +68,8 @@ impl Budget {
 impl Predicate<'_> {
     #[inline]
     pub(super) fn holds_at(&self, point: &Point, budget: &Budget) -> Result<bool, Stop> {
-        let (is_met, cost) = self.0.is_met_with_cost(point.on(self.1));
+        let mut cost = 0;
+        let is_met = self.0.passes(point.on(self.1), &mut cost);
         budget.spend(cost).map(|()| is_met)
     }
 }
@@ -102,13 +103,13 @@ impl Difference<'_> {
         visit: Visitor<'_>,
         skips_repeats: bool,
     ) -> Result<u64, Stop> {
-        let predicates: Vec<Predicate<'_>> = [self.required].into_iter().chain(self.excluded).collect();
+        let predicates = [self.required].into_iter().chain(self.excluded);
+        let thresholds: Vec<_> = predicates
+            .flat_map(|Predicate(test, side)| test.parts().into_iter().map(move |it| (it, side)))
+            .collect();
         let level_count: usize = space.axes.iter().map(|axis| axis.ranks.len()).sum();
-        let size = |predicate: &Predicate<'_>| {
-            predicate.0.strategy_and_oloa().map_or(0, |(strategy, _)| strategy.size)
-        };
-        budget.spend(predicates.iter().map(|predicate| size(predicate) + level_count).sum())?;
-        let axes = SearchAxes::new(space, &predicates);
+        budget.spend(thresholds.iter().map(|(threshold, _)| threshold.size() + level_count).sum())?;
+        let axes = SearchAxes::new(space, &thresholds);
         let low = space.bottom();
         let raise = |point, search_axis: &SearchAxis<'_>| {
             search_axis.ranges.last().map_or(point, |top| search_axis.axis.with_rank(point, top.lowest))

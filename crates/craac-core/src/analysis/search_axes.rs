@@ -1,20 +1,19 @@
-//! Reduces a space to the distinctions that some requirements make, so that a search skips equivalent levels.
+//! Reduces a space to the distinctions that some thresholds make, so that a search skips equivalent levels.
 
-use super::search::Predicate;
-use super::space::{Axis, RankPair, Space};
+use super::space::{Axis, RankPair, Side, Space};
 use crate::number::Rating;
-use crate::policy::{Floor, Input, Method, Strategy};
+use crate::policy::{EffectiveThreshold, Floor, Input, Method, Strategy};
 
-/// The axes that affect the requirements, in the order in which the search fixes them.
+/// The axes that affect the thresholds, in the order in which the search fixes them.
 pub(super) struct SearchAxes<'a> {
     pub(super) all: Vec<SearchAxis<'a>>,
-    /// The number of combinations of levels on the axes that do not affect the requirements.
+    /// The number of combinations of levels on the axes that do not affect the thresholds.
     pub(super) ignored_combinations: u64,
     /// Whether some equivalence class occurs more than once, which makes memoizing the counts worthwhile.
     pub(super) has_shared_classes: bool,
 }
 
-/// An axis whose levels are merged into ranges that the requirements treat alike.
+/// An axis whose levels are merged into ranges that the thresholds treat alike.
 pub(super) struct SearchAxis<'a> {
     pub(super) axis: &'a Axis<'a>,
     pub(super) ranges: Vec<LevelRange>,
@@ -22,7 +21,7 @@ pub(super) struct SearchAxis<'a> {
     pub(super) combinations: u64,
 }
 
-/// Consecutive levels of one axis that the requirements treat alike.
+/// Consecutive levels of one axis that the thresholds treat alike.
 pub(super) struct LevelRange {
     /// The lowest level in the range.
     pub(super) lowest: RankPair,
@@ -31,11 +30,11 @@ pub(super) struct LevelRange {
     pub(super) class: EquivalenceClass,
 }
 
-/// An id shared by the ranges that contribute the same to every requirement. No method depends on the order
+/// An id shared by the ranges that contribute the same to every threshold. No method depends on the order
 /// of its inputs, so contexts with the same classes get the same results, whichever axes the classes are on.
 pub(super) type EquivalenceClass = u16;
 
-/// What one level contributes to one requirement.
+/// What one level contributes to one threshold.
 #[derive(PartialEq)]
 struct Contribution<'a> {
     /// The addresses of the strategies that have the attribute as a direct input.
@@ -44,9 +43,10 @@ struct Contribution<'a> {
     meets_floor: bool,
 }
 
-/// How one requirement uses one axis.
+/// How one threshold uses one axis.
 struct AxisUsage<'a> {
-    predicate: Predicate<'a>,
+    threshold: EffectiveThreshold<'a>,
+    side: Side,
     axis: &'a Axis<'a>,
     floor: Option<&'a Floor>,
     parents: Vec<*const Strategy>,
@@ -56,9 +56,13 @@ struct AxisUsage<'a> {
 }
 
 impl<'a> SearchAxes<'a> {
-    pub(super) fn new(space: &'a Space<'a>, predicates: &[Predicate<'a>]) -> Self {
-        let with_usages =
-            |axis| (axis, predicates.iter().map(|predicate| AxisUsage::new(*predicate, axis)).collect());
+    pub(super) fn new(space: &'a Space<'a>, thresholds: &[(EffectiveThreshold<'a>, Side)]) -> Self {
+        let with_usages = |axis| {
+            (
+                axis,
+                thresholds.iter().map(|(threshold, side)| AxisUsage::new(*threshold, *side, axis)).collect(),
+            )
+        };
         let mut axes: Vec<(&Axis<'_>, Vec<AxisUsage<'_>>)> = space.axes.iter().map(with_usages).collect();
         // Axes with a floor go first, because a floor prunes large regions at once.
         axes.sort_by_key(|(_, usages)| usages.iter().all(|usage| usage.floor.is_none()));
@@ -95,13 +99,12 @@ impl<'a> SearchAxes<'a> {
 }
 
 impl<'a> AxisUsage<'a> {
-    fn new(predicate: Predicate<'a>, axis: &'a Axis<'a>) -> Self {
-        let mut usage = Self { predicate, axis, floor: None, parents: Vec::new(), is_elevated: false };
-        let Predicate(requirement, side) = predicate;
+    fn new(threshold: EffectiveThreshold<'a>, side: Side, axis: &'a Axis<'a>) -> Self {
+        let mut usage = Self { threshold, side, axis, floor: None, parents: Vec::new(), is_elevated: false };
         if let Some(attribute) = axis.attribute.on(side) {
-            let mut floors = requirement.declared.floors.iter();
+            let mut floors = threshold.declared.floors.iter();
             usage.floor = floors.find(|it| it.attribute.index == attribute.index);
-            if let Some((strategy, _)) = requirement.strategy_and_oloa() {
+            if let Some((strategy, _)) = threshold.strategy_and_oloa() {
                 usage.find_parents(attribute.index, strategy);
             }
         }
@@ -123,8 +126,7 @@ impl<'a> AxisUsage<'a> {
     }
 
     fn contribution(&self, rank: RankPair) -> Contribution<'_> {
-        let Predicate(_, side) = self.predicate;
-        let (attribute, rank) = (self.axis.attribute.on(side), *rank.on(side));
+        let (attribute, rank) = (self.axis.attribute.on(self.side), *rank.on(self.side));
         Contribution {
             parents: &self.parents,
             rating: attribute.filter(|_| !self.parents.is_empty()).map(|it| it.scale.rating(rank)),
@@ -132,10 +134,10 @@ impl<'a> AxisUsage<'a> {
         }
     }
 
-    /// Whether moving between these two levels can ever change whether the requirement is met.
+    /// Whether moving between these two levels can ever change whether the threshold is met.
     fn distinguishes(&self, low: RankPair, high: RankPair) -> bool {
         let (low, high) = (self.contribution(low), self.contribution(high));
-        let oloa = self.predicate.0.strategy_and_oloa().map(|(_, oloa)| &oloa.rating);
+        let oloa = self.threshold.strategy_and_oloa().map(|(_, oloa)| &oloa.rating);
         low.meets_floor != high.meets_floor
             || low.rating.zip(high.rating).zip(oloa).is_some_and(|((low, high), oloa)| {
                 match self.is_elevated {

@@ -23,6 +23,14 @@ pub(super) enum Side {
     New,
 }
 
+impl Side {
+    pub(super) const BOTH: [Self; 2] = [Self::Old, Self::New];
+
+    pub(super) fn other(self) -> Self {
+        if self == Self::Old { Self::New } else { Self::Old }
+    }
+}
+
 impl<T> Pair<T> {
     #[inline]
     pub(super) fn on(&self, side: Side) -> &T {
@@ -30,6 +38,17 @@ impl<T> Pair<T> {
             Side::Old => &self.old,
             Side::New => &self.new,
         }
+    }
+
+    pub(super) fn on_mut(&mut self, side: Side) -> &mut T {
+        match side {
+            Side::Old => &mut self.old,
+            Side::New => &mut self.new,
+        }
+    }
+
+    pub(super) fn try_from_fn<E>(mut make: impl FnMut(Side) -> Result<T, E>) -> Result<Self, E> {
+        Ok(Self { old: make(Side::Old)?, new: make(Side::New)? })
     }
 
     pub(super) fn from_fn(mut make: impl FnMut(Side) -> T) -> Self {
@@ -108,10 +127,13 @@ impl<'p> Space<'p> {
     }
 
     pub(super) fn context(&self, point: &Point) -> Context {
-        Context::new(self.axes.iter().filter_map(|axis| {
-            let seen_by = |side| Some(((*axis.attribute.on(side))?.clone(), *axis.rank_at(point).on(side)));
-            seen_by(Side::New).or_else(|| seen_by(Side::Old))
-        }))
+        Context::new(self.axes.iter().filter_map(|axis| axis.level_at(point)))
+    }
+
+    /// The context without the attributes that are as low as they can be.
+    pub(super) fn context_above_bottom(&self, point: &Point) -> Context {
+        let raised = self.axes.iter().filter(|axis| axis.lowered(point).is_some());
+        Context::new(raised.filter_map(|axis| axis.level_at(point)))
     }
 }
 
@@ -132,7 +154,7 @@ impl<'p> Axis<'p> {
         };
         let levels = attainable.new.as_ref().or(attainable.old.as_ref());
         let ranks: Vec<RankPair> = levels.into_iter().flatten().filter_map(to_rank_pair).collect();
-        let can_be_absent = [Side::Old, Side::New].into_iter().all(|side| {
+        let can_be_absent = Side::BOTH.into_iter().all(|side| {
             let can_fail = |index| {
                 policies.on(side).attainable.get(index).is_some_and(|it: &AttainableLevels| it.can_fail)
             };
@@ -152,8 +174,13 @@ impl<'p> Axis<'p> {
         point
     }
 
-    fn rank_at(&self, point: &Point) -> RankPair {
+    pub(super) fn rank_at(&self, point: &Point) -> RankPair {
         Pair::from_fn(|side| self.attribute.on(side).map_or(0, |it| point.on(side).rank(it.index)))
+    }
+
+    fn level_at(&self, point: &Point) -> Option<(Arc<Attribute>, Rank)> {
+        let seen_by = |side| Some(((*self.attribute.on(side))?.clone(), *self.rank_at(point).on(side)));
+        seen_by(Side::New).or_else(|| seen_by(Side::Old))
     }
 
     pub(super) fn is_absent(&self, point: &Point) -> bool {

@@ -10,7 +10,9 @@ use super::declarations::{self, EntityTypes};
 use super::gateway::GatewayFacts;
 use super::reads::KnownNames;
 use super::variables::{Variables, full_name, report_bare_text};
-use super::{Condition, DeclaredTypes, NamedExpression, first_release, reads, span_in_file};
+use super::{
+    CompiledConditions, Condition, DeclaredTypes, NamedExpression, first_release, reads, span_in_file,
+};
 use crate::document::{Node, Report};
 use crate::request::HttpField;
 use crate::spelling::{did_you_mean, excerpt, nearest, shorten};
@@ -28,13 +30,22 @@ pub(crate) struct ConditionCompiler<'n> {
     http_fields: BTreeSet<HttpField>,
 }
 
-/// What a rule covers.
+/// What a condition belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Owner {
+    PermitRule,
+    DenyRule,
+    Requirement,
+    Source,
+}
+
+/// What the owner of a condition covers.
 pub(crate) struct RuleScope<'s> {
     /// The types of the resources that its groups can hold.
     pub(crate) resource_types: Vec<&'s str>,
     /// It is `None` if the rule covers any action.
     pub(crate) actions: Option<Vec<&'s str>>,
-    pub(crate) is_deny: bool,
+    pub(crate) owner: Owner,
     /// Whether the policy has an action or a resource type of this name anywhere.
     pub(crate) is_known: &'s dyn Fn(&str) -> bool,
 }
@@ -54,6 +65,16 @@ struct Scope<'n> {
     conditions: HashMap<&'n str, Arc<Condition>>,
 }
 
+impl Owner {
+    pub(crate) fn noun(self) -> &'static str {
+        match self {
+            Self::PermitRule | Self::DenyRule => "rule",
+            Self::Requirement => "requirement",
+            Self::Source => "source",
+        }
+    }
+}
+
 impl<'n> ConditionCompiler<'n> {
     pub(crate) fn new(
         root: &'n Node,
@@ -61,10 +82,12 @@ impl<'n> ConditionCompiler<'n> {
         attribute_names: &'n [&'n str],
         report: &mut Report<'_>,
     ) -> Self {
-        if root.get("types").or(root.get("variables")).is_some() {
+        if !first_release::has_all_keys(root) {
             report.refuse_mistakes();
         }
-        let conditions = root.items_of("rules").iter().filter_map(|rule| rule.text_of("when"));
+        let sources = root.entries_of("sources").flat_map(|(.., sources)| sources.items());
+        let owners = root.items_of("rules").iter().chain(root.items_of("requirements")).chain(sources);
+        let conditions = owners.filter_map(|owner| owner.text_of("when"));
         let texts: BTreeSet<&str> =
             conditions.chain(root.entries_of("variables").filter_map(|(.., node)| node.text())).collect();
         let texts = Vec::from_iter(texts);
@@ -93,7 +116,7 @@ impl<'n> ConditionCompiler<'n> {
         }
     }
 
-    /// Compiles a rule's `when`. Returns `None` only after reporting an error.
+    /// Compiles a `when`. Returns `None` only after reporting an error.
     pub(crate) fn compile(
         &mut self,
         when: &'n Node,
@@ -137,13 +160,8 @@ impl<'n> ConditionCompiler<'n> {
         Some(condition)
     }
 
-    /// Checks the variables that no condition uses. Returns all the variables, and the fields of `request` that
-    /// the conditions read.
-    pub(crate) fn finish(
-        mut self,
-        resource_types: &[&str],
-        report: &mut Report<'_>,
-    ) -> (Vec<Arc<NamedExpression>>, Vec<HttpField>) {
+    /// Checks the variables that no condition uses.
+    pub(crate) fn finish(mut self, resource_types: &[&str], report: &mut Report<'_>) -> CompiledConditions {
         let used = std::mem::take(&mut self.used_variables);
         let (scope, policy) = self.scope(resource_types);
         let mut all = Vec::new();
@@ -159,7 +177,8 @@ impl<'n> ConditionCompiler<'n> {
                 report.warn(variable.name_span, "unused", None, message, help);
             }
         }
-        (all, self.http_fields.into_iter().collect())
+        let http_fields = self.http_fields.into_iter().collect();
+        CompiledConditions { variables: all, http_fields, of_sources: HashMap::default() }
     }
 
     fn scope(&mut self, resource_types: &[&str]) -> (&mut Scope<'n>, &PolicyFacts<'n>) {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use craac_cel::{Comparison, Expectation, Extent, Kind, Read, Span, Usage};
 
-use super::{RuleScope, span_in_file};
+use super::{Owner, RuleScope, span_in_file};
 use crate::document::{Node, Report};
 use crate::request::HttpField;
 use crate::spelling::excerpt;
@@ -53,8 +53,8 @@ impl<'n> GatewayFacts<'n> {
         let missing = usage
             .reads
             .iter()
-            .filter(|_| rule.is_deny)
-            .filter_map(|read| Some((read.span, self.never_there(read)?)));
+            .filter(|_| rule.owner != Owner::PermitRule)
+            .filter_map(|read| Some((read.span, self.never_there(read, rule.owner)?)));
         let headers = usage.reads.iter().filter_map(|read| Some((read.span, header_caveat(read)?)));
         let paths = usage.comparisons.iter().filter_map(|it| Some((it.span, path_caveat(it)?)));
         let parameters = usage.expectations.iter().filter_map(|it| self.parameter_caveat(it, &usage.reads));
@@ -82,7 +82,7 @@ impl<'n> GatewayFacts<'n> {
         Some((read.span, (message, "compare it with text, or convert it")))
     }
 
-    fn never_there(&self, read: &Read) -> Option<Caveat> {
+    fn never_there(&self, read: &Read, owner: Owner) -> Option<Caveat> {
         let path: Vec<&str> = read.path.iter().map(String::as_str).collect();
         let length = match *path {
             ["context", ..] => 2,
@@ -108,7 +108,8 @@ impl<'n> GatewayFacts<'n> {
             }
             _ => return None,
         };
-        Some((format!("behind a gateway, this deny rule never sees `{}`", excerpt(&path.join("."))), help))
+        let owner = if owner == Owner::DenyRule { "deny rule" } else { owner.noun() };
+        Some((format!("behind a gateway, this {owner} never sees `{}`", excerpt(&path.join("."))), help))
     }
 }
 

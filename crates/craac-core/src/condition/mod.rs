@@ -1,4 +1,4 @@
-//! A rule's `when`: what it sees of a request, and how it is checked against the rest of the policy.
+//! A `when`: what it sees of a request, and how it is checked against the rest of the policy.
 //!
 //! The language itself is in `craac-cel`.
 
@@ -17,16 +17,26 @@ use std::sync::Arc;
 use craac_cel::{Compiled, Evaluation, Expression, Usage};
 
 use crate::document::{Node, Report, Span};
+use crate::request::HttpField;
 
 pub use types::{DeclaredKeys, DeclaredTypes};
 
-pub(crate) use compiler::{ConditionCompiler, RuleScope};
+pub(crate) use compiler::{ConditionCompiler, Owner, RuleScope};
 pub(crate) use inputs::{Inputs, PolicyData};
 pub(crate) use variables::NamedExpression;
 
 /// The most steps that one evaluation of a condition may take. A step is about one operation, one item, or 16
 /// bytes.
 pub const MAX_STEPS: usize = 2_000_000;
+
+/// What compiling all of a policy's conditions leaves beside the conditions of its clauses.
+pub(crate) struct CompiledConditions {
+    pub(crate) variables: Vec<Arc<NamedExpression>>,
+    /// The fields of `request` that are read, sorted.
+    pub(crate) http_fields: Vec<HttpField>,
+    /// The conditions of sources, by the span of each `when`.
+    pub(crate) of_sources: foldhash::HashMap<Span, Arc<Condition>>,
+}
 
 /// Conditions are equal if they and their variables differ only in layout, comments or the style of quotes.
 pub(crate) struct Condition {

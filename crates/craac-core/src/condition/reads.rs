@@ -168,6 +168,6 @@ pub(super) fn check_in_scope(comparison: &Comparison, scope: &RuleScope<'_>) -> 
     if comparison.extent != Extent::Whole || (scope.is_known)(text) {
         return None;
     }
-    let message = format!("the rule does not cover the {what} `{}`", excerpt(text));
+    let message = format!("the {} does not cover the {what} `{}`", scope.owner.noun(), excerpt(text));
     Some(Problem::mistake(comparison.span, message, did_you_mean(text, covered.iter().copied())?))
 }

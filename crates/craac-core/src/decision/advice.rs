@@ -7,16 +7,18 @@
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
 
-use super::{Decision, Reason, RuleResult};
+use super::{Decision, Needs, Reason, RuleResult};
 use crate::levels::{Levels, Rank};
 use crate::long_work;
-use crate::policy::{Attribute, EffectiveRequirement};
+use crate::policy::Attribute;
 
 const MAX_SOLUTIONS: usize = 5;
 /// Up to this many combinations of levels the search is complete.
 const MAX_EXHAUSTIVE_COMBINATIONS: usize = 10_000;
 /// In a larger space, each of the three search phases stops at about this cost.
 const MAX_PHASE_COST: usize = 100_000;
+/// The time of a test without exact arithmetic, which charges for its own time.
+const NANOS_PER_INPUT: usize = 10;
 
 /// One way to turn the denial into a permit.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -39,16 +41,14 @@ fn as_map<S: Serializer>(pairs: &[(&str, i64)], serializer: S) -> Result<S::Ok, 
 impl<'p> RuleResult<'p> {
     /// The advice for a decision that came from this result.
     pub fn advice(&self, decision: &Decision<'p>) -> Vec<Advice<'p>> {
-        let Some(requirement) =
-            decision.requirement.filter(|_| decision.reason == Reason::InsufficientAssurance)
-        else {
+        let Some(needs) = self.needs().filter(|_| decision.reason == Reason::InsufficientAssurance) else {
             return Vec::new();
         };
         let current = decision.levels;
-        let to_raise = requirement.attributes_to_raise(&current);
+        let to_raise = needs.attributes_to_raise(&current);
         let attributes = self.policy.attributes.iter().zip(&self.policy.attainable);
         let raisable: SmallVec<[RaisableAttribute<'p>; 8]> = attributes
-            .filter(|(attribute, _)| attribute.is_raisable && (to_raise >> attribute.index) & 1 != 0)
+            .filter(|(attribute, _)| attribute.is_raisable && to_raise.contains(attribute.index))
             .map(|(attribute, attainable)| {
                 let rank = current.rank(attribute.index);
                 let higher_ranks = attainable.ranks().filter(|other| *other > rank).collect();
@@ -61,10 +61,11 @@ impl<'p> RuleResult<'p> {
             let level = |attr: &RaisableAttribute<'p>| {
                 Some((attr.attribute.name.as_str(), attr.attribute.level(attr.rank_in(&solution.levels))?))
             };
-            Advice { raise: raised.filter_map(level).collect(), rloa: requirement.rloa(&solution.levels) }
+            Advice { raise: raised.filter_map(level).collect(), rloa: needs.threshold.rloa(&solution.levels) }
         };
+        let size = needs.thresholds().map(|threshold| threshold.size()).sum();
         let search = || {
-            Search { requirement, raisable: &raisable, best: SmallVec::new(), budget: usize::MAX }
+            Search { needs, size, raisable: &raisable, best: SmallVec::new(), budget: usize::MAX }
                 .run(current)
         };
         long_work::try_inline_first(search).iter().map(describe).collect()
@@ -103,7 +104,7 @@ impl RaisableAttribute<'_> {
     }
 }
 
-/// Levels that meet the requirement.
+/// Levels that give a permit.
 struct Solution {
     distance: Distance,
     levels: Levels,
@@ -114,7 +115,9 @@ struct Solution {
 type Distance = (usize, usize);
 
 struct Search<'a> {
-    requirement: EffectiveRequirement<'a>,
+    needs: &'a Needs<'a>,
+    /// The number of floors and inputs that one test can read.
+    size: usize,
     raisable: &'a [RaisableAttribute<'a>],
     /// The best solutions so far, cheapest first.
     best: SmallVec<[Solution; MAX_SOLUTIONS + 1]>,
@@ -147,11 +150,12 @@ impl<'a> Search<'a> {
     }
 
     fn permits(&mut self, levels: &Levels) -> bool {
-        if !long_work::may_spend(self.requirement.nanos_without_fractions()) {
+        if !long_work::may_spend(NANOS_PER_INPUT * self.size) {
             self.budget = 0;
             return false;
         }
-        let (is_met, cost) = self.requirement.is_met_with_cost(levels);
+        let mut cost = 0;
+        let is_met = self.needs.is_met_with_cost(levels, &mut cost);
         self.budget = self.budget.saturating_sub(cost);
         is_met
     }
@@ -224,7 +228,7 @@ impl<'a> Search<'a> {
     /// first, and each round rotates that order by one.
     fn descend_greedily(&mut self, current: Levels, top: Levels) {
         let gain = |attr: &RaisableAttribute<'_>| {
-            self.requirement.rloa(&attr.with_rank(current, attr.top_rank())).unwrap_or_default()
+            self.needs.threshold.rloa(&attr.with_rank(current, attr.top_rank())).unwrap_or_default()
         };
         let mut order: Vec<(f64, &RaisableAttribute<'_>)> =
             self.raisable.iter().map(|attr| (gain(attr), attr)).collect();

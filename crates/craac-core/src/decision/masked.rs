@@ -2,13 +2,14 @@
 
 use std::time::SystemTime;
 
-use super::conditions::Outcomes;
-use super::{CombinedOutcome, Detail, Reason, RuleOutcome, RuleResult};
-use crate::policy::{CompiledPolicy, Directory, Effect, Id, Rule};
+use super::conditions::{Conditions, Notes};
+use super::{AppliedRules, Detail, Reason, RuleOutcome, RuleResult};
+use crate::condition::Condition;
+use crate::policy::{Clause, CompiledPolicy, Directory, Effect, Group, Id, id};
 use crate::request::{Entity, Query};
 
 /// The parts of a request that are not known. The request holds placeholders for them.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct MaskedFields {
     /// The masked paths, each written as a condition would name it: `["subject", "properties", "ward"]`.
     pub paths: Vec<Vec<String>>,
@@ -20,6 +21,23 @@ impl MaskedFields {
     /// Whether all or some of the value at this path is masked.
     pub fn overlaps(&self, path: &[&str]) -> bool {
         self.paths.iter().any(|masked| masked.iter().zip(path).all(|(left, right)| left == right))
+    }
+
+    pub(super) fn is_read_by(&self, condition: &Condition) -> bool {
+        self.paths.iter().any(|path| condition.may_read(path))
+    }
+
+    /// Adds what the policy stores for the request's subject and resource, if a mask hides which they are.
+    #[must_use]
+    pub fn with_stored(mut self, policy: &CompiledPolicy, query: &Query<'_>) -> Self {
+        let entities =
+            [("subject", query.subject, &policy.subjects), ("resource", query.resource, &policy.resources)];
+        for (variable, entity, directory) in entities {
+            if self.masks_entry(variable, entity, directory) {
+                self.paths.push(vec![variable.into(), "properties".into()]);
+            }
+        }
+        self
     }
 
     /// Whether the directory may have an entry for the entity that cannot be looked up, because the entity's
@@ -34,7 +52,7 @@ impl MaskedFields {
 impl CompiledPolicy {
     /// Returns the worst and the best result that the rules can have, whatever the masked values were.
     /// Returns `None` if the group or the action is masked, since it is then unknown which rules cover the
-    /// request.
+    /// request. `masked` must come from [`MaskedFields::with_stored`].
     pub fn rule_bounds(
         &self,
         query: &Query<'_>,
@@ -53,49 +71,70 @@ impl CompiledPolicy {
         if masked.overlaps(&["action", "name"]) {
             return None;
         }
-        let masks_subject = masked.masks_entry("subject", query.subject, &self.subjects);
-        let masks_resource = masked.masks_entry("resource", query.resource, &self.resources);
-        let stored = [("subject", masks_subject), ("resource", masks_resource)].into_iter();
-        let stored = stored.filter(|(_, is_masked)| *is_masked);
-        let stored: Vec<_> = stored.map(|(variable, _)| vec![variable.into(), "properties".into()]).collect();
-        let reads_masked = |rule: &Rule| {
-            let mut paths = masked.paths.iter().chain(&stored);
-            rule.condition.as_ref().is_some_and(|when| paths.any(|path| when.may_read(path)))
-        };
-
-        let covering = |roles: &[Id]| {
-            let mut ids = Vec::new();
-            self.rules.for_each_covering(group.id, &query.action.name, roles, |id, _| ids.push(id));
-            ids.sort_unstable();
-            ids.dedup();
-            ids
-        };
-        let surely_covering = self.with_roles(query.subject, query.token_roles, covering);
-        let masks_roles =
-            masked.token_roles || masks_subject || masked.overlaps(&["subject", "properties", "roles"]);
-        let maybe_covering = if masks_roles {
-            covering(&(0..self.roles.iter().len()).map(crate::policy::id).collect::<Vec<_>>())
-        } else {
-            surely_covering.clone()
-        };
-        let rules = maybe_covering.iter().filter_map(|id| Some((id, self.rules.all.get(*id as usize)?)));
-        let (known, unknown): (Vec<_>, Vec<_>) =
-            rules.partition(|(id, rule)| surely_covering.binary_search(id).is_ok() && !reads_masked(rule));
-
-        let conditions = self.conditions(query, now, Detail::Decision);
-        let known = known.into_iter().map(|(_, rule)| rule);
-        let certain = conditions.evaluate(CombinedOutcome::default(), known).combined;
-        // The worst case assumes every uncertain deny rule, and the best case every uncertain permit rule.
-        Some([Effect::Deny, Effect::Permit].map(|effect| {
-            let mut bound = certain;
-            for (_, rule) in unknown.iter().filter(|(_, rule)| rule.effect == effect) {
-                if reads_masked(rule) {
-                    bound.add(effect, RuleOutcome::Applies);
-                } else {
-                    bound = conditions.evaluate(bound, std::iter::once(*rule)).combined;
-                }
-            }
-            RuleResult::new(self, group, query, Outcomes { combined: bound, ..Outcomes::default() })
+        let masks_roles = masked.token_roles || masked.overlaps(&["subject", "properties", "roles"]);
+        let every_role = Vec::from_iter((0..self.roles.iter().len()).filter(|_| masks_roles).map(id));
+        Some(self.with_roles(query.subject, query.token_roles, |given, held| {
+            let fewest = Roles { given, held };
+            let most = if masks_roles { Roles { given: &every_role, held: &every_role } } else { fewest };
+            let conditions = Conditions::new(self, query, now, Detail::Decision);
+            let request = PartlyKnown { group, action: &query.action.name, fewest, most, masked, conditions };
+            [false, true].map(|is_best| request.bound(self, is_best))
         }))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Roles<'a> {
+    given: &'a [Id],
+    held: &'a [Id],
+}
+
+/// A request whose roles lie between two sets, and of whose conditions only some can be evaluated.
+struct PartlyKnown<'a, 'p> {
+    group: &'p Group,
+    action: &'a str,
+    fewest: Roles<'a>,
+    most: Roles<'a>,
+    masked: &'a MaskedFields,
+    conditions: Conditions<'a, 'p>,
+}
+
+impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
+    /// The best case assumes every uncertain permit rule. The worst assumes every uncertain deny rule and
+    /// requirement.
+    fn bound(&self, policy: &'p CompiledPolicy, is_best: bool) -> RuleResult<'p> {
+        let action = policy.action_id(self.action);
+        let is_unknown =
+            |clause: &Clause| clause.condition.as_ref().is_some_and(|it| self.masked.is_read_by(it));
+        let Roles { given, held } = if is_best { self.most } else { self.fewest };
+        let (mut applied, mut known) = (AppliedRules::new(policy, given, held), Vec::new());
+        policy.rules.for_each_candidate(self.group.id, action, self.most.held, |id, rule| {
+            match self.covers(&rule.clause, action, is_best == (rule.effect == Effect::Permit)) {
+                true if is_unknown(&rule.clause) => applied.add(id, rule.effect, RuleOutcome::Applies),
+                true => known.push(id),
+                false => {}
+            }
+        });
+        known.sort_unstable();
+        known.dedup();
+        self.conditions.apply_rules(&known, &mut applied, &mut Notes::default());
+
+        let covering =
+            (0..).zip(&policy.requirements.all).filter(|(_, it)| self.covers(&it.clause, action, !is_best));
+        let (unknown, known): (Vec<_>, Vec<_>) = covering.partition(|(_, it)| is_unknown(&it.clause));
+        let mut known = known.into_iter().map(|(id, _)| id).collect();
+        self.conditions.drop_false(&mut known, true, &mut Notes::default());
+        let requirements = policy.requirements.of(&known).chain(unknown).map(|(id, _)| id).collect();
+        RuleResult::new(policy, self.group, self.action, applied, requirements, Notes::default())
+    }
+
+    /// Whether the clause may apply, or else whether it is sure to, as far as that is known without evaluating it.
+    fn covers(&self, clause: &Clause, action: Option<Id>, may_apply: bool) -> bool {
+        let (matched, excepted) = if may_apply { (self.most, self.fewest) } else { (self.fewest, self.most) };
+        let Clause { coverage, condition, .. } = clause;
+        coverage.covers_access(self.group.id, action)
+            && coverage.roles.covers_any(matched.held)
+            && !coverage.excepts(excepted.held)
+            && (may_apply || !condition.as_ref().is_some_and(|it| self.masked.is_read_by(it)))
     }
 }

@@ -6,29 +6,36 @@ mod combining;
 mod conditions;
 mod explanation;
 mod masked;
+mod needs;
 mod reason;
+mod roles;
 mod rules;
+mod trace;
 
 pub use advice::Advice;
-pub use answer::{
-    Answer, AssuranceTrace, AttributeTrace, FloorTrace, Origin, RuleOutcome, RuleTrace, SilentSource,
-    StrategyTrace, Trace,
-};
-pub use conditions::{ConditionSummary, Detail};
+pub use answer::Answer;
+pub use conditions::{ConditionCost, ConditionSummary, Detail, SourceCondition};
 pub use masked::MaskedFields;
+pub use needs::{AppliedRequirement, Needs};
 pub use reason::{REASONS, Reason};
 pub use rules::RuleResult;
+pub use trace::{
+    AssuranceTrace, AttributeTrace, FloorTrace, Origin, RequirementTrace, RuleOutcome, RuleTrace,
+    SilentSource, StrategyTrace, Trace,
+};
 
-pub(crate) use combining::CombinedOutcome;
+pub(crate) use needs::RoleGrant;
+
+use combining::AppliedRules;
 
 use crate::levels::Levels;
-use crate::policy::EffectiveRequirement;
+use crate::policy::EffectiveThreshold;
 
 /// A permit or a denial, and its reason. The RLoA is computed only when it is asked for.
 #[derive(Debug, Clone, Copy)]
 pub struct Decision<'p> {
     reason: Reason,
-    requirement: Option<EffectiveRequirement<'p>>,
+    threshold: Option<EffectiveThreshold<'p>>,
     levels: Levels,
 }
 
@@ -45,11 +52,11 @@ impl Decision<'_> {
 
     /// The requester's level of assurance, or `None` if no OLoA applies to the request.
     pub fn rloa(&self) -> Option<f64> {
-        self.requirement?.rloa(&self.levels)
+        self.threshold?.rloa(&self.levels)
     }
 
     /// The level of assurance that the resource needs, or `None` if no OLoA applies to the request.
     pub fn oloa(&self) -> Option<f64> {
-        self.requirement?.oloa()
+        self.threshold?.oloa()
     }
 }

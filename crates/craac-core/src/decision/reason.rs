@@ -16,7 +16,7 @@ pub enum Reason {
     ConditionError,
     /// No permit rule applies.
     NoGrant,
-    /// The RLoA is below the OLoA, or a floor is not met.
+    /// The RLoA is below the OLoA, a floor or a requirement is not met, or the granting roles are inactive.
     InsufficientAssurance,
     /// A rule permits the request, and assurance suffices. This is the only reason for a permit.
     Granted,

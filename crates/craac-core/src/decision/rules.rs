@@ -1,16 +1,15 @@
-//! The first half of a decision: the group, the roles and the rules. It needs no levels, so a caller can
-//! learn from it which levels are worth gathering.
+//! The first half of a decision: the group, the roles, the rules and the requirements that apply. It needs no
+//! levels, so a caller can learn from it which levels are worth gathering.
 
 use std::time::SystemTime;
 
 use smallvec::SmallVec;
 
-use super::conditions::{Conditions, Outcomes};
-use super::{CombinedOutcome, ConditionSummary, Decision, Detail, Reason, RuleOutcome, RuleTrace};
-use crate::condition::Inputs;
+use super::conditions::{Conditions, Notes};
+use super::{AppliedRules, ConditionSummary, Decision, Detail, Needs, Reason, RuleOutcome};
 use crate::levels::Levels;
-use crate::policy::{CompiledPolicy, EffectiveRequirement, Group, Id, RoleSet, Strategy};
-use crate::request::{Entity, Query};
+use crate::policy::{Clause, CompiledPolicy, Effect, Group, Id, RequirementSet, Strategy};
+use crate::request::Query;
 
 /// What the rules say about a request, and the assurance that it needs.
 #[derive(Debug)]
@@ -19,82 +18,80 @@ pub struct RuleResult<'p> {
     /// The reason is `Granted` if the rules permit, whatever the levels turn out to be.
     reason: Reason,
     group: Option<&'p Group>,
-    requirement: Option<EffectiveRequirement<'p>>,
-    pub(super) traces: Vec<RuleTrace<'p>>,
-    summary: ConditionSummary<'p>,
+    needs: Option<Needs<'p>>,
+    pub(super) notes: Notes<'p>,
 }
 
 impl CompiledPolicy {
-    /// Finds the resource's group, and evaluates the rules that cover the request.
+    /// Finds the resource's group, and evaluates the rules and the requirements that cover the request.
     #[inline]
     pub fn apply_rules(&self, query: &Query<'_>, now: SystemTime, detail: Detail) -> RuleResult<'_> {
         let Some(group) = self.groups.for_resource(query.resource) else {
             return self.deny_without_rules(Reason::UnknownResource);
         };
-        let mut combined = CombinedOutcome::default();
+        let action = self.action_id(&query.action.name);
         let mut deferred = SmallVec::<[Id; 8]>::new();
-        self.with_roles(query.subject, query.token_roles, |roles| {
-            self.rules.for_each_covering(group.id, &query.action.name, roles, |id, unconditional_effect| {
-                match (unconditional_effect, detail) {
-                    (Some(effect), Detail::Decision) => combined.add(effect, RuleOutcome::Applies),
-                    _ => deferred.push(id),
-                }
+        let (mut applied, mut requirements) =
+            self.with_roles(query.subject, query.token_roles, |given, held| {
+                let mut applied = AppliedRules::new(self, given, held);
+                self.rules.for_each_covering(group.id, action, held, |id, unconditional_effect| {
+                    if let Some(effect) = unconditional_effect {
+                        applied.add(id, effect, RuleOutcome::Applies);
+                    }
+                    if unconditional_effect.is_none() || detail == Detail::Trace {
+                        deferred.push(id);
+                    }
+                });
+                (applied, self.requirements.index.covering(group.id, action, held))
             });
-        });
-        if deferred.is_empty() {
-            return RuleResult::new(self, group, query, Outcomes { combined, ..Outcomes::default() });
+        let mut notes = Notes::default();
+        if !deferred.is_empty() {
+            deferred.sort_unstable();
+            deferred.dedup();
+            Conditions::new(self, query, now, detail).apply_rules(&deferred, &mut applied, &mut notes);
         }
-        deferred.sort_unstable();
-        deferred.dedup();
-        let rules = deferred.iter().filter_map(|id| self.rules.all.get(*id as usize));
-        RuleResult::new(self, group, query, self.conditions(query, now, detail).evaluate(combined, rules))
+        if self.requirements.index.has_condition(&requirements) {
+            let is_granted = applied.reason() == Reason::Granted;
+            Conditions::new(self, query, now, detail).drop_false(&mut requirements, is_granted, &mut notes);
+        }
+        RuleResult::new(self, group, &query.action.name, applied, requirements, notes)
     }
 
-    #[inline]
-    pub(super) fn conditions<'a>(
-        &'a self,
-        query: &Query<'a>,
-        now: SystemTime,
-        detail: Detail,
-    ) -> Conditions<'a> {
-        Conditions { inputs: Inputs::new(self, query, now), detail, step_limit: query.step_limit }
+    /// Applies the rules for an analysis, and returns what the levels must meet if they permit. `is_true` stands
+    /// for each condition. Its second argument says whether the clause is a permit rule.
+    pub(crate) fn assume_rules<'p>(
+        &'p self,
+        group: &'p Group,
+        action_name: &str,
+        given: &[Id],
+        is_true: impl Fn(&Clause, bool) -> bool,
+    ) -> Option<Needs<'p>> {
+        let (action, held) = (self.action_id(action_name), self.roles.held(given));
+        let applies = |clause: &Clause, is_permit| clause.condition.is_none() || is_true(clause, is_permit);
+        let mut applied = AppliedRules::new(self, given, &held);
+        self.rules.for_each_covering(group.id, action, &held, |id, _| {
+            if let Some(rule) =
+                self.rules.get(id).filter(|it| applies(&it.clause, it.effect == Effect::Permit))
+            {
+                applied.add(id, rule.effect, RuleOutcome::Applies);
+            }
+        });
+        let covering = self.requirements.index.covering(group.id, action, &held);
+        let requirements = self.requirements.of(&covering).filter(|(_, it)| applies(&it.clause, false));
+        let requirements = requirements.map(|(id, _)| id).collect();
+        let result = RuleResult::new(self, group, action_name, applied, requirements, Notes::default());
+        result.needs.filter(|_| result.reason == Reason::Granted)
     }
 
     /// Returns a denial that is made before any rule is evaluated, such as for a bad token.
     pub fn deny_without_rules(&self, reason: Reason) -> RuleResult<'_> {
         let reason = if reason == Reason::Granted { Reason::NoGrant } else { reason };
-        let (traces, summary) = Default::default();
-        RuleResult { policy: self, reason, group: None, requirement: None, traces, summary }
+        RuleResult { policy: self, reason, group: None, needs: None, notes: Notes::default() }
     }
 
-    /// The subject's declared roles and all that they inherit, sorted. They come from the stored subject, the
-    /// request's `roles` property and the token.
-    pub fn roles_of(&self, subject: &Entity, token_roles: &[String]) -> Vec<&str> {
-        self.with_roles(subject, token_roles, |roles| {
-            roles.iter().map(|role| self.roles.name(*role)).collect()
-        })
-    }
-
-    /// Calls `read` with the ids of the roles that [`Self::roles_of`] returns. For a subject with one stored
-    /// role and no others, nothing is copied.
     #[inline]
-    pub(super) fn with_roles<T>(
-        &self,
-        subject: &Entity,
-        token_roles: &[String],
-        read: impl FnOnce(&[Id]) -> T,
-    ) -> T {
-        let stored = self.subjects.get(subject).map_or(&[][..], |stored| &stored.roles);
-        let claimed = subject.claimed_roles();
-        if let ([role], [], []) = (stored, claimed, token_roles) {
-            return read(self.roles.includes(*role));
-        }
-        let names =
-            claimed.iter().filter_map(|role| role.as_str()).chain(token_roles.iter().map(String::as_str));
-        let mut held: RoleSet =
-            stored.iter().copied().chain(names.filter_map(|name| self.roles.find(name))).collect();
-        self.roles.add_inherited(&mut held);
-        read(&held)
+    pub(crate) fn action_id(&self, name: &str) -> Option<Id> {
+        self.actions.get_index_of(name).map(crate::policy::id)
     }
 }
 
@@ -103,41 +100,58 @@ impl<'p> RuleResult<'p> {
     pub(super) fn new(
         policy: &'p CompiledPolicy,
         group: &'p Group,
-        query: &Query<'_>,
-        Outcomes { combined, traces, summary }: Outcomes<'p>,
+        action: &str,
+        applied: AppliedRules,
+        requirements: RequirementSet,
+        notes: Notes<'p>,
     ) -> Self {
-        let requirement = Some(group.requirement_for(&query.action.name).effective());
-        Self { policy, reason: combined.reason(), group: Some(group), requirement, traces, summary }
+        let (reason, threshold) = (applied.reason(), group.threshold_for(action).under(None));
+        let needs = Needs { policy, threshold, requirements, grant: applied.grant, assumed: None };
+        Self { policy, reason, group: Some(group), needs: Some(needs), notes }
     }
 
     /// What the conditions cost, and what they noticed.
     #[inline]
     pub fn conditions(&self) -> &ConditionSummary<'p> {
-        &self.summary
+        &self.notes.summary
+    }
+
+    /// The names of the rules that applied, sorted. They are known only with [`Detail::Trace`].
+    pub fn applied_rules(&self) -> impl Iterator<Item = &'p str> {
+        self.notes.rules.iter().filter(|rule| rule.outcome == RuleOutcome::Applies).map(|rule| rule.name)
     }
 
     /// Completes the decision at these levels.
     #[inline]
     pub fn decide(&self, levels: &Levels) -> Decision<'p> {
         let reason = match self.reason {
-            Reason::Granted if !self.requirement.is_some_and(|requirement| requirement.is_met(levels)) => {
+            Reason::Granted if !self.needs.as_ref().is_some_and(|needs| needs.is_met(levels)) => {
                 Reason::InsufficientAssurance
             }
             reason => reason,
         };
-        Decision { reason, requirement: self.requirement, levels: *levels }
+        Decision { reason, threshold: self.needs.as_ref().map(Needs::threshold), levels: *levels }
     }
 
-    /// The requirement that the levels must meet, or `None` if the rules have already denied.
-    pub fn pending_requirement(&self) -> Option<EffectiveRequirement<'p>> {
-        self.requirement.filter(|_| self.reason == Reason::Granted)
+    /// The assurance that the request needs, whatever the rules say. It is `None` if they were not asked.
+    #[inline]
+    pub fn needs(&self) -> Option<&Needs<'p>> {
+        self.needs.as_ref()
     }
 
-    /// Computes the RLoA by this strategy instead of the policy's choice, for a simulation.
+    /// What the levels must meet, or `None` if the rules have already denied.
+    pub fn pending_needs(&self) -> Option<&Needs<'p>> {
+        self.needs().filter(|_| self.reason == Reason::Granted)
+    }
+
+    /// Computes every RLoA by this strategy instead of the policy's choice, for a simulation.
     pub fn assume_strategy(&mut self, strategy: &'p Strategy) {
-        if let Some(requirement) = &mut self.requirement {
-            requirement.strategy = Some(strategy);
-        }
+        self.needs.iter_mut().for_each(|needs| needs.assume_strategy(Some(strategy)));
+    }
+
+    /// The strategy that [`Self::assume_strategy`] set.
+    pub fn assumed_strategy(&self) -> Option<&'p Strategy> {
+        self.needs()?.assumed
     }
 
     /// The name of the group that holds the resource.

@@ -1,5 +1,6 @@
 //! Context attributes, and the ways to write their levels.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -139,6 +140,18 @@ impl Attribute {
         self.values.iter().map(|(name, _)| name.as_str())
     }
 
+    /// The first name that the policy gives the level of this rank.
+    pub(crate) fn level_name(&self, rank: Rank) -> Option<&str> {
+        self.values.iter().find(|(_, named)| *named == rank).map(|(name, _)| name.as_str())
+    }
+
+    /// A level as sentences name it: `hard-token`, or `level 4` if it has no name, or `absent`.
+    pub fn describe_level(&self, level: Option<i64>) -> Cow<'_, str> {
+        let Some(level) = level else { return "absent".into() };
+        let name = self.scale.rank(level).and_then(|rank| self.level_name(rank));
+        name.map_or_else(|| format!("level {level}").into(), Into::into)
+    }
+
     /// The rank of the highest level.
     pub fn top(&self) -> Rank {
         self.scale.top()
@@ -196,7 +209,8 @@ impl Attribute {
         InvalidLevel { problem: problem.into(), help: self.describe_allowed().into() }
     }
 
-    fn read_text(&self, text: &str) -> Option<Rank> {
+    /// Reads a level that is written as its number or its name.
+    pub fn read_text(&self, text: &str) -> Option<Rank> {
         let by_folded_name = || {
             let mut folded = SmallVec::<[u8; 64]>::new();
             normalized_chars(text)

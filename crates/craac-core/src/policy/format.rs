@@ -47,6 +47,11 @@ const POLICY: &[Field<'static>] = &[
         "Named CEL expressions, which conditions use as `variables.NAME`.",
     ),
     Field::required("rules", List(&Record(RULE)), "Who may do what to which group."),
+    Field::optional(
+        "requirements",
+        List(&Record(REQUIREMENT)),
+        "The assurance that some roles, actions and groups need, beside each group's own.",
+    ),
 ];
 
 const ATTRIBUTE: &[Field<'static>] = &[
@@ -121,8 +126,21 @@ const SELECTOR: &[Field<'static>] = &[
     Field::optional("id_prefix", Text, "Only resources whose id starts so."),
 ];
 
-const ROLE: &[Field<'static>] =
-    &[DESCRIPTION, Field::optional("inherits", List(&Text), "The roles that this one includes.")];
+const THRESHOLD: &[Field<'static>] = &[Field::optional("oloa", OLOA, OLOA_HELP), STRATEGY_NAME, FLOORS];
+
+/// The shape of `requires`.
+pub(crate) const REQUIRES: Shape<'static> = Record(&[
+    Field::optional("oloa", OLOA, OLOA_HELP),
+    STRATEGY_NAME,
+    FLOORS,
+    Field::optional("any_of", List(&Record(THRESHOLD)), "Alternatives, of which one must hold too."),
+]);
+
+const ROLE: &[Field<'static>] = &[
+    DESCRIPTION,
+    Field::optional("inherits", List(&Text), "The roles that this one includes."),
+    Field::optional("requires", REQUIRES, "The assurance without which the role is inactive."),
+];
 
 const PROPERTIES: Field<'static> =
     Field::optional("properties", Named(&Any), "Facts for conditions to read.");
@@ -143,9 +161,38 @@ const RULE: &[Field<'static>] = &[
     Field::required("roles", NAMES, "The roles that it applies to; \"*\" means anyone."),
     Field::required("actions", NAMES, "The actions that it applies to; \"*\" means any."),
     Field::required("groups", NAMES, "The groups that it applies to; \"*\" means any."),
+    EXCEPT_ROLES,
+    EXCEPT_GROUPS,
     Field::optional(
         "when",
         Text,
         "A CEL condition over subject, action, resource, context, request and now.",
     ),
+];
+
+const EXCEPT_ROLES: Field<'static> =
+    Field::optional("except_roles", List(&Text), "It leaves alone whoever holds one of these roles.");
+const EXCEPT_GROUPS: Field<'static> =
+    Field::optional("except_groups", List(&Text), "It leaves these groups alone.");
+
+/// The keys that say what a requirement or an assertion covers.
+pub(crate) const COVERAGE: [Field<'static>; 5] = [
+    Field::optional("roles", NAMES, "The roles that it covers; by default, anyone."),
+    Field::optional("actions", NAMES, "The actions that it covers; by default, any."),
+    Field::optional("groups", NAMES, "The groups that it covers; by default, any."),
+    EXCEPT_ROLES,
+    EXCEPT_GROUPS,
+];
+
+const REQUIREMENT: &[Field<'static>] = &[
+    Field::required("name", Text, "What traces, logs and metrics call the requirement."),
+    DESCRIPTION,
+    COVERAGE[0],
+    COVERAGE[1],
+    COVERAGE[2],
+    EXCEPT_ROLES,
+    EXCEPT_GROUPS,
+    Field::optional("when", Text, "A CEL condition. The requirement applies unless it is false."),
+    Field::required("requires", REQUIRES, "The assurance that is needed: `oloa`, `floors` or `any_of`."),
+    Field::optional("report_only", Flag, "True to trace, log and count it, but change no decision."),
 ];

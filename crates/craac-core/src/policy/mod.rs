@@ -1,47 +1,66 @@
 //! The compiled policy: immutable, with every name resolved.
 
 mod attribute;
+mod clause;
+mod compile;
+mod coverage;
 mod directory;
 mod format;
 mod group;
 mod impact;
 mod reading;
 mod requirement;
+mod requirement_index;
+mod requires;
 mod role;
 mod rule;
 mod rule_index;
 mod scale;
 mod selector;
 mod strategy;
+mod threshold;
+mod threshold_reader;
 
 use std::sync::Arc;
 
 pub use attribute::{AttainableLevels, Attribute, InvalidLevel};
 pub use format::{DESCRIPTION, policy_fields};
 pub use reading::{CombinedLevel, Reading};
-pub use requirement::EffectiveRequirement;
 pub use rule::Effect;
 pub use strategy::{Method, Strategy};
+pub use threshold::EffectiveThreshold;
 
+pub(crate) use clause::Clause;
+pub(crate) use coverage::{Coverage, CoverageReader, Scope};
 pub(crate) use directory::{Directory, StoredEntity};
+pub(crate) use format::{COVERAGE, REQUIRES};
 pub(crate) use group::{Group, Groups};
-pub(crate) use requirement::{Floor, Oloa, Requirement};
+pub(crate) use requirement::{Requirement, Requirements};
+pub(crate) use requirement_index::RequirementSet;
+pub(crate) use requires::Requires;
 pub(crate) use role::{RoleSet, Roles};
-pub(crate) use rule::{Rule, Rules, Scope};
+pub(crate) use rule::{Rule, Rules};
 pub(crate) use strategy::{Input, Strategies};
+pub(crate) use threshold::{Floor, Oloa, Threshold};
+pub(crate) use threshold_reader::ThresholdReader;
 
-use crate::condition::{DeclaredTypes, PolicyData};
+use crate::IndexMap;
+use crate::condition::{CompiledConditions, DeclaredTypes, PolicyData};
 use crate::diagnostic::Diagnostic;
-use crate::document::{Field, Node, Report};
+use crate::document::Node;
 use crate::levels::Levels;
 use crate::request::{Entity, FieldError, HttpField, Object};
 use crate::spelling::{did_you_mean, excerpt};
+use scale::Scale;
 
 /// The size of the largest policy file.
 pub const MAX_POLICY_BYTES: usize = 64 << 20;
 
 /// The index of a role, action, group or rule in its table.
 pub(crate) type Id = u32;
+
+/// Every action that a rule, a requirement or a group names, sorted.
+pub(crate) type Actions = IndexMap<Box<str>, ()>;
 
 /// A policy that loaded without error. The public [`Policy`](crate::Policy) wraps it.
 pub struct CompiledPolicy {
@@ -52,12 +71,16 @@ pub struct CompiledPolicy {
     /// The attainable levels of each attribute, by the attribute's index.
     pub(crate) attainable: Vec<AttainableLevels>,
     pub(crate) strategies: Strategies,
+    oloa_scale: Option<Scale>,
     pub(crate) groups: Groups,
+    pub(crate) actions: Actions,
     pub(crate) roles: Roles,
     pub(crate) subjects: Directory,
     pub(crate) resources: Directory,
     pub(crate) types: DeclaredTypes,
     pub(crate) rules: Rules,
+    pub(crate) requirements: Requirements,
+    pub(crate) conditions: CompiledConditions,
 }
 
 /// A name that a caller gave and the policy does not declare.
@@ -82,35 +105,6 @@ impl UnknownName {
 }
 
 impl CompiledPolicy {
-    /// Compiles the valid parts, and reports errors for the rest. `sections` are further top-level keys to
-    /// allow.
-    pub(crate) fn compile(root: &Node, sections: &[Field<'_>], report: &mut Report<'_>) -> Self {
-        format::check(root, sections, report);
-        let attributes = attribute::compile(root, report);
-        let strategies = Strategies::compile(root, &attributes, report);
-        let groups = Groups::compile(root, &attributes, &strategies, report);
-        let roles = Roles::compile(root, report);
-        let attribute_names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
-        let types = DeclaredTypes::compile(root, &attribute_names, report);
-        Self {
-            revision: String::new(),
-            warnings: Vec::new(),
-            description: description(root),
-            attainable: attributes
-                .iter()
-                .map(|attribute| AttainableLevels::from_request(attribute))
-                .collect(),
-            subjects: Directory::compile(root.get("subjects"), &roles, report),
-            resources: Directory::compile(root.get("resources"), &roles, report),
-            rules: Rules::compile(root, &attribute_names, &types, &groups, &roles, report),
-            types,
-            attributes,
-            strategies,
-            groups,
-            roles,
-        }
-    }
-
     /// The SHA-256 of the file's bytes, in hex.
     pub fn revision(&self) -> &str {
         &self.revision
@@ -160,10 +154,10 @@ impl CompiledPolicy {
         &self.types
     }
 
-    /// The fields of `request` that some condition reads, sorted.
+    /// The fields of `request` that some condition or source reads, sorted.
     #[inline]
     pub fn http_fields(&self) -> &[HttpField] {
-        &self.rules.http_fields
+        &self.conditions.http_fields
     }
 
     /// The attributes, in the order written.
@@ -181,13 +175,6 @@ impl CompiledPolicy {
         self.attributes.iter().map(|attribute| attribute.name.as_str())
     }
 
-    /// Tells advice and analysis which levels an attribute's sources can give.
-    pub fn set_attainable(&mut self, attribute: usize, attainable: AttainableLevels) {
-        if let Some(slot) = self.attainable.get_mut(attribute) {
-            *slot = attainable;
-        }
-    }
-
     /// The strategy of this name.
     pub fn strategy(&self, name: &str) -> Result<&Strategy, UnknownName> {
         let known = self.strategies.iter().map(|strategy| strategy.name.as_str());
@@ -203,6 +190,11 @@ impl CompiledPolicy {
     /// Whether the policy declares a role of this name.
     pub fn declares_role(&self, name: &str) -> bool {
         self.roles.find(name).is_some()
+    }
+
+    /// The names of the entries of `requirements`, sorted, and whether each is report-only.
+    pub fn requirement_names(&self) -> impl Iterator<Item = (&str, bool)> {
+        self.requirements.all.iter().map(|it| (it.clause.name.as_str(), it.is_report_only))
     }
 
     /// The number of groups, which bounds
@@ -244,9 +236,9 @@ impl CompiledPolicy {
         self.resources.ids(kind, after)
     }
 
-    /// The actions that rules or groups name and that sort after `after`, in order.
+    /// The actions that the policy names and that sort after `after`, in order.
     pub fn action_names(&self, after: Option<&str>) -> impl Iterator<Item = &str> + Send + use<'_> {
-        sorted_keys_after(Some(&self.rules.actions), after)
+        sorted_keys_after(Some(&self.actions), after)
     }
 }
 
@@ -269,7 +261,7 @@ impl PolicyData for CompiledPolicy {
 }
 
 fn sorted_keys_after<'m, K: std::ops::Deref<Target = str> + Sync, V: Sync>(
-    map: Option<&'m crate::IndexMap<K, V>>,
+    map: Option<&'m IndexMap<K, V>>,
     after: Option<&str>,
 ) -> impl Iterator<Item = &'m str> + Send + use<'m, K, V> {
     let rest = map.and_then(|map| map.get_range(map.partition_point(|key, _| Some(&**key) <= after)..));

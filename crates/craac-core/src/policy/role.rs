@@ -1,8 +1,8 @@
-//! Roles and what they inherit.
+//! Roles, what they inherit, and which of them are active.
 
 use smallvec::SmallVec;
 
-use super::Id;
+use super::{Id, Requires, ThresholdReader};
 use crate::IndexMap;
 use crate::document::{Node, Report, Span};
 use crate::graph;
@@ -17,28 +17,36 @@ pub(crate) type RoleSet = SmallVec<[Id; 32]>;
 pub(crate) struct Roles {
     /// The roles, sorted by name.
     by_name: IndexMap<Box<str>, Role>,
+    /// Whether some role has `requires`.
+    pub(crate) has_requires: bool,
 }
 
 pub(crate) struct Role {
     /// The role itself and every role that it inherits, in ascending order.
     pub(crate) includes: Box<[Id]>,
+    /// The roles that it names under `inherits`, in ascending order.
+    pub(crate) inherits: Box<[Id]>,
+    pub(crate) requires: Option<Box<Requires>>,
     pub(crate) span: Span,
 }
 
 impl Roles {
-    pub(super) fn compile(root: &Node, report: &mut Report<'_>) -> Self {
+    pub(super) fn compile(root: &Node, reader: &ThresholdReader<'_>, report: &mut Report<'_>) -> Self {
         let mut entries: Vec<_> = root.entries_of("roles").collect();
         entries.sort_by_key(|(name, ..)| *name);
-        let unresolved =
-            entries.iter().map(|(name, span, _)| ((*name).into(), Role { includes: [].into(), span: *span }));
-        let mut roles = Self { by_name: unresolved.collect() };
+        let unresolved = entries.iter().map(|(name, span, node)| {
+            let requires = node.get("requires").map(|node| Requires::compile(node, reader, report).into());
+            ((*name).into(), Role { includes: [].into(), inherits: [].into(), requires, span: *span })
+        });
+        let by_name: IndexMap<_, _> = unresolved.collect();
+        let mut roles = Self { has_requires: by_name.values().any(|role| role.requires.is_some()), by_name };
 
         let mut parents: Vec<Vec<usize>> = Vec::new();
         for (name, span, node) in &entries {
             super::group::refuse_wildcard("a role", name, *span, report);
-            parents.push(
-                roles.resolve(node.names_of("inherits"), report).iter().map(|id| *id as usize).collect(),
-            );
+            let inherits = roles.resolve(node.names_of("inherits"), report);
+            parents.push(inherits.iter().map(|id| *id as usize).collect());
+            roles.by_name.entry((*name).into()).and_modify(|role| role.inherits = inherits.into());
         }
         let sorted = graph::sort(&parents);
         for cycle in &sorted.cycles {
@@ -105,20 +113,40 @@ impl Roles {
         self.by_name.get_index(role as usize).map_or(&[], |(_, role)| &role.includes)
     }
 
+    #[inline]
+    pub(crate) fn requires(&self, role: Id) -> Option<&Requires> {
+        self.by_name.get_index(role as usize)?.1.requires.as_deref()
+    }
+
+    pub(crate) fn inherits(&self, role: Id) -> &[Id] {
+        self.by_name.get_index(role as usize).map_or(&[], |(_, role)| &role.inherits)
+    }
+
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &Role)> {
         self.by_name.iter().map(|(name, role)| (&**name, role))
     }
 
-    /// Adds to `held` every role that its roles inherit.
-    pub(crate) fn add_inherited(&self, held: &mut RoleSet) {
-        let sort_and_dedup = |held: &mut RoleSet| {
-            held.sort_unstable();
-            held.dedup();
-        };
-        sort_and_dedup(held);
-        for role in std::mem::take(held) {
-            held.extend_from_slice(self.includes(role));
+    /// The roles that a subject holds if it was given these: they, and all that they inherit.
+    pub(crate) fn held(&self, given: &[Id]) -> RoleSet {
+        let mut held = RoleSet::new();
+        given.iter().for_each(|role| held.extend_from_slice(self.includes(*role)));
+        held.sort_unstable();
+        held.dedup();
+        held
+    }
+
+    /// The active roles of a subject that was given these. A role is active if its `requires` holds, and it was
+    /// given or an active role names it under `inherits`.
+    pub(crate) fn active(&self, given: &[Id], mut holds: impl FnMut(&Requires) -> bool) -> RoleSet {
+        let (mut active, mut pending) = (RoleSet::new(), RoleSet::from_slice(given));
+        while let Some(role) = pending.pop() {
+            if let Err(position) = active.binary_search(&role)
+                && self.requires(role).is_none_or(&mut holds)
+            {
+                active.insert(position, role);
+                pending.extend_from_slice(self.inherits(role));
+            }
         }
-        sort_and_dedup(held);
+        active
     }
 }

@@ -1,7 +1,6 @@
 //! Finds the rules for a group, an action and some roles without looking at the others.
 
-use super::Id;
-use super::rule::{Rule, Scope};
+use super::{Coverage, Id, Scope};
 
 const ANY: Id = Id::MAX;
 /// A rule is expanded to one entry for each combination of group, action and role, if that makes at most this
@@ -24,15 +23,16 @@ struct Entry {
     action: Id,
     role: Id,
     rule: Id,
-    /// False if the rule was not expanded, so that its actions and roles must still be checked.
+    /// False if the rule was not expanded or has `except_roles`, so that its actions and roles must still be
+    /// checked.
     is_exact: bool,
 }
 
 impl RuleIndex {
-    pub(super) fn new(rules: &[Rule], groups: usize) -> Self {
+    pub(super) fn new<'r>(rules: impl Iterator<Item = &'r Coverage>, groups: usize) -> Self {
         let mut index = Self { by_group: vec![Vec::new(); groups], any_group: Vec::new() };
         let mut total_entries = 0;
-        for (position, rule) in rules.iter().enumerate() {
+        for (position, rule) in rules.enumerate() {
             let [groups, actions, roles] =
                 [&rule.groups, &rule.actions, &rule.roles].map(|scope| match scope {
                     Scope::Any => &[ANY],
@@ -40,10 +40,11 @@ impl RuleIndex {
                 });
             let entries = groups.len().saturating_mul(actions.len()).saturating_mul(roles.len());
             let max_factor = if total_entries < MAX_ENTRIES { MAX_EXPANSION_FACTOR } else { 1 };
-            let is_exact = entries <= max_factor * (groups.len() + actions.len() + roles.len());
-            total_entries += if is_exact { entries } else { groups.len() };
-            let (actions, roles): (&[Id], &[Id]) = if is_exact { (actions, roles) } else { (&[ANY], &[ANY]) };
-            let rule = super::id(position);
+            let is_expanded = entries <= max_factor * (groups.len() + actions.len() + roles.len());
+            total_entries += if is_expanded { entries } else { groups.len() };
+            let (actions, roles): (&[Id], &[Id]) =
+                if is_expanded { (actions, roles) } else { (&[ANY], &[ANY]) };
+            let (rule, is_exact) = (super::id(position), is_expanded && rule.except_roles.is_empty());
             for group in groups {
                 let entries = index.by_group.get_mut(*group as usize).unwrap_or(&mut index.any_group);
                 for &action in actions {

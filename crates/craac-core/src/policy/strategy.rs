@@ -116,13 +116,15 @@ impl Input {
 pub(crate) struct Strategies {
     by_name: IndexMap<String, Option<Arc<Strategy>>>,
     pub(crate) default: Option<Arc<Strategy>>,
+    /// Whether the policy has `default_strategy`, even if that has an error.
+    pub(super) names_default: bool,
 }
 
 impl Strategies {
     pub(super) fn compile(root: &Node, attributes: &[Arc<Attribute>], report: &mut Report<'_>) -> Self {
         let entries: Vec<_> = root.entries_of("strategies").collect();
         let by_name = entries.iter().map(|(name, ..)| ((*name).into(), None)).collect();
-        let mut all = Self { by_name, default: None };
+        let mut all = Self { by_name, default: None, names_default: root.get("default_strategy").is_some() };
         let unresolved: Vec<UnresolvedStrategy<'_>> = entries
             .iter()
             .map(|(name, span, node)| UnresolvedStrategy::read(name, *span, node, report))

@@ -72,8 +72,18 @@ pub struct Query<'q> {
     pub token_roles: &'q [String],
     /// What conditions see as `request`.
     pub http: &'q HttpRequest,
-    /// A limit on the steps of each condition that is lower than the usual one, if a call has used up its budget.
-    pub step_limit: Option<usize>,
+    pub step_limits: StepLimits,
+}
+
+/// Limits on the steps of each condition. One is set, and lower than usual, if a call has used up its budget.
+///
+/// There are two, so that a trace, the log and a report-only requirement can never change a decision.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct StepLimits {
+    /// The limit for a condition that could change the decision.
+    pub deciding: Option<usize>,
+    /// The limit for any other.
+    pub reporting: Option<usize>,
 }
 
 impl Request {
@@ -101,7 +111,7 @@ impl<'q> From<&'q Request> for Query<'q> {
             context,
             token_roles: &[],
             http: HttpRequest::empty(),
-            step_limit: None,
+            step_limits: StepLimits::default(),
         }
     }
 }

@@ -12,7 +12,7 @@ use craac_core::internal::{Detail, Object};
 use craac_core::{Action, Entity};
 
 use super::Authorizer;
-use crate::outcome::{Identity, Outcome, Refusal};
+use crate::outcome::{Outcome, Refusal};
 use crate::question::{GatewayRequest, Question};
 
 /// A gateway sends evidence, but no context.
@@ -65,9 +65,10 @@ impl Authorizer {
     }
 
     /// Decides a gateway's request, and waits for the look-ups that the decision depends on.
-    pub(crate) async fn check<'q>(&'q self, request: &'q GatewayRequest<'_>) -> Outcome<'q> {
+    pub(crate) async fn check<'q>(&'q self, request: &'q GatewayRequest<'_>, detail: Detail) -> Outcome<'q> {
         match self.question_for(&request.forwarded.target, &request.evidence, request.now) {
-            Continue(question) => Outcome::Evaluated(self.evaluate(question, Detail::Decision).await),
+            Continue(question) => Outcome::Evaluated(self.evaluate(question, detail).await),
+            Break(Outcome::Public(_)) => Outcome::Public(self.identity(&request.evidence, request.now).await),
             Break(outcome) => outcome,
         }
     }
@@ -83,16 +84,7 @@ impl Authorizer {
         }
     }
 
-    /// Whom the token names, if a good one came.
-    pub(crate) fn identity<'q>(&'q self, evidence: &'q Evidence) -> Option<Identity<'q>> {
-        let token = evidence.verified_token()?;
-        Some(Identity {
-            subject: token.subject(),
-            roles: self.core().roles_of(token.subject(), token.roles()),
-        })
-    }
-
-    /// The question that is left for the rules, or the outcome if none is.
+    /// The question that is left for the rules, or the outcome if none is. A public one lacks its identity.
     #[inline]
     pub(super) fn question_for<'q>(
         &'q self,
@@ -102,7 +94,7 @@ impl Authorizer {
     ) -> ControlFlow<Outcome<'q>, Question<'q>> {
         match route(self.policy(), target, evidence.token.as_ref().map(Result::as_ref)) {
             Routed::NoDestination(error) => Break(Outcome::Refused(Refusal::Route(error))),
-            Routed::Public => Break(Outcome::Public(self.identity(evidence))),
+            Routed::Public => Break(Outcome::Public(None)),
             Routed::NoToken(_) => Break(Outcome::Refused(Refusal::NoToken)),
             Routed::BadToken(_, error) => Break(Outcome::Refused(Refusal::BadToken(*error))),
             Routed::Protected(token, action, resource) => Continue(Question {

@@ -3,14 +3,15 @@
 //! The rules come before the levels because they need none. A look-up is then made only if it can matter.
 
 mod gateway;
+mod identity;
 mod simulation;
 
 use std::borrow::Cow;
 use std::path::Path;
 use std::time::SystemTime;
 
-use craac_context::{CallId, ContextResolver, SourceInput, SourcedPolicy};
-use craac_core::internal::{CompiledPolicy, Detail, Dialect, FieldError};
+use craac_context::{CallId, ContextResolver, Readings, SourceInput, SourcedPolicy};
+use craac_core::internal::{CompiledPolicy, Detail, Dialect, FieldError, Needs};
 use craac_core::{Levels, Request};
 
 pub use simulation::{Assumptions, SimulatedRequest};
@@ -74,8 +75,8 @@ impl Authorizer {
 
     async fn evaluate_with_lookups<'q>(&'q self, question: Question<'q>, detail: Detail) -> Evaluation<'q> {
         let mut pending = self.begin(question, detail, None);
-        if let Some(requirement) = pending.rules.pending_requirement() {
-            self.resolver.look_up(&mut pending.readings, pending.question.subject, requirement).await;
+        if let Some((requester, attributes)) = pending.wanted_lookups(Needs::reported_attributes) {
+            self.resolver.look_up(&mut pending.readings, requester, attributes).await;
         }
         pending.finish()
     }
@@ -83,9 +84,10 @@ impl Authorizer {
     /// Decides from cached look-ups alone. If one is missing, it starts that call and returns `None`.
     pub(crate) fn evaluate_without_waiting<'q>(&'q self, question: Question<'q>) -> Option<Evaluation<'q>> {
         let mut pending = self.begin(question, Detail::Decision, None);
-        let is_complete = pending.rules.pending_requirement().is_none_or(|requirement| {
-            self.resolver.look_up_in_cache(&mut pending.readings, pending.question.subject, requirement)
-        });
+        let is_complete =
+            pending.wanted_lookups(Needs::deciding_attributes).is_none_or(|(requester, attributes)| {
+                self.resolver.look_up_in_cache(&mut pending.readings, requester, attributes)
+            });
         is_complete.then(|| pending.finish())
     }
 
@@ -99,31 +101,36 @@ impl Authorizer {
     ) -> Box<PendingEvaluation<'q>> {
         let Question { subject, evidence, now, .. } = question;
         let token = evidence.token_for_subject(subject);
-        let step_limit = question.budget.and_then(StepBudget::limit);
+        let step_limits = question.budget.map(StepBudget::limits).unwrap_or_default();
         let (subject_with_claims, roles) = match token {
             Ok(Some(token)) => (token.complete(subject), token.roles()),
             _ => (Cow::Borrowed(subject), &[][..]),
         };
+        let query = question.query(&subject_with_claims, roles, step_limits);
         let rules = match token {
-            Ok(_) => {
-                self.core().apply_rules(&question.query(&subject_with_claims, roles, step_limit), now, detail)
-            }
+            Ok(_) => self.core().apply_rules(&query, now, detail),
             Err(error) => self.core().deny_without_rules(error.reason()),
         };
-        question.budget.inspect(|budget| budget.charge(rules.conditions().steps));
-        let input = SourceInput { subject, evidence, token: token.unwrap_or_default(), now };
-        let readings = match assumed {
-            None => self.resolver.read_sources(&input),
-            Some(levels) => self.resolver.simulate_sources(&input, levels),
-        };
+        let input = SourceInput::new(self.core(), &query, evidence, token.unwrap_or_default(), now);
+        let readings = self.read_sources(&input, assumed);
+        question.budget.inspect(|budget| budget.charge([rules.conditions().cost, readings.condition_cost()]));
         Box::new(PendingEvaluation {
             policy: self.policy(),
             question,
             subject: subject_with_claims,
-            step_limit,
+            step_limits,
             token,
             rules,
             readings,
         })
+    }
+
+    /// With `assumed` levels it is a simulation, which reads no signal.
+    #[inline]
+    fn read_sources(&self, input: &SourceInput<'_>, assumed: Option<Levels>) -> Readings<'_> {
+        match assumed {
+            None => self.resolver.read_sources(input),
+            Some(levels) => self.resolver.simulate_sources(input, levels),
+        }
     }
 }

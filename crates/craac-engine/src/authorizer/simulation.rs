@@ -69,6 +69,13 @@ impl Authorizer {
             Form::Gateway(request, now) => {
                 match self.question_for(&request.forwarded().target, &request.evidence, *now) {
                     Continue(question) => question,
+                    Break(Outcome::Public(_)) => {
+                        return Outcome::Public(self.simulated_identity(
+                            &request.evidence,
+                            *now,
+                            assumptions,
+                        ));
+                    }
                     Break(outcome) => return outcome,
                 }
             }

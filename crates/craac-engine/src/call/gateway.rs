@@ -1,6 +1,7 @@
 //! A call in which a gateway asks about a request that it holds.
 
 use craac_context::{Credentials, Evidence, ForwardedRequest};
+use craac_core::internal::Detail;
 
 use super::{Call, CallError};
 use crate::log::{Line, Lines};
@@ -22,7 +23,7 @@ impl Call<'_> {
 
     /// Decides a gateway's request.
     pub async fn check<'q>(&'q self, request: &'q GatewayRequest<'q>) -> Result<Outcome<'q>, CallError> {
-        let outcome = self.authorizer().check(request).await;
+        let outcome = self.authorizer().check(request, self.detail(Detail::Decision)).await;
         match &outcome {
             Outcome::Evaluated(evaluation) => {
                 self.engine.metrics.count_evaluation(&self.live.counters, evaluation)

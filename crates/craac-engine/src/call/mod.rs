@@ -132,7 +132,7 @@ impl Call<'_> {
         request: &'q DecisionRequest,
         detail: Detail,
     ) -> Result<Evaluation<'q>, CallError> {
-        let evaluation = self.authorizer().evaluate(request.question(), detail).await;
+        let evaluation = self.authorizer().evaluate(request.question(), self.detail(detail)).await;
         let mut lines = Lines::default();
         self.record(&mut lines, &evaluation, None);
         self.flush(lines).await?;
@@ -142,6 +142,12 @@ impl Call<'_> {
     /// Records the time that the call took. Call it once the answer is ready to be sent.
     pub fn end(&self) {
         self.engine.metrics.observe_latency(self.info.api, self.started.elapsed());
+    }
+
+    /// The log names every rule that applied, which takes a trace.
+    #[inline]
+    fn detail(&self, wanted: Detail) -> Detail {
+        if self.engine.log.is_some() { Detail::Trace } else { wanted }
     }
 
     fn authorizer(&self) -> &Authorizer {

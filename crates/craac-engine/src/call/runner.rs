@@ -41,7 +41,7 @@ impl<'c> BatchRunner<'c> {
     where
         'c: 'q,
     {
-        let authorizer = self.call.authorizer();
+        let (authorizer, detail) = (self.call.authorizer(), self.call.detail(detail));
         if authorizer.resolver().has_lookups() {
             self.yield_if_due().await;
             // The first poll applies the rules of every question at once, which is long work.

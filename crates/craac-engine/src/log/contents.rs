@@ -10,7 +10,7 @@ use craac_core::{Action, Entity, Reason};
 use super::http::HttpLine;
 use super::line::{ActionLine, ByAttribute, EntityLine, EvidenceLine, Line, Maskable, RouteLine};
 use crate::authorizer::Authorizer;
-use crate::outcome::{Evaluation, Outcome, OutcomeReason, Refusal};
+use crate::outcome::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 use crate::question::GatewayRequest;
 
 impl<'l> Line<'l> {
@@ -28,9 +28,21 @@ impl<'l> Line<'l> {
         let sources =
             by_attribute(sourced.clone(), |attribute| evaluation.provenance(attribute).as_str().into());
         let digests = by_attribute(sourced, |attribute| policy.source_digest(attribute.index).into());
+        let Identity { roles, mut inactive_roles, .. } = evaluation.identity();
+        if !evaluation.has_read(|| policy.core().role_attributes(&roles)) {
+            inactive_roles.clear();
+        }
+        let (mut unmet, mut would_deny) = (Vec::new(), Vec::new());
+        for requirement in evaluation.unmet_requirements() {
+            if requirement.is_report_only() { &mut would_deny } else { &mut unmet }.push(requirement.name());
+        }
         Self {
             subject: Maskable::Visible(evaluation.subject().into()),
-            roles: evaluation.roles(),
+            roles,
+            inactive_roles,
+            rules: evaluation.rules().applied_rules().collect(),
+            unmet,
+            would_deny,
             token_roles: token_roles(evaluation.token_roles()),
             role_map_digest: question.evidence.verified_token().and(policy.role_map_digest()).map(Into::into),
             claim_digests: claim_digests(policy, question.evidence),
@@ -62,9 +74,14 @@ impl<'l> Line<'l> {
     ) -> Self {
         let line = match outcome {
             Outcome::Evaluated(evaluation) => Self::without_evidence(evaluation),
-            Outcome::Public(_) => {
-                Self::of_reason(outcome.reason()).with_token(authorizer, &request.evidence, outcome.reason())
-            }
+            Outcome::Public(identity) => Self {
+                inactive_roles: identity.as_ref().map(|it| it.inactive_roles.clone()).unwrap_or_default(),
+                ..Self::of_reason(outcome.reason()).with_token(
+                    authorizer,
+                    &request.evidence,
+                    outcome.reason(),
+                )
+            },
             Outcome::Refused(refusal) => {
                 Self::of_refusal(*refusal).with_token(authorizer, &request.evidence, outcome.reason())
             }
@@ -98,7 +115,7 @@ impl<'l> Line<'l> {
 
     /// Adds what the token gave to a line without an evaluation, because a replay by another policy may need it.
     fn with_token(self, authorizer: &'l Authorizer, evidence: &'l Evidence, reason: OutcomeReason) -> Self {
-        let (token, identity) = (evidence.verified_token(), authorizer.identity(evidence));
+        let (token, identity) = (evidence.verified_token(), authorizer.held_identity(evidence));
         let error = evidence.token.as_ref().and_then(|token| token.as_ref().err()).copied();
         let is_the_reason = |error: &TokenError| reason == error.reason().into();
         Self {

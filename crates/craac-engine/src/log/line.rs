@@ -41,6 +41,8 @@ pub(crate) struct Line<'l> {
     pub(crate) subject: Maskable<EntityLine<'l>>,
     #[serde(skip_deserializing)]
     pub(crate) roles: Vec<&'l str>,
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) inactive_roles: Vec<&'l str>,
     #[serde(default, skip_serializing_if = "Maskable::is_absent")]
     pub(crate) token_roles: Maskable<Cow<'l, [String]>>,
     /// A digest of the `role_map`s that gave `token_roles`, if the policy has any.
@@ -81,6 +83,15 @@ pub(crate) struct Line<'l> {
     /// The rule behind a `condition_error`.
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
     pub(crate) failed_rule: Option<&'l str>,
+    /// The rules that applied.
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) rules: Vec<&'l str>,
+    /// The enforced requirements that were not met.
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) unmet: Vec<&'l str>,
+    /// The report-only requirements that were not met.
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) would_deny: Vec<&'l str>,
     /// The limit that the budget of a batch set for each condition, if one failed on it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) step_limit: Option<usize>,

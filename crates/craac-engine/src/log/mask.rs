@@ -5,11 +5,12 @@ use serde_json::Value;
 use super::line::{Line, MASK};
 
 /// The fields that hold what came from a request or its sources.
-const MASKABLE: [&str; 12] = [
+const MASKABLE: [&str; 16] = [
     "caller",
     "request_id",
     "subject",
     "roles",
+    "inactive_roles",
     "token_roles",
     "action",
     "resource",
@@ -18,6 +19,9 @@ const MASKABLE: [&str; 12] = [
     "levels",
     "route",
     "rloa",
+    "rules",
+    "unmet",
+    "would_deny",
 ];
 
 /// JSON Pointers into a line.
@@ -135,7 +139,8 @@ fn implied_masks(pointer: &str) -> Vec<String> {
         "/route/host" => &["/evidence/host", "/evidence/headers/host"],
         "/route/path" => &["/evidence/path"],
         "/context" => &["/evidence"],
-        "/roles" => &["/token_roles"],
+        // A rule's name often says whose rule it is.
+        "/roles" => &["/token_roles", "/inactive_roles", "/rules"],
         _ => &[],
     };
     implied.iter().map(|pointer| (*pointer).into()).collect()

@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
-use craac_context::{Provenance, Readings, SourcedPolicy, StepUp, Token, TokenError};
-use craac_core::internal::{Attribute, EffectiveRequirement, LevelsExt, RuleResult};
+use craac_context::{Provenance, Readings, Requester, SourcedPolicy, StepUp, Token, TokenError};
+use craac_core::internal::{
+    AppliedRequirement, Attribute, AttributeSet, LevelsExt, Needs, RuleResult, StepLimits,
+};
 use craac_core::{Advice, Answer, Decision, Entity, Levels, Reason};
 
-use super::Refusal;
+use super::{Identity, Refusal};
 use crate::question::Question;
 
 /// A decision. Its trace, advice and challenge are worked out only when they are asked for.
@@ -24,8 +26,8 @@ pub(crate) struct PendingEvaluation<'q> {
     pub(crate) question: Question<'q>,
     /// The question's subject, with the properties that its token gives.
     pub(crate) subject: Cow<'q, Entity>,
-    /// The limit that the call's budget set for each condition.
-    pub(crate) step_limit: Option<usize>,
+    /// The limits that the call's budget set for each condition.
+    pub(crate) step_limits: StepLimits,
     /// The subject's own token if one came, or why it is not accepted.
     pub(crate) token: Result<Option<&'q Token>, TokenError>,
     pub(crate) rules: RuleResult<'q>,
@@ -33,7 +35,17 @@ pub(crate) struct PendingEvaluation<'q> {
 }
 
 impl<'q> PendingEvaluation<'q> {
-    /// Combines the readings into levels, and compares them with the requirement.
+    /// Whom to look up, and for which attributes. It is `None` if the rules have already denied.
+    pub(crate) fn wanted_lookups(
+        &self,
+        attributes: fn(&Needs<'q>) -> AttributeSet,
+    ) -> Option<(Requester<'q>, AttributeSet)> {
+        let Question { subject, evidence, .. } = self.question;
+        let requester = Requester { subject, token: self.token.unwrap_or_default(), ip: evidence.ip };
+        Some((requester, attributes(self.rules.pending_needs()?)))
+    }
+
+    /// Combines the readings into levels, and compares them with what is needed.
     #[inline]
     pub(crate) fn finish(self: Box<Self>) -> Evaluation<'q> {
         let levels = self.readings.levels();
@@ -67,12 +79,30 @@ impl<'q> Evaluation<'q> {
         &self.levels
     }
 
-    /// The subject's roles. A request with a bad token has none.
-    pub fn roles(&self) -> Vec<&'q str> {
-        match self.inputs.token {
-            Ok(_) => self.policy().core().roles_of(self.question().subject, self.token_roles()),
-            Err(_) => Vec::new(),
+    /// The subject and its roles. A request with a bad token has none.
+    pub fn identity(&self) -> Identity<'q> {
+        let (policy, subject, token_roles) =
+            (self.policy().core(), self.question().subject, self.token_roles());
+        if self.inputs.token.is_err() {
+            return Identity { subject, roles: Vec::new(), inactive_roles: Vec::new() };
         }
+        let inactive_roles =
+            policy.inactive_roles(subject, token_roles, &self.levels, self.rules().assumed_strategy());
+        Identity { subject, roles: policy.roles_of(subject, token_roles), inactive_roles }
+    }
+
+    /// The requirements that apply and are not met, with the report-only ones. If the rules deny, no look-up is
+    /// made, and a requirement that would have needed one is left out.
+    #[inline]
+    pub fn unmet_requirements(&self) -> impl Iterator<Item = AppliedRequirement<'q>> {
+        let all = self.rules().needs().into_iter().flat_map(|needs| needs.requirements(&self.levels));
+        all.filter(|it| !it.is_met && self.has_read(|| it.attributes()))
+    }
+
+    /// Whether no look-up was skipped for any of these attributes.
+    pub(crate) fn has_read(&self, attributes: impl FnOnce() -> AttributeSet) -> bool {
+        let skipped = self.inputs.readings.skipped();
+        skipped.is_empty() || !skipped.overlaps(attributes())
     }
 
     /// The cheapest ways to turn a denial for insufficient assurance into a permit.
@@ -82,20 +112,19 @@ impl<'q> Evaluation<'q> {
 
     /// The login to ask for, if a new login alone would turn the denial into a permit.
     pub fn step_up(&self) -> Option<StepUp<'q>> {
-        self.inputs.readings.step_up(self.missed_requirement()?, self.token())
+        self.inputs.readings.step_up(self.unmet_needs()?, self.token())
     }
 
     /// The decision in full. Its trace lists the rules only if they were evaluated with a trace.
     pub fn answer(&self) -> Answer<'q> {
         let readings = &self.inputs.readings;
-        let query = self.question().query(self.subject(), self.token_roles(), self.inputs.step_limit);
+        let query = self.question().query(self.subject(), self.token_roles(), self.inputs.step_limits);
         let mut answer = self.rules().answer(&self.decision, &query, &|attribute| readings.origin(attribute));
         if let Some(error) = self.token_error() {
             answer.explanation = Refusal::BadToken(error).explanation();
         }
-        for (kind, attribute, cause) in
-            self.missed_requirement().into_iter().flat_map(|it| readings.failures(it))
-        {
+        let explained = self.unmet_needs().map(|needs| needs.explained_attributes(&self.levels));
+        for (kind, attribute, cause) in readings.failures(explained.unwrap_or_default()) {
             write!(answer.explanation, " The {} source of {attribute} failed: {cause}.", kind.as_str()).ok();
         }
         answer
@@ -115,7 +144,8 @@ impl<'q> Evaluation<'q> {
 
     /// The limit that the call's budget set, if a condition failed on it.
     pub(crate) fn exceeded_step_limit(&self) -> Option<usize> {
-        self.inputs.step_limit.filter(|_| self.rules().conditions().is_over_limit)
+        let costs = [self.rules().conditions().cost, self.inputs.readings.condition_cost()];
+        self.inputs.step_limits.deciding.filter(|_| costs.iter().any(|cost| cost.is_over_limit))
     }
 
     pub(crate) fn provenance(&self, attribute: &Attribute) -> Provenance {
@@ -134,8 +164,8 @@ impl<'q> Evaluation<'q> {
         self.inputs.token.unwrap_or_default()
     }
 
-    /// The requirement, if missing it is the reason for the denial.
-    fn missed_requirement(&self) -> Option<EffectiveRequirement<'q>> {
-        self.rules().pending_requirement().filter(|_| self.decision.reason() == Reason::InsufficientAssurance)
+    /// What the levels had to meet, if missing it is the reason for the denial.
+    fn unmet_needs(&self) -> Option<&Needs<'q>> {
+        self.rules().needs().filter(|_| self.decision.reason() == Reason::InsufficientAssurance)
     }
 }

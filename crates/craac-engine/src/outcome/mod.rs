@@ -27,6 +27,15 @@ pub struct Identity<'q> {
     pub subject: &'q Entity,
     /// The subject's roles under the policy, inherited ones included.
     pub roles: Vec<&'q str>,
+    /// The roles among those that lack the assurance to be active. Both lists are sorted.
+    pub inactive_roles: Vec<&'q str>,
+}
+
+impl<'q> Identity<'q> {
+    /// The roles that an application may be told of.
+    pub fn active_roles(&self) -> impl Iterator<Item = &'q str> {
+        self.roles.iter().copied().filter(|role| self.inactive_roles.binary_search(role).is_err())
+    }
 }
 
 /// Why a gateway's request is denied without an evaluation.

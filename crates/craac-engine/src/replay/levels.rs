@@ -1,8 +1,8 @@
 //! The levels that a logged request could have under another policy.
 
 use craac_context::{Evidence, LoggedSourceResult, MaskedEvidence, Provenance, SourceInput};
-use craac_core::internal::{Attribute, EffectiveRequirement, FieldError, LevelsExt, Object, Rank};
-use craac_core::{Entity, Levels};
+use craac_core::Levels;
+use craac_core::internal::{Attribute, FieldError, LevelsExt, MaskedFields, Needs, Object, Query, Rank};
 
 use super::record::Record;
 use crate::authorizer::Authorizer;
@@ -15,13 +15,16 @@ pub(super) struct LevelBounds {
     pub(super) highest: Levels,
     /// The attributes whose bounds differ because of a mask.
     masked: Vec<usize>,
+    /// The attributes whose bounds differ because a source reads something of the request that is not known.
+    unknown: Vec<usize>,
 }
 
 impl LevelBounds {
     /// Fails if the server would refuse a level in the context.
     pub(super) fn new(
         record: &Record,
-        subject: &Entity,
+        query: &Query<'_>,
+        unknown: &MaskedFields,
         authorizer: &Authorizer,
     ) -> Result<Self, FieldError> {
         let attributes = authorizer.core().attributes();
@@ -31,7 +34,7 @@ impl LevelBounds {
         let visible: Object = visible.map(|(name, level)| (name.clone(), level.clone())).collect();
         let evidence =
             Evidence { stated: authorizer.core().stated_levels(&visible)?, ..record.evidence.clone() };
-        let input = SourceInput { subject, evidence: &evidence, token: None, now: record.now };
+        let input = SourceInput::new(authorizer.core(), query, &evidence, None, record.now);
         let ip = record.masks(&["evidence", "ip"]);
         let tls = ["tls_version", "client_certificate"].iter().any(|key| record.masks(&["evidence", key]));
 
@@ -40,13 +43,16 @@ impl LevelBounds {
             let logged = logged_result(record, attribute, authorizer);
             let bounds_with =
                 |masked| authorizer.resolver().replay_level_bounds(attribute, &input, masked, logged);
-            let [mut lowest, mut highest] =
-                bounds_with(MaskedEvidence { stated: is_stated_masked(attribute), ip, tls });
+            let masked =
+                MaskedEvidence { stated: is_stated_masked(attribute), ip, tls, request: Some(unknown) };
+            let [mut lowest, mut highest] = bounds_with(masked);
             if lowest != highest {
                 if let Some(rank) =
                     logged_rank(record, attribute).filter(|_| record.was_decided_by(authorizer))
                 {
                     (lowest, highest) = (rank, rank);
+                } else if bounds_with(MaskedEvidence { request: None, ..masked }) != [lowest, highest] {
+                    bounds.unknown.push(attribute.index);
                 } else if record.masks(&["levels", &attribute.name])
                     || bounds_with(MaskedEvidence::default()) != [lowest, highest]
                 {
@@ -59,9 +65,11 @@ impl LevelBounds {
         Ok(bounds)
     }
 
-    /// Whether the requirement reads an attribute whose bounds differ because of a mask.
-    pub(super) fn is_masked_for(&self, requirement: EffectiveRequirement<'_>) -> bool {
-        self.masked.iter().any(|attribute| requirement.reads(*attribute))
+    /// Whether the decision reads an attribute whose bounds differ because of a mask. `has_unlogged` says whether
+    /// some of what is unknown of the request was never logged.
+    pub(super) fn is_masked_for(&self, needs: &Needs<'_>, has_unlogged: bool) -> bool {
+        let mut masked = self.masked.iter().chain(self.unknown.iter().filter(|_| !has_unlogged));
+        masked.any(|attribute| needs.deciding_attributes().contains(*attribute))
     }
 }
 

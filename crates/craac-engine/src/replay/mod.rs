@@ -1,14 +1,14 @@
 //! Decides one line of the log again, by another policy.
 //!
-//! Where the line leaves something open, replay decides for the worst case and for the best. A higher level or
-//! one more permit rule never loses a permit. So if the two cases agree, what was left open does not matter.
+//! Where the line leaves something open, replay decides for the worst case and for the best. A higher level, one
+//! more permit rule or one requirement fewer never loses a permit. So if the two cases agree, what was left open does not matter.
 
 mod inputs;
 mod levels;
 mod record;
 
 use craac_context::{InvalidToken, Target};
-use craac_core::internal::{Detail, Query};
+use craac_core::internal::{Detail, Query, StepLimits};
 use craac_core::{Action, Entity, Reason};
 
 use crate::authorizer::{self, Authorizer, Routed};
@@ -169,16 +169,18 @@ fn evaluate<'p>(
         return Ok(INVALID_TOKEN.into());
     }
     let has_types = inputs.check_types(authorizer.policy(), resource, &record.context);
-    let Ok(levels) = has_types.and_then(|()| LevelBounds::new(record, &inputs.subject, authorizer)) else {
-        return Ok(OutcomeReason::BadRequest.into());
-    };
     let Inputs { subject, http, unknown: mut masked, has_unlogged } = inputs;
-    let (subject, step_limit) = (&*subject, record.line.step_limit);
+    let (subject, step_limits) =
+        (&*subject, StepLimits { deciding: record.line.step_limit, reporting: None });
     let maps_roles_differently = record.maps_roles_differently(authorizer);
     let token_roles = if maps_roles_differently { &[] } else { record.token_roles() };
     masked.token_roles |= maps_roles_differently;
     let query =
-        Query { subject, action, resource, context: &record.context, token_roles, http: &http, step_limit };
+        Query { subject, action, resource, context: &record.context, token_roles, http: &http, step_limits };
+    let masked = masked.with_stored(policy, &query);
+    let Ok(levels) = has_types.and_then(|()| LevelBounds::new(record, &query, &masked, authorizer)) else {
+        return Ok(OutcomeReason::BadRequest.into());
+    };
     let (best_rules, worst_rules) = if masked.paths.is_empty() && !masked.token_roles {
         (policy.apply_rules(&query, record.now, Detail::Decision), None)
     } else {
@@ -188,8 +190,9 @@ fn evaluate<'p>(
     let worst_rules = worst_rules.as_ref().unwrap_or(&best_rules);
     let (worst, best) = (worst_rules.decide(&levels.lowest), best_rules.decide(&levels.highest));
     if worst.is_permit() != best.is_permit() {
-        let is_masked = match worst_rules.pending_requirement() {
-            Some(requirement) => levels.is_masked_for(requirement),
+        // If the worst rules would permit at the best levels, the doubt is about the levels.
+        let is_masked = match worst_rules.pending_needs().filter(|needs| needs.is_met(&levels.highest)) {
+            Some(needs) => levels.is_masked_for(needs, has_unlogged),
             None => !has_unlogged,
         };
         return Err(if is_masked && !maps_roles_differently {

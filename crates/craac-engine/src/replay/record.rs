@@ -104,7 +104,12 @@ impl Record {
             || self.line.claim_digests.as_ref().is_some_and(|digests| !digests.is_empty())
             || !self.token_roles().is_empty()
             || self.masks(&["token_roles"])
-            || sources.any(|(_, word)| Provenance::parse(word) == Some(Provenance::Source(SourceKind::Token)))
+            || sources.any(|(_, word)| {
+                matches!(
+                    Provenance::parse(word),
+                    Some(Provenance::Source(SourceKind::Token | SourceKind::LoginAge))
+                )
+            })
     }
 
     /// What was wrong with the token, if the line says.

@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use craac_context::{SignalError, SignalSubject};
+use craac_context::{SignalError, SignalTarget};
 use craac_core::internal::{FieldError, excerpt, parse_object};
 use craac_engine::{Engine, long_work};
 use hyper::StatusCode;
@@ -30,8 +30,10 @@ pub(super) async fn write(state: State<Arc<ApiState>>, request: Request) -> Resu
     let (head, body) = request.into_parts();
     let name = admit(&state, &head)?;
     // If it were ignored, a signal about one subject would be stored as a global one.
-    if parameter(&head.uri, "subject")?.is_some() {
-        return Err(Problem::bad_field("subject", "belongs in the body of a PUT"));
+    for field in ["subject", "key"] {
+        if parameter(&head.uri, field)?.is_some() {
+            return Err(Problem::bad_field(field, "belongs in the body of a PUT"));
+        }
     }
     let body = read_body(body).await?;
     long_work::poll_if(long_work::is_large(&body), pin!(store(&state.engine, &name, &body))).await
@@ -39,15 +41,20 @@ pub(super) async fn write(state: State<Arc<ApiState>>, request: Request) -> Resu
 
 async fn store(engine: &Engine, name: &str, body: &[u8]) -> Result<StatusCode, Problem> {
     let mut body = parse_object(body)?;
-    let subject = read_subject(body.remove("subject").unwrap_or_default())?;
+    let key = match body.remove("key").unwrap_or_default() {
+        Value::Null => None,
+        Value::String(key) => Some(key),
+        _ => return Err(Problem::bad_field("key", "must be a string")),
+    };
+    let target = SignalTarget { key, ..read_subject(body.remove("subject").unwrap_or_default())? };
     let value = body.remove("value").filter(|value| !value.is_null());
     if let Some(key) = body.keys().next() {
         return Err(FieldError::new(excerpt(key), "unknown field")
-            .with_help("use `value` and `subject`")
+            .with_help("use `value`, and `subject` or `key`")
             .into());
     }
     let missing = || FieldError::new("value", "is missing").with_help("DELETE withdraws a signal");
-    engine.write_signal(name, subject.as_ref(), Some(value.ok_or_else(missing)?)).await?;
+    engine.write_signal(name, &target, Some(value.ok_or_else(missing)?)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -60,14 +67,16 @@ async fn store(engine: &Engine, name: &str, body: &[u8]) -> Result<StatusCode, P
         ("name" = String, Path, description = "The name of a signal source.", min_length = 1),
         ("subject" = Option<String>, Query, description = "The subject's id, for a per-subject signal."),
         ("subject_type" = Option<String>, Query, description = "The subject's type, if it is not the default one."),
+        ("key" = Option<String>, Query, description = "The session, address or claim's value, for a signal per one."),
     ),
     responses((status = 204, description = "It is not there now."), (status = 400), (status = 404)),
 )]
 pub(super) async fn withdraw(state: State<Arc<ApiState>>, head: Parts) -> Result<StatusCode, Problem> {
     let name = admit(&state, &head)?;
-    let kind = parameter(&head.uri, "subject_type")?;
-    let subject = parameter(&head.uri, "subject")?.map(|id| SignalSubject { kind, id });
-    state.engine.write_signal(&name, subject.as_ref(), None).await?;
+    let read = |name| parameter(&head.uri, name);
+    let target =
+        SignalTarget { subject: read("subject")?, subject_type: read("subject_type")?, key: read("key")? };
+    state.engine.write_signal(&name, &target, None).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -82,12 +91,14 @@ fn admit(state: &ApiState, head: &Parts) -> Result<String, Problem> {
     Ok(name.into())
 }
 
-fn read_subject(subject: Value) -> Result<Option<SignalSubject>, Problem> {
+fn read_subject(subject: Value) -> Result<SignalTarget, Problem> {
     let text = |key| subject.get(key).and_then(Value::as_str).map(String::from);
     match (&subject, text("type"), text("id")) {
-        (Value::Null, ..) => Ok(None),
-        (Value::String(id), ..) => Ok(Some(SignalSubject { kind: None, id: id.clone() })),
-        (_, kind @ Some(_), Some(id)) => Ok(Some(SignalSubject { kind, id })),
+        (Value::Null, ..) => Ok(SignalTarget::default()),
+        (Value::String(id), ..) => Ok(SignalTarget { subject: Some(id.clone()), ..SignalTarget::default() }),
+        (_, subject_type @ Some(_), subject @ Some(_)) => {
+            Ok(SignalTarget { subject, subject_type, key: None })
+        }
         _ => Err(Problem::bad_field("subject", "must be an id, or an object with `type` and `id`")),
     }
 }

@@ -44,7 +44,7 @@ impl<'s> SimulatedAnswer<'s> {
     /// The answer to a request that had this outcome.
     pub fn new(request: &SimulatedRequest, outcome: &'s Outcome<'s>) -> Self {
         let reason = outcome.reason().as_str();
-        let roles = match outcome {
+        let (roles, inactive_roles) = match outcome {
             Outcome::Evaluated(evaluation) => {
                 let Answer { decision, explanation, rloa, oloa, advice, trace, .. } = evaluation.answer();
                 let (subject, question) = (evaluation.subject(), evaluation.question());
@@ -55,8 +55,8 @@ impl<'s> SimulatedAnswer<'s> {
                 });
                 return Self { decision, reason, explanation, rloa, oloa, advice, trace, routed };
             }
-            Outcome::Public(Some(identity)) => identity.roles.clone(),
-            Outcome::Public(None) | Outcome::Refused(_) => Vec::new(),
+            Outcome::Public(Some(identity)) => (identity.roles.clone(), identity.inactive_roles.clone()),
+            Outcome::Public(None) | Outcome::Refused(_) => Default::default(),
         };
         Self {
             decision: if outcome.reason().is_permit() { Effect::Permit } else { Effect::Deny },
@@ -65,7 +65,7 @@ impl<'s> SimulatedAnswer<'s> {
             rloa: None,
             oloa: None,
             advice: Vec::new(),
-            trace: empty_trace(roles),
+            trace: empty_trace(roles, inactive_roles),
             routed: None,
         }
     }

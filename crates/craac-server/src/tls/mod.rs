@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use craac_context::{PemError, normalize_pem};
-use craac_engine::{Contents, FileWatch, ReadError, ReloadHandle, ReloadResult};
+use craac_engine::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle, ReloadResult};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{VerifierBuilderError, WebPkiClientVerifier};
@@ -57,8 +57,8 @@ impl Tls {
             (Some(cert), Some(key), client_ca) => [cert, key].into_iter().chain(client_ca).cloned().collect(),
             _ => return Err(TlsError::Incomplete),
         };
-        let (watch, contents) = FileWatch::open(paths);
-        let current = Arc::new(ArcSwap::from_pointee(configure(contents)?));
+        let (watch, configured) = FileWatch::open(paths, configure);
+        let current = Arc::new(ArcSwap::from_pointee(configured?));
         for result in ReloadResult::ALL {
             reloads.series(result);
         }
@@ -83,7 +83,7 @@ impl Tls {
     }
 }
 
-fn configure(contents: Contents) -> Result<ServerConfig, TlsError> {
+fn configure(contents: Contents, _: &mut DataFiles) -> Result<ServerConfig, TlsError> {
     let read = |(bytes, setting): (Vec<u8>, _)| {
         normalize_pem(&bytes).map_err(|error| TlsError::Encoding(setting, error))
     };

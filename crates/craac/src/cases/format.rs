@@ -13,7 +13,7 @@ use craac_core::{Levels, LoadError};
 use craac_engine::{OutcomeReason, SimulatedRequest};
 use serde_json::Value;
 
-use super::{AdviceSet, TestCase};
+use super::{AdviceSet, Names, TestCase};
 use crate::offline::{Offline, parse_time};
 
 /// Reports every way in which a test file departs from its format.
@@ -28,6 +28,9 @@ fn check_shape(root: &Node, report: &mut Report<'_>) {
         Field::required("decision", Keyword(&["permit", "deny"]), "`permit` or `deny`."),
         Field::optional("reason", Keyword(&reasons), "The reason for the decision."),
         Field::optional("advice", List(&Named(&Text)), "Every way that the advice gives."),
+        Field::optional("unmet", List(&Text), "Every enforced requirement that is not met."),
+        Field::optional("would_deny", List(&Text), "Every report-only requirement that is not met."),
+        Field::optional("inactive_roles", List(&Text), "Every role that is held but not active."),
     ];
     Record(&[
         Field::optional("version", Number, "The format's version: 1."),
@@ -91,6 +94,11 @@ fn read_case(case: &Node, offline: &Offline, report: &mut Report<'_>) -> Option<
     }
     let advice = case.get("advice").map(|advice| read_advice(advice, policy, report));
     let reason = case.get("reason").and_then(Node::keyword);
+    let requirements = |is_report_only| {
+        Vec::from_iter(
+            policy.requirement_names().filter(|(_, it)| *it == is_report_only).map(|(name, _)| name),
+        )
+    };
     Some(TestCase {
         name: case.text_of("name")?.into(),
         request: read_request(case, offline, report)?,
@@ -98,6 +106,15 @@ fn read_case(case: &Node, offline: &Offline, report: &mut Report<'_>) -> Option<
         is_permit: case.get("decision")?.keyword()? == "permit",
         reason: reason.as_deref().and_then(OutcomeReason::parse),
         advice,
+        unmet: read_names(case, "unmet", "enforced requirement", &requirements(false), report),
+        would_deny: read_names(case, "would_deny", "report-only requirement", &requirements(true), report),
+        inactive_roles: read_names(
+            case,
+            "inactive_roles",
+            "role",
+            &Vec::from_iter(policy.role_names()),
+            report,
+        ),
     })
 }
 
@@ -147,6 +164,13 @@ fn gateway_as_typed(gateway: &Node) -> Value {
         }
     };
     gateway.entries().map(|(key, _, node)| (key, field(key, node))).collect::<Value>()
+}
+
+fn read_names(case: &Node, key: &str, kind: &str, known: &[&str], report: &mut Report<'_>) -> Option<Names> {
+    for (name, span) in case.names_of(key).filter(|(name, _)| !known.contains(name)) {
+        report.unknown_name(span, kind, name, known.iter().copied());
+    }
+    case.get(key).map(|_| case.names_of(key).map(|(name, _)| name.into()).collect())
 }
 
 fn read_advice(advice: &Node, policy: &CompiledPolicy, report: &mut Report<'_>) -> AdviceSet {

@@ -22,7 +22,12 @@ pub(crate) struct TestCase {
     is_permit: bool,
     reason: Option<OutcomeReason>,
     advice: Option<AdviceSet>,
+    unmet: Option<Names>,
+    would_deny: Option<Names>,
+    inactive_roles: Option<Names>,
 }
+
+type Names = BTreeSet<String>;
 
 /// Advice as sets, since a policy promises no order among ways that cost the same.
 type AdviceSet = BTreeSet<BTreeSet<(String, i64)>>;
@@ -47,7 +52,10 @@ impl TestCase {
         let request = &self.request;
         let outcome = &offline.decide(request, Assumptions { levels: self.assumed, strategy: None });
         let trace = || OutcomeView { request, outcome }.to_string();
-        let failure = self.mismatch(outcome).map(|message| Failure { message, trace: trace() });
+        let failure = self
+            .mismatch(outcome)
+            .or_else(|| self.names_mismatch(outcome))
+            .map(|message| Failure { message, trace: trace() });
         TestResult { name: self.name.clone(), failure, notes: notes(outcome) }
     }
 
@@ -70,6 +78,27 @@ impl TestCase {
         let advice: AdviceSet = ways.iter().map(|way| way.raise.iter().map(owned).collect()).collect();
         (*expected != advice)
             .then(|| format!("expected the advice {}, got {}", as_yaml(expected), as_yaml(&advice)))
+    }
+
+    fn names_mismatch(&self, outcome: &Outcome<'_>) -> Option<String> {
+        let (unmet, inactive_roles) = match outcome {
+            Outcome::Evaluated(it) => (it.unmet_requirements().collect(), it.identity().inactive_roles),
+            Outcome::Public(Some(identity)) => (Vec::new(), identity.inactive_roles.clone()),
+            Outcome::Public(None) | Outcome::Refused(_) => Default::default(),
+        };
+        let names = |is_report_only| {
+            unmet.iter().filter(|it| it.is_report_only() == is_report_only).map(|it| it.name()).collect()
+        };
+        let all: [(_, _, Vec<&str>); 3] = [
+            ("unmet", &self.unmet, names(false)),
+            ("would_deny", &self.would_deny, names(true)),
+            ("inactive_roles", &self.inactive_roles, inactive_roles),
+        ];
+        all.into_iter().find_map(|(key, expected, found)| {
+            let expected = Vec::from_iter(expected.as_ref()?.iter().map(String::as_str));
+            (expected != found)
+                .then(|| format!("expected {key} [{}], got [{}]", expected.join(", "), found.join(", ")))
+        })
     }
 }
 

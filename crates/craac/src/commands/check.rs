@@ -1,4 +1,4 @@
-//! `craac check`: a policy's errors and warnings.
+//! `craac check`: a policy's errors and warnings, and whether assertions hold for it.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -9,6 +9,7 @@ use craac_core::Diagnostic;
 use craac_core::internal::INVALID;
 use serde::Serialize;
 
+use crate::assertions::{self, Checked};
 use crate::terminal::{BAD, GOOD, NOTABLE, counted, printable, write_json_line};
 use crate::{diagnostics, policy_file};
 
@@ -23,16 +24,22 @@ pub(crate) struct Args {
     /// Exit with 1 if there is a warning
     #[arg(long)]
     deny_warnings: bool,
+    /// Also check that the claims in this file hold for every request
+    #[arg(long = "assert", value_name = "FILE")]
+    assertions: Vec<PathBuf>,
 }
 
 #[derive(Serialize)]
 struct Findings<'f> {
     errors: &'f [Diagnostic],
     warnings: &'f [Diagnostic],
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    assertions: &'f [Checked],
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let parsed = policy_file::parse(&args.policy)?;
+    let mut parsed = policy_file::parse(&args.policy)?;
+    parsed.iter_mut().try_for_each(|policy| policy_file::load_data(policy, &args.policy))?;
     // Other commands load a policy with these, so that an upgrade does not stop a server.
     let mistakes: Vec<_> = parsed.iter().flat_map(|policy| policy.core().mistakes()).map(as_error).collect();
     let (errors, warnings) = match &parsed {
@@ -41,8 +48,11 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         Err(error) => (error.errors(), &[][..]),
     };
     let has_failed = !errors.is_empty() || (args.deny_warnings && !warnings.is_empty());
+    let valid = parsed.as_ref().ok().filter(|_| errors.is_empty()).map(|policy| policy.core());
+    let checked =
+        valid.map(|policy| assertions::check(policy, &args.assertions)).transpose()?.unwrap_or_default();
     if args.json {
-        write_json_line(&mut io::stdout(), &Findings { errors, warnings })?;
+        write_json_line(&mut io::stdout(), &Findings { errors, warnings, assertions: &checked })?;
     } else {
         let (style, verdict) = match (errors.len(), warnings.len()) {
             (0, 0) => (GOOD, "is valid".into()),
@@ -54,8 +64,11 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         write!(anstream::stderr(), "{found}").ok();
         let path = args.policy.to_string_lossy();
         writeln!(anstream::stdout(), "{} {style}{verdict}{style:#}", printable(&path))?;
+        valid.iter().try_for_each(|policy| {
+            assertions::show(&mut anstream::stdout(), &checked, policy, &args.policy)
+        })?;
     }
-    Ok(ExitCode::from(u8::from(has_failed)))
+    Ok(ExitCode::from(u8::from(has_failed || !checked.iter().all(Checked::holds))))
 }
 
 fn as_error(warning: &Diagnostic) -> Diagnostic {

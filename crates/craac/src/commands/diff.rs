@@ -1,7 +1,5 @@
 //! `craac diff`: who gains and who loses access, as Markdown that reads in a terminal too.
 
-use std::collections::HashMap;
-use std::hash::Hash;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -12,7 +10,7 @@ use craac_core::internal::{code_span, excerpt};
 use craac_core::{Change, Context, Diff};
 
 use crate::policy_file;
-use crate::table::{Cell, Table};
+use crate::table::{Cell, Table, group_by_key};
 use crate::terminal::{BAD, NOTABLE, counted, printable, write_json_line};
 
 /// The limit for the rows of each table, and for the list of other changes.
@@ -50,7 +48,7 @@ fn write_report(out: &mut impl Write, diff: &Diff) -> io::Result<()> {
     write_table(out, "Gains", BAD, &gains)?;
     write_table(out, "Losses", NOTABLE, &losses)?;
     if gains.iter().chain(&losses).any(|row| row.outcome.is_conditional) {
-        writeln!(out, "\n\"If allowed\": a rule's condition must also let the request through.")?;
+        writeln!(out, "\n\"If allowed\": a condition must also let the request through.")?;
     }
     if diff.changes_omitted > 0 {
         writeln!(out, "\nFurther gains or losses, not listed: {}.", diff.changes_omitted)?;
@@ -112,19 +110,6 @@ fn rows(diff: &Diff, direction: Direction) -> Vec<Row<'_>> {
         .into_iter()
         .map(|((outcome, roles), actions)| Row { roles, actions, outcome })
         .collect()
-}
-
-/// Groups the values by key. The keys keep the order in which they first appear.
-fn group_by_key<K: Clone + Eq + Hash, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
-    let (mut indexes, mut groups) = (HashMap::new(), Vec::<(K, Vec<V>)>::new());
-    for (key, value) in pairs {
-        let index = *indexes.entry(key.clone()).or_insert(groups.len());
-        match groups.get_mut(index) {
-            Some((_, values)) => values.push(value),
-            None => groups.push((key, vec![value])),
-        }
-    }
-    groups
 }
 
 fn write_table(out: &mut impl Write, title: &str, style: Style, rows: &[Row<'_>]) -> io::Result<()> {

@@ -24,7 +24,7 @@ pub(crate) enum Command {
     Serve(serve::Args),
     /// Decide requests offline, and show why
     Eval(Box<eval::Args>),
-    /// Show a policy's errors and warnings
+    /// Show a policy's errors and warnings, and check assertions
     Check(check::Args),
     /// Show who can get in, and how
     Analyze(analyze::Args),

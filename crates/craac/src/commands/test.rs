@@ -6,8 +6,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use craac_core::internal::MAX_POLICY_BYTES;
+use anyhow::{Context, Result, anyhow, bail};
 use walkdir::{DirEntry, WalkDir};
 
 use crate::cases::{self, TestCase, TestResult, junit};
@@ -17,6 +16,8 @@ use crate::terminal::{BAD, GOOD, NOTABLE, STRONG, printable};
 
 /// The endings of test files in a folder. Plain `.json` is left out, as it is more often keys or a schema.
 const ENDINGS: [&str; 3] = [".yaml", ".yml", ".test.json"];
+/// The endings of files for `craac check --assert`, which may share that folder.
+const ASSERTION_ENDINGS: [&str; 2] = [".assert.yaml", ".assert.yml"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -74,7 +75,8 @@ fn find_files(args: &Args) -> Result<Vec<PathBuf>> {
             let entry = entry.map_err(|error| anyhow!("cannot read {}: {error}", path.display()))?;
             let is_test =
                 entry.file_type().is_file() && ENDINGS.iter().any(|end| name(&entry).ends_with(end));
-            if is_test && canonical(entry.path()) != policy {
+            let is_assertions = ASSERTION_ENDINGS.iter().any(|end| name(&entry).ends_with(end));
+            if is_test && !is_assertions && canonical(entry.path()) != policy {
                 files.push(entry.into_path());
             }
         }
@@ -88,9 +90,7 @@ fn find_files(args: &Args) -> Result<Vec<PathBuf>> {
 fn load(files: &[PathBuf], offline: &Offline) -> Result<Vec<(String, Vec<TestCase>)>> {
     let (mut suites, mut errors) = (Vec::new(), Vec::new());
     for path in files {
-        let bytes = policy_file::read(path)?;
-        ensure!(bytes.len() <= MAX_POLICY_BYTES, "{} is over the limit of 64 MiB", path.display());
-        match cases::parse(&bytes, offline) {
+        match cases::parse(&policy_file::read_whole(path)?, offline) {
             Ok(cases) => suites.push((path.display().to_string(), cases)),
             Err(error) => errors.push(policy_file::report_errors(path, &error).to_string()),
         }

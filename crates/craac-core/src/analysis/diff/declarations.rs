@@ -21,8 +21,8 @@ pub(super) fn compare(policies: Pair<&CompiledPolicy>) -> Vec<String> {
     });
 
     // The note on a rule shows its condition, whose text stays the same when only a variable changes.
-    let edited = policies.new.rules.variables.iter().filter_map(|new| {
-        let old = policies.old.rules.variables.iter().find(|old| old.name == new.name)?;
+    let edited = policies.new.conditions.variables.iter().filter_map(|new| {
+        let old = policies.old.conditions.variables.iter().find(|old| old.name == new.name)?;
         (old != new).then_some((old, new))
     });
     notes.extend(describe_with_limit(edited.collect::<Vec<_>>(), "changed variables", |(old, new)| {

@@ -1,14 +1,17 @@
 //! Collects the findings from comparing rules and requirements. It merges repeats and limits how many are
 //! listed.
 
-use super::assurance::RequirementChange;
+use std::rc::Rc;
+
+use super::assurance::ChangedContexts;
 use super::notes::{MAX_NOTES, code, list, long_code};
 use super::resources::GroupPair;
 use super::{Change, Diff};
 use crate::IndexMap;
 use crate::analysis::Context;
+use crate::analysis::clauses::{Entry, Kind};
+use crate::analysis::scenarios::Scenario;
 use crate::analysis::space::{Pair, Side};
-use crate::policy::{Effect, Rule};
 
 /// The most changes that are listed. The limit applies separately to changes with a gain and to those
 /// without.
@@ -21,7 +24,6 @@ pub(super) struct Findings<'p> {
     changes_omitted: u64,
     notes: IndexMap<Topic<'p>, Note<'p>>,
     has_more_notes: bool,
-    count: u64,
 }
 
 /// The role, action and groups that a finding is about.
@@ -36,7 +38,7 @@ pub(super) struct AccessKey<'p> {
 #[derive(PartialEq, Eq, Hash)]
 enum Topic<'p> {
     Condition { rule: &'p str },
-    WithSecondRole { role: &'p str, is_gain: bool },
+    Scenario { roles: Vec<&'p str>, is_gain: bool },
     WithAbsences { group: &'p str, is_gain: bool },
     Inconclusive { group: &'p str, is_gain: bool },
 }
@@ -44,22 +46,23 @@ enum Topic<'p> {
 struct Note<'p> {
     first_key: AccessKey<'p>,
     has_other_keys: bool,
-    second_role: &'p str,
+    /// The clauses whose conditions are true in a scenario, if any clause there has a condition.
+    true_clauses: Option<Vec<&'p str>>,
     example: Option<Context>,
-    /// The old and the new rule. Each is `Some` only if its condition affects the outcome in that policy alone.
-    rule: Pair<Option<&'p Rule>>,
+    /// The old and the new clause. Each is `Some` only if its condition affects the outcome in that policy alone.
+    rule: Pair<Option<Entry<'p>>>,
 }
 
 impl<'p> Findings<'p> {
-    /// The number of findings, including those that are not listed.
-    pub(super) fn count(&self) -> u64 {
-        self.count
-    }
-
-    pub(super) fn add_change(&mut self, key: AccessKey<'p>, change: &RequirementChange, conditional: bool) {
-        let (gain, loss) = (change.gained.example(), change.lost.example());
+    /// `changed` has the contexts that only the old policy permits, and those that only the new one does.
+    pub(super) fn add_change(
+        &mut self,
+        key: AccessKey<'p>,
+        changed: &Pair<Rc<ChangedContexts>>,
+        conditional: bool,
+    ) {
+        let (gain, loss) = (changed.new.example(), changed.old.example());
         let Some(example) = gain.or(loss) else { return };
-        self.count += 1;
         let changes = if gain.is_some() { &mut self.gains } else { &mut self.losses };
         if changes.len() == MAX_CHANGES {
             self.changes_omitted += 1;
@@ -70,8 +73,8 @@ impl<'p> Findings<'p> {
             action: key.action.into(),
             group: key.group().into(),
             moved_from: key.groups.old.map(|old| &old.name).filter(|old| *old != key.group()).cloned(),
-            gained: change.gained.count,
-            lost: change.lost.count,
+            gained: changed.new.count,
+            lost: changed.old.count,
             example: example.clone(),
             gained_example: gain.cloned(),
             lost_example: loss.cloned(),
@@ -79,33 +82,43 @@ impl<'p> Findings<'p> {
         });
     }
 
-    pub(super) fn note_condition(&mut self, key: AccessKey<'p>, side: Side, rule: &'p Rule) {
-        match (self.note(Topic::Condition { rule: &rule.name }, key), side) {
-            (Some(note), Side::Old) => note.rule.old = Some(rule),
-            (Some(note), Side::New) => note.rule.new = Some(rule),
-            (None, _) => {}
+    pub(super) fn note_condition(&mut self, key: AccessKey<'p>, side: Side, entry: Entry<'p>) {
+        if let Some(note) = self.note(Topic::Condition { rule: &entry.clause.name }, key) {
+            *note.rule.on_mut(side) = Some(entry);
         }
     }
 
-    pub(super) fn note_second_role(&mut self, key: AccessKey<'p>, second_role: &'p str, is_gain: bool) {
-        let note = self.note(Topic::WithSecondRole { role: key.role, is_gain }, key);
-        if let Some(note) = note.filter(|note| !note.has_other_keys) {
-            note.second_role = second_role;
+    /// In this method and the next two, `side` is the policy that permits.
+    pub(super) fn note_scenario(
+        &mut self,
+        key: AccessKey<'p>,
+        side: Side,
+        scenario: &Scenario<'p>,
+        has_conditions: bool,
+        example: Option<&Context>,
+    ) {
+        let note =
+            self.note(Topic::Scenario { roles: scenario.roles.clone(), is_gain: side == Side::New }, key);
+        if let Some(note) = note.filter(|note| note.example.is_none()) {
+            note.example = example.cloned();
+            note.true_clauses = has_conditions
+                .then(|| scenario.true_clauses.iter().map(|clause| clause.name.as_str()).collect());
         }
     }
 
-    pub(super) fn note_absences(&mut self, key: AccessKey<'p>, is_gain: bool, example: &Context) {
-        if let Some(note) = self.note(Topic::WithAbsences { group: key.group(), is_gain }, key) {
+    pub(super) fn note_absences(&mut self, key: AccessKey<'p>, side: Side, example: &Context) {
+        if let Some(note) =
+            self.note(Topic::WithAbsences { group: key.group(), is_gain: side == Side::New }, key)
+        {
             note.example.get_or_insert_with(|| example.clone());
         }
     }
 
-    pub(super) fn note_inconclusive(&mut self, key: AccessKey<'p>, is_gain: bool) {
-        self.note(Topic::Inconclusive { group: key.group(), is_gain }, key);
+    pub(super) fn note_inconclusive(&mut self, key: AccessKey<'p>, side: Side) {
+        self.note(Topic::Inconclusive { group: key.group(), is_gain: side == Side::New }, key);
     }
 
     fn note(&mut self, topic: Topic<'p>, key: AccessKey<'p>) -> Option<&mut Note<'p>> {
-        self.count += 1;
         if self.notes.len() == MAX_NOTES && !self.notes.contains_key(&topic) {
             self.has_more_notes = true;
             return None;
@@ -113,7 +126,7 @@ impl<'p> Findings<'p> {
         let new_note = Note {
             first_key: key,
             has_other_keys: false,
-            second_role: "",
+            true_clauses: None,
             example: None,
             rule: Pair::default(),
         };
@@ -164,7 +177,7 @@ impl Topic<'_> {
     fn is_loss(&self) -> bool {
         match self {
             Self::Condition { .. } => false,
-            Self::WithSecondRole { is_gain, .. }
+            Self::Scenario { is_gain, .. }
             | Self::WithAbsences { is_gain, .. }
             | Self::Inconclusive { is_gain, .. } => !is_gain,
         }
@@ -180,11 +193,25 @@ impl Note<'_> {
             Topic::Condition { rule } => {
                 format!("{} It affects {access} for {subject}{others}.", self.describe_condition(rule))
             }
-            Topic::WithSecondRole { is_gain, .. } => format!(
-                "A deny rule {} covers {subject}, so a subject who also has {} {verb} {access}{others}.",
-                if *is_gain { "no longer" } else { "now" },
-                code(self.second_role)
-            ),
+            Topic::Scenario { roles, .. } => {
+                let subject = match roles.as_slice() {
+                    [] => "no role".into(),
+                    [role] => format!("the role {}", code(role)),
+                    roles => format!("the roles {}", list(roles.iter().copied())),
+                };
+                let conditions = match self.true_clauses.as_deref() {
+                    None => String::new(),
+                    Some([]) => " while no condition is true".into(),
+                    Some(names) => {
+                        format!(" while only the condition of {} is true", list(names.iter().copied()))
+                    }
+                };
+                let example = self.example.iter().filter(|example| example.levels().len() > 0);
+                let example = String::from_iter(
+                    example.map(|it| format!("; for example at {}", long_code(&it.to_string()))),
+                );
+                format!("A subject with {subject} {verb} {access}{conditions}{others}{example}.")
+            }
             Topic::WithAbsences { .. } => {
                 let levels = self.example.iter().flat_map(Context::levels);
                 let absent = list(levels.filter(|it| it.level.is_none()).map(|it| it.attribute));
@@ -201,19 +228,26 @@ impl Note<'_> {
     }
 
     fn describe_condition(&self, name: &str) -> String {
-        let show = |rule: Option<&Rule>, [permits, denies]: [&str; 2]| {
-            let effect = if rule?.effect == Effect::Deny { denies } else { permits };
-            Some(format!("{effect} when {}", long_code(rule?.condition.as_ref()?.text())))
+        let show = |entry: Option<Entry<'_>>, [permits, denies, needs]: [&str; 3]| {
+            let effect = match entry?.kind {
+                Kind::Permit => permits.into(),
+                Kind::Deny => denies.into(),
+                Kind::Require(requires) => format!("{needs} {}", long_code(&requires.describe(None))),
+            };
+            Some(format!("{effect} when {}", long_code(entry?.clause.condition.as_ref()?.text())))
         };
-        let (name, present) = (code(name), ["permits", "denies"]);
-        match (show(self.rule.old, ["permitted", "denied"]), show(self.rule.new, present)) {
+        let is_requirement =
+            self.rule.new.or(self.rule.old).is_some_and(|it| matches!(it.kind, Kind::Require(_)));
+        let name = format!("{} {}", if is_requirement { "requirement" } else { "rule" }, code(name));
+        let present = ["permits", "denies", "needs"];
+        match (show(self.rule.old, ["permitted", "denied", "needed"]), show(self.rule.new, present)) {
             (Some(old), Some(new)) if show(self.rule.old, present).as_ref() != Some(&new) => {
-                format!("The rule {name} now {new}; before, it {old}.")
+                format!("The {name} now {new}; before, it {old}.")
             }
-            (Some(_), Some(new)) => format!("The rule {name}, which {new}, has changed."),
-            (None, Some(new)) => format!("A condition now has a say: the rule {name} {new}."),
+            (Some(_), Some(new)) => format!("The {name}, which {new}, has changed."),
+            (None, Some(new)) => format!("A condition now has a say: the {name} {new}."),
             (old, None) => {
-                format!("A condition no longer has a say: the rule {name} {}.", old.unwrap_or_default())
+                format!("A condition no longer has a say: the {name} {}.", old.unwrap_or_default())
             }
         }
     }

@@ -1,32 +1,31 @@
-//! Compares rules and requirements for each group, action and role.
-//!
-//! A subject with several roles is denied if any of its roles is denied, and is otherwise permitted if any is
-//! permitted. So comparing single roles finds every change except one: a changed deny rule for a role that
-//! has no permit of its own. That shows only in a subject who has a second role.
+//! Compares the rules and requirements of each action on each group that differs.
 
 use std::collections::BTreeSet;
 
 use super::Diff;
-use super::assurance::{RequirementComparer, SearchOutcome};
-use super::findings::{AccessKey, Findings};
+use super::access::AccessComparison;
+use super::assurance::NeedsComparer;
+use super::findings::Findings;
+use super::identities::Identities;
 use super::resources::GroupPair;
-use super::rules::{RoleOutcome, RoleOutcomes, RulesByAction, RulesByGroup, SharedNames, are_equivalent};
+use crate::analysis::clauses::{ClauseIndex, Entry, OTHER_ACTION};
 use crate::analysis::search::{Budget, Stop};
 use crate::analysis::space::{Pair, Side};
-use crate::policy::{CompiledPolicy, Id, Requirement, Scope, id};
+use crate::policy::{CompiledPolicy, Threshold};
 
-/// The most rules and roles that a diff examines, which takes some seconds. Unchanged groups cost nothing.
-const MAX_TOTAL_COST: u64 = 100_000_000;
-
-type Requirements<'p> = Pair<Option<&'p Requirement>>;
+/// The most clauses and roles that a diff examines, which takes some seconds. Unchanged groups cost nothing.
+const MAX_TOTAL_COST: u64 = 200_000_000;
 
 pub(super) fn compare<'p>(policies: Pair<&'p CompiledPolicy>, group_pairs: &[GroupPair<'p>]) -> Diff {
-    let names = SharedNames::new(policies);
-    let tables = RulesByGroup::pair(policies, &names);
+    let indexes = Pair::from_fn(|side| ClauseIndex::new(policies.on(side)));
+    let mut assurance = NeedsComparer::new(policies);
+    let both = policies.both().into_iter();
     let mut comparison = Comparison {
-        names: &names,
-        tables: &tables,
-        assurance: RequirementComparer::new(policies),
+        identities: Identities::new(&indexes, &mut assurance.interner),
+        roles: both.clone().flat_map(|policy| policy.role_names()).collect(),
+        actions: both.flat_map(|policy| policy.action_names(None)).collect(),
+        indexes: &indexes,
+        assurance,
         findings: Findings::default(),
         budget: Budget::new(MAX_TOTAL_COST),
     };
@@ -35,167 +34,85 @@ pub(super) fn compare<'p>(policies: Pair<&'p CompiledPolicy>, group_pairs: &[Gro
 }
 
 struct Comparison<'a, 'p> {
-    names: &'a SharedNames<'p>,
-    tables: &'a Pair<RulesByGroup<'p>>,
-    assurance: RequirementComparer<'p>,
+    indexes: &'a Pair<ClauseIndex<'p>>,
+    identities: Identities,
+    /// The roles and the actions of either policy.
+    roles: BTreeSet<&'p str>,
+    actions: BTreeSet<&'p str>,
+    assurance: NeedsComparer<'p>,
     findings: Findings<'p>,
     budget: Budget,
 }
 
-impl<'a, 'p> Comparison<'a, 'p> {
+impl<'p> Comparison<'_, 'p> {
     fn compare_groups(&mut self, group_pairs: &[GroupPair<'p>]) -> Result<(), Stop> {
-        let Pair { old, new } = self.tables;
-        let is_any_group_unchanged = are_equivalent(&old.any_group, &new.any_group);
-        let changed: Vec<_> =
-            group_pairs.iter().filter(|it| !(is_any_group_unchanged && self.is_unchanged(**it))).collect();
-        if changed.is_empty() {
-            return Ok(());
+        let is_any_group_unchanged = self.are_same(Pair::from_fn(|side| &self.indexes.on(side).any_group));
+        for groups in group_pairs {
+            if !(is_any_group_unchanged && self.is_unchanged(*groups)) {
+                self.compare_group(*groups)?;
+            }
         }
-        let any_group = Pair {
-            old: RulesByAction::new(&old.any_group, &self.budget)?,
-            new: RulesByAction::new(&new.any_group, &self.budget)?,
-        };
-        changed.into_iter().try_for_each(|groups| self.compare_group(*groups, &any_group))
+        Ok(())
+    }
+
+    fn are_same<'e>(&self, entries: Pair<impl IntoIterator<Item = &'e Entry<'e>>>) -> bool {
+        self.identities.sorted(Side::Old, entries.old) == self.identities.sorted(Side::New, entries.new)
     }
 
     fn is_unchanged(&mut self, groups: GroupPair<'p>) -> bool {
         let Pair { old: Some(old), new: Some(new) } = groups else { return false };
-        let mut actions = old.actions.keys().chain(new.actions.keys()).map(String::as_str).chain(["*"]);
-        are_equivalent(self.tables.old.for_group(old), self.tables.new.for_group(new))
-            && actions.all(|action| self.assurance.are_equal(requirements_for(groups, action)))
+        let mut actions =
+            old.actions.keys().chain(new.actions.keys()).map(String::as_str).chain([OTHER_ACTION]);
+        self.are_same(Pair { old: self.indexes.old.naming(old), new: self.indexes.new.naming(new) })
+            && actions.all(|action| self.assurance.are_equal(thresholds_for(groups, action)))
     }
 
-    fn compare_group(
-        &mut self,
-        groups: GroupPair<'p>,
-        any_group: &Pair<RulesByAction<'a, 'p>>,
-    ) -> Result<(), Stop> {
-        let tables = self.tables;
-        let index_on = |side| {
-            RulesByAction::new(groups.on(side).map_or(&[], |it| tables.on(side).for_group(it)), &self.budget)
-        };
-        let this_group = Pair { old: index_on(Side::Old)?, new: index_on(Side::New)? };
-        let indexes = [&this_group.old, &this_group.new, &any_group.old, &any_group.new];
-        let actions: BTreeSet<Option<Id>> = if indexes.iter().all(|index| index.any_action.is_empty()) {
-            indexes.iter().flat_map(|index| index.by_action.keys()).map(|action| Some(*action)).collect()
+    fn compare_group(&mut self, groups: GroupPair<'p>) -> Result<(), Stop> {
+        let indexes = self.indexes;
+        let clauses = Pair::try_from_fn(|side| {
+            groups.on(side).map(|group| indexes.on(side).of_group(group, &self.budget)).transpose()
+        })?;
+        let present = || clauses.both().into_iter().flatten();
+        let actions: Vec<&'p str> = if present().any(|clauses| clauses.permits_other_actions()) {
+            [OTHER_ACTION].into_iter().chain(self.actions.iter().copied()).collect()
         } else {
-            (0..self.names.actions.len()).map(|action| Some(id(action))).chain([None]).collect()
+            Vec::from_iter(BTreeSet::from_iter(present().flat_map(|clauses| clauses.named_actions())))
         };
         for action in actions {
-            let rules = Pair::from_fn(|side| {
-                let all = this_group.on(side).covering(action).chain(any_group.on(side).covering(action));
-                all.filter(|_| groups.on(side).is_some()).collect::<Vec<_>>()
-            });
-            self.budget.spend(1 + rules.old.len() + rules.new.len())?;
-            let key = AccessKey { role: "*", action: name(&self.names.actions, action), groups };
-            let requirements = requirements_for(groups, key.action);
-            let is_same = are_equivalent(&rules.old, &rules.new) && self.assurance.are_equal(requirements);
-            if !is_same && self.assurance.is_either_reachable(requirements) {
-                let outcomes_on = |side| tables.on(side).outcomes(rules.on(side), &self.budget);
-                self.compare_action(
-                    key,
-                    requirements,
-                    &Pair { old: outcomes_on(Side::Old)?, new: outcomes_on(Side::New)? },
-                )?;
-            }
-        }
-        Ok(())
-    }
-
-    fn compare_action(
-        &mut self,
-        key: AccessKey<'p>,
-        requirements: Requirements<'p>,
-        outcomes: &Pair<RoleOutcomes<'a, 'p>>,
-    ) -> Result<(), Stop> {
-        let outcome_of = |role| Pair::from_fn(|side| outcomes.on(side).of(role));
-        let named = || outcomes.old.by_role.keys().chain(outcomes.new.by_role.keys()).copied();
-        let second_role =
-            named().find(|role| outcome_of(Some(*role)).both().iter().all(|outcome| outcome.can_permit()));
-        let second_role = second_role.map(|role| name(&self.names.roles, Some(role)));
-        // A role that no rule names has the same outcome as a subject with no role. So all roles need
-        // comparing only if that outcome has changed.
-        let roles: BTreeSet<Id> = match self.compare_role(key, requirements, outcome_of(None), second_role) {
-            true => (0..self.names.roles.len()).map(id).collect(),
-            false => named().collect(),
-        };
-        for role in roles.into_iter().map(Some) {
-            let outcome = outcome_of(role);
-            self.budget.spend(1 + outcome.old.conditions.len() + outcome.new.conditions.len())?;
-            self.compare_role(
-                AccessKey { role: name(&self.names.roles, role), ..key },
-                requirements,
-                outcome,
-                second_role,
-            );
-        }
-        Ok(())
-    }
-
-    /// Compares one role, and returns whether anything differs. `second_role` is a role that the rules can
-    /// permit in both policies.
-    fn compare_role(
-        &mut self,
-        key: AccessKey<'p>,
-        requirements: Requirements<'p>,
-        outcome: Pair<&RoleOutcome<'a, 'p>>,
-        second_role: Option<&'p str>,
-    ) -> bool {
-        let before = self.findings.count();
-        let applicable =
-            Pair::from_fn(|side| requirements.on(side).filter(|_| outcome.on(side).can_permit()));
-        match (applicable.old, applicable.new, second_role) {
-            (None, None, None) => {}
-            (None, None, Some(second_role)) if outcome.old.always_denies() != outcome.new.always_denies() => {
-                self.findings.note_second_role(key, second_role, outcome.old.always_denies());
-            }
-            // A rule for any subject also covers the second role, and is reported for that role.
-            (None, None, Some(_)) => self.compare_conditions(key, outcome, |roles| *roles != Scope::Any),
-            (old, new, _) => {
-                let is_conditional = [Side::Old, Side::New]
-                    .iter()
-                    .any(|it| applicable.on(*it).is_some() && !outcome.on(*it).conditions.is_empty());
-                let change = self.assurance.compare(applicable);
-                self.findings.add_change(key, &change, is_conditional);
-                for (is_gain, contexts) in [(true, &change.gained), (false, &change.lost)] {
-                    match &contexts.outcome {
-                        SearchOutcome::OnlyWithAbsences(context) => {
-                            self.findings.note_absences(key, is_gain, context)
-                        }
-                        SearchOutcome::Inconclusive => self.findings.note_inconclusive(key, is_gain),
-                        SearchOutcome::NoChange | SearchOutcome::Example(_) => {}
-                    }
-                }
-                if old.is_some() && new.is_some() {
-                    self.compare_conditions(key, outcome, |_| true);
-                }
-            }
-        }
-        self.findings.count() != before
-    }
-
-    fn compare_conditions(
-        &mut self,
-        key: AccessKey<'p>,
-        outcome: Pair<&RoleOutcome<'a, 'p>>,
-        is_wanted: fn(&Scope) -> bool,
-    ) {
-        for (side, other) in [(Side::Old, Side::New), (Side::New, Side::Old)] {
-            for rule in
-                outcome.on(side).conditions_not_in(outcome.on(other)).filter(|it| is_wanted(&it.source.roles))
+            let entries =
+                || Pair::from_fn(|side| clauses.on(side).iter().flat_map(move |it| it.entries(action)));
+            self.budget.spend(1 + entries().old.count() + entries().new.count())?;
+            let thresholds = thresholds_for(groups, action);
+            let has_same_threshold = self.assurance.are_equal(thresholds);
+            if (has_same_threshold && self.are_same(entries()))
+                || !self.assurance.is_either_reachable(thresholds)
             {
-                self.findings.note_condition(key, side, rule.source);
+                continue;
             }
+            let accesses = Pair::try_from_fn(|side| {
+                clauses.on(side).as_ref().map(|clauses| clauses.access(action, &self.budget)).transpose()
+            })?;
+            let Self { identities, assurance, findings, budget, .. } = self;
+            let listed = Pair::default();
+            let mut comparison = AccessComparison {
+                accesses: &accesses,
+                groups,
+                action,
+                identities,
+                assurance,
+                findings,
+                budget,
+                listed,
+            };
+            comparison.compare_single_roles(&self.roles)?;
+            Side::BOTH
+                .into_iter()
+                .try_for_each(|side| comparison.search_scenarios(side, has_same_threshold))?;
         }
+        Ok(())
     }
 }
 
-/// Returns each group's requirement for the action. No action is named `*`, so `*` selects the groups' own
-/// requirements.
-fn requirements_for<'p>(groups: GroupPair<'p>, action: &str) -> Requirements<'p> {
-    Pair::from_fn(|side| groups.on(side).map(|group| group.requirement_for(action)))
-}
-
-fn name<'p>(names: &[&'p str], id: Option<Id>) -> &'p str {
-    id.and_then(|id| names.get(id as usize)).unwrap_or(&"*")
+fn thresholds_for<'p>(groups: GroupPair<'p>, action: &str) -> Pair<Option<&'p Threshold>> {
+    Pair::from_fn(|side| groups.on(side).map(|group| group.threshold_for(action)))
 }

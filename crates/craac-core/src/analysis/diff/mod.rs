@@ -1,17 +1,18 @@
 //! Who gains and who loses access between two policies.
 //!
-//! A decision depends on the levels read, the group, the stored entries, the rules and the requirement. Each
+//! A decision depends on the levels read, the group, the stored entries, the rules and the requirements. Each
 //! has its own comparison. They are conservative: anything that cannot be shown to be equal is reported.
 
+mod access;
 mod assurance;
 mod attributes;
 mod declarations;
 mod directory;
 mod findings;
 mod grants;
+mod identities;
 mod notes;
 mod resources;
-mod rules;
 
 use serde::Serialize;
 
@@ -58,7 +59,7 @@ pub struct Change {
     pub gained_example: Option<Context>,
     /// A context that loses access.
     pub lost_example: Option<Context>,
-    /// Whether the decision also depends on a rule's condition. The counts assume that the condition lets the
+    /// Whether the decision also depends on a condition. The counts assume that the condition lets the
     /// request through.
     pub conditional: bool,
 }

@@ -6,13 +6,13 @@ use num_rational::BigRational;
 use num_traits::One;
 
 use crate::analysis::ContextLevel;
-use crate::analysis::identity::RequirementInterner;
+use crate::analysis::identity::NeedsInterner;
 use crate::analysis::search::{Budget, Difference, Predicate, Stop};
 use crate::analysis::space::{Point, Side, Space};
 use crate::document::{Node, Report, Span};
 use crate::levels::Levels;
 use crate::number::{ExactRisk, Rating, Risk, format_distinct};
-use crate::policy::{CompiledPolicy, EffectiveRequirement, Input, Method, Oloa, Requirement, Strategy};
+use crate::policy::{CompiledPolicy, EffectiveThreshold, Input, Method, Oloa, Strategy, Threshold};
 use crate::spelling::{excerpt, shorten};
 
 /// The budget for all the searches for a near miss.
@@ -29,16 +29,28 @@ pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>
         bottom: space.bottom().new,
         space,
         budget: Budget::new(MAX_TOTAL_COST),
-        interner: RequirementInterner::default(),
+        interner: NeedsInterner::default(),
         near_misses: HashMap::default(),
     };
     for (group, (_, _, group_node)) in policy.groups.iter().zip(root.entries_of("groups")) {
         let source = |action, node| RequirementSource { group: &group.name, action, node, group_node };
-        checker.check(&group.requirement, &source(None, group_node), report);
+        checker.check(&group.threshold, &source(None, group_node), report);
         for (requirement, (action, _, node)) in group.actions.values().zip(group_node.entries_of("actions")) {
             if ["oloa", "strategy", "floors"].iter().any(|key| node.get(key).is_some()) {
                 checker.check(requirement, &source(Some(action), node), report);
             }
+        }
+    }
+    let owners = root.items_of("requirements").iter().chain(root.entries_of("roles").map(|(.., role)| role));
+    let parts = owners.filter_map(|owner| owner.get("requires"));
+    let nodes: HashMap<Span, &Node> =
+        parts.flat_map(|it| it.items_of("any_of").iter().chain([it])).map(|it| (it.span, it)).collect();
+    for threshold in policy.all_requires().flat_map(|requires| requires.thresholds(None)) {
+        let value = nodes.get(&threshold.declared.span).and_then(|node| node.get("oloa")?.get("value"));
+        if let Some(value) = value
+            && let Some((message, help)) = checker.rounded_threshold(threshold, value, "this `requires`")
+        {
+            report.warn(value.span, "rounded_threshold", None, message, help);
         }
     }
 }
@@ -61,7 +73,7 @@ impl RequirementSource<'_> {
 
     /// The span of the OLoA's number, or of its `impact` key. If an action inherits its OLoA, this is the
     /// span of the action's name.
-    fn oloa_span(&self, requirement: &Requirement) -> Span {
+    fn oloa_span(&self, requirement: &Threshold) -> Span {
         let form = self.node.entries_of("oloa").next();
         form.map_or(requirement.span, |(_, key, value)| if value.is_map() { key } else { value.span })
     }
@@ -79,18 +91,13 @@ struct Checker<'p> {
     top: Levels,
     bottom: Levels,
     budget: Budget,
-    interner: RequirementInterner<'p>,
+    interner: NeedsInterner<'p>,
     near_misses: HashMap<usize, Option<Point>>,
 }
 
 impl<'p> Checker<'p> {
-    fn check(
-        &mut self,
-        requirement: &'p Requirement,
-        source: &RequirementSource<'_>,
-        report: &mut Report<'_>,
-    ) {
-        let requirement = requirement.effective();
+    fn check(&mut self, requirement: &'p Threshold, source: &RequirementSource<'_>, report: &mut Report<'_>) {
+        let requirement = requirement.under(None);
         let mut warn =
             |span, code, (message, help)| report.warn(span, code, Some(source.group), message, help);
         if let Some((span, message_and_help)) = self.unreachable(requirement, source) {
@@ -100,16 +107,16 @@ impl<'p> Checker<'p> {
         let span = source.oloa_span(requirement.declared);
         if requirement.is_met(&self.bottom) {
             warn(span, "vacuous", self.vacuous(strategy, oloa, source));
-        } else if let Some(value) = source.value().and_then(Node::text)
-            && let Some(point) = self.near_miss(requirement)
+        } else if let Some(found) =
+            source.value().and_then(|it| self.rounded_threshold(requirement, it, &source.name()))
         {
-            warn(span, "rounded_threshold", self.rounded_threshold(strategy, value, &point, source));
+            warn(span, "rounded_threshold", found);
         }
     }
 
     fn unreachable(
         &self,
-        requirement: EffectiveRequirement<'_>,
+        requirement: EffectiveThreshold<'_>,
         source: &RequirementSource<'_>,
     ) -> Option<(Span, (String, String))> {
         let name = source.name();
@@ -179,17 +186,17 @@ impl<'p> Checker<'p> {
     }
 
     fn rounded_threshold(
-        &self,
-        strategy: &Strategy,
-        value: &str,
-        point: &Point,
-        source: &RequirementSource<'_>,
-    ) -> (String, String) {
+        &mut self,
+        threshold: EffectiveThreshold<'p>,
+        value: &Node,
+        owner: &str,
+    ) -> Option<(String, String)> {
+        let ((strategy, _), value) = (threshold.strategy_and_oloa()?, value.text()?);
+        let point = &self.near_miss(threshold)?;
         let scaled = strategy.risk::<ExactRisk>(&point.new).scaled_rating(ROUNDING_FACTOR);
         let rounded_down = f64::from(scaled) / f64::from(ROUNDING_FACTOR);
         let message = format!(
-            "{} needs {}, a hair above the {} that `{}` can give",
-            source.name(),
+            "{owner} needs {}, a hair above the {} that `{}` can give",
             excerpt(value),
             strategy.rating(&point.new),
             excerpt(&strategy.name)
@@ -199,21 +206,21 @@ impl<'p> Checker<'p> {
             "round down to {rounded_down} if that RLoA should do; it occurs at {}",
             shorten(&context, 200)
         );
-        (message, help)
+        Some((message, help))
     }
 
     /// Finds a context whose RLoA is below the OLoA by less than a rounding error.
-    fn near_miss(&mut self, requirement: EffectiveRequirement<'p>) -> Option<Point> {
+    fn near_miss(&mut self, requirement: EffectiveThreshold<'p>) -> Option<Point> {
         let Self { space, budget, .. } = self;
         let search =
             || budget.with_limit(MAX_SEARCH_COST, |budget| search_near_miss(space, requirement, budget));
-        *self.near_misses.entry(self.interner.intern(requirement)).or_insert_with(search)
+        *self.near_misses.entry(self.interner.threshold(requirement)).or_insert_with(search)
     }
 }
 
 fn search_near_miss(
     space: &Space<'_>,
-    requirement: EffectiveRequirement<'_>,
+    requirement: EffectiveThreshold<'_>,
     budget: &Budget,
 ) -> Option<Point> {
     let (strategy, oloa) = requirement.strategy_and_oloa()?;
@@ -225,14 +232,13 @@ fn search_near_miss(
     let bound = Rating::new(&(stated - BigRational::new(1.into(), ROUNDING_FACTOR.into())));
     let lowered = bound.clone().unwrap_or_else(Rating::zero);
     let attributes: Vec<_> = space.axes.iter().filter_map(|axis| axis.attribute.new.cloned()).collect();
-    let [lowered, stated] = [Oloa::new(lowered, &attributes), oloa.clone()].map(|oloa| Requirement {
-        oloa: Some(oloa),
-        floors: Vec::new(),
-        ..requirement.declared.clone()
-    });
+    let Threshold { strategy: declared_strategy, span, .. } = requirement.declared;
+    let [lowered, stated] = [Oloa::new(lowered, &attributes), oloa.clone()]
+        .map(|oloa| Threshold::new(Some(oloa), declared_strategy.clone(), Vec::new(), *span));
+    let (lowered, stated) = (lowered.under(None), stated.under(None));
     let difference = Difference {
-        required: Predicate(lowered.effective(), Side::New),
-        excluded: Some(Predicate(stated.effective(), Side::New)),
+        required: Predicate(&lowered, Side::New),
+        excluded: Some(Predicate(&stated, Side::New)),
     };
     let mut found = None;
     let result = difference.count(space, budget, &mut |region| {

@@ -2,12 +2,15 @@
 //! bounded.
 
 mod assurance;
+mod reach;
 mod types;
 mod unused;
 
+pub(super) use reach::REACH_CODES;
+
 use super::ContextLevel;
 use crate::document::{Node, Report};
-use crate::policy::CompiledPolicy;
+use crate::policy::{Attribute, CompiledPolicy};
 use crate::spelling::excerpt;
 
 /// Reports every warning. `policy` must have been compiled from `root` without error, so that its tables
@@ -15,6 +18,7 @@ use crate::spelling::excerpt;
 pub(crate) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>) {
     assurance::warn(policy, root, report);
     generous_defaults(policy, root, report);
+    reach::warn(policy, root, report);
     types::warn(policy, root, report);
     unused::warn(policy, report);
 }
@@ -22,6 +26,9 @@ pub(crate) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>
 fn generous_defaults(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>) {
     for (attribute, (_, _, node)) in policy.attributes.iter().zip(root.entries_of("attributes")) {
         let Some(default) = attribute.default.filter(|rank| *rank > 1) else { continue };
+        if is_reported_by_others(attribute, root) {
+            continue;
+        }
         let [given, lowest] = [default, 1].map(|rank| ContextLevel::new(attribute, rank));
         let message = format!(
             "`{}` defaults to `{given}`, so a request that shows nothing outranks one at `{lowest}`",
@@ -31,4 +38,13 @@ fn generous_defaults(policy: &CompiledPolicy, root: &Node, report: &mut Report<'
         let span = node.get("default").map_or(attribute.span, |default| default.span);
         report.warn(span, "generous_default", None, message, help);
     }
+}
+
+/// Whether only other systems' signals give the attribute's level. No news is then good news, and the requester
+/// has nothing to hold back.
+fn is_reported_by_others(attribute: &Attribute, root: &Node) -> bool {
+    let sources = root.get("sources").map_or(&[][..], |sources| sources.items_of(&attribute.name));
+    let is_signal =
+        |source: &Node| source.get("from").and_then(Node::keyword).is_some_and(|it| it == "signal");
+    !attribute.is_raisable && !sources.is_empty() && sources.iter().all(is_signal)
 }

@@ -106,7 +106,7 @@ fn expectations<'p>(
     variable: &str,
 ) -> BTreeMap<&'p str, BTreeMap<&'p [String], Expected>> {
     let mut all = BTreeMap::<_, BTreeMap<_, Expected>>::new();
-    for rule in &policy.rules.all {
+    for rule in policy.clauses() {
         for expectation in
             rule.condition.iter().flat_map(|it| it.usages()).flat_map(|usage| &usage.expectations)
         {
@@ -116,7 +116,7 @@ fn expectations<'p>(
             }
             let expected = all.entry(key.as_str()).or_default().entry(inner_keys).or_default();
             let add = |kinds: &mut Kinds| *kinds = kinds.or(expectation.kinds);
-            match &rule.groups {
+            match &rule.coverage.groups {
                 Scope::Only(groups) if variable == "resource" => {
                     groups.iter().for_each(|group| add(expected.by_group.entry(*group).or_default()));
                 }

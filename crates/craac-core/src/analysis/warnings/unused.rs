@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::document::Report;
-use crate::policy::{CompiledPolicy, Effect, Group, Id, Input, Requirement, Scope, Strategy};
+use crate::policy::{CompiledPolicy, Effect, Group, Id, Input, Scope, Strategy, Threshold};
 use crate::spelling::{excerpt, nearest};
 
 /// The most permitted actions that are compared with an ungranted one in search of a typo.
@@ -15,16 +15,16 @@ pub(super) fn warn(policy: &CompiledPolicy, report: &mut Report<'_>) {
     roles(policy, report);
 }
 
-fn requirements(group: &Group) -> impl Iterator<Item = &Requirement> {
-    [&group.requirement].into_iter().chain(group.actions.values())
+fn requirements(group: &Group) -> impl Iterator<Item = &Threshold> {
+    [&group.threshold].into_iter().chain(group.actions.values())
 }
 
 fn attributes_and_strategies(policy: &CompiledPolicy, report: &mut Report<'_>) {
     let (mut read, mut used) = (0_u32, BTreeSet::new());
-    for requirement in policy.groups.iter().flat_map(requirements) {
-        read = requirement.floors.iter().fold(read, |read, floor| read | 1 << floor.attribute.index);
-        if let Some((strategy, _)) = requirement.effective().strategy_and_oloa() {
-            read |= strategy.attributes;
+    let of_groups = policy.groups.iter().flat_map(requirements).map(|threshold| threshold.under(None));
+    for threshold in of_groups.chain(policy.all_requires().flat_map(|requires| requires.thresholds(None))) {
+        read |= threshold.attributes().0;
+        if let Some((strategy, _)) = threshold.strategy_and_oloa() {
             mark_used(strategy, &mut used);
         }
     }
@@ -71,7 +71,7 @@ impl Ungranted {
 }
 
 fn groups_and_actions(policy: &CompiledPolicy, report: &mut Report<'_>) {
-    let action_id = |name: &String| policy.rules.actions.get_index_of(name.as_str()).map(crate::policy::id);
+    let action_id = |name: &String| policy.action_id(name);
     let initial = |group: &Group| Ungranted {
         is_whole_group: true,
         actions: group.actions.keys().filter_map(action_id).collect(),
@@ -79,6 +79,7 @@ fn groups_and_actions(policy: &CompiledPolicy, report: &mut Report<'_>) {
     let mut ungranted: Vec<Ungranted> = policy.groups.iter().map(initial).collect();
     let (mut any_group_actions, mut named) = (Vec::new(), BTreeSet::new());
     for rule in policy.rules.all.iter().filter(|rule| rule.effect == Effect::Permit) {
+        let rule = &rule.clause.coverage;
         if let Scope::Only(actions) = &rule.actions {
             named.extend(actions);
         }
@@ -95,7 +96,7 @@ fn groups_and_actions(policy: &CompiledPolicy, report: &mut Report<'_>) {
     if let Some(actions) = union(&any_group_actions) {
         ungranted.iter_mut().for_each(|remaining| remaining.grant(&actions));
     }
-    let granted = named.iter().filter_map(|id: &&Id| policy.rules.actions.get_index(**id as usize));
+    let granted = named.iter().filter_map(|id: &&Id| policy.actions.get_index(**id as usize));
     let granted: Vec<&str> = granted.map(|(name, ())| &**name).take(MAX_TYPO_CANDIDATES).collect();
 
     for (group, remaining) in policy.groups.iter().zip(ungranted) {
@@ -103,7 +104,7 @@ fn groups_and_actions(policy: &CompiledPolicy, report: &mut Report<'_>) {
         if remaining.is_whole_group {
             let message = format!("no rule permits anything on the group `{name}`");
             let help = "name it in a permit rule's `groups`, or remove it";
-            report.warn(group.requirement.span, "unused", Some(&group.name), message, help.into());
+            report.warn(group.threshold.span, "unused", Some(&group.name), message, help.into());
             continue;
         }
         let is_ungranted =
@@ -134,8 +135,9 @@ fn union(scopes: &[&Scope]) -> Option<Scope> {
 }
 
 fn roles(policy: &CompiledPolicy, report: &mut Report<'_>) {
-    let scopes = policy.rules.all.iter().map(|rule| &rule.roles).filter(|roles| **roles != Scope::Any);
-    let named = union(&scopes.collect::<Vec<_>>()).unwrap_or(Scope::Only(Vec::new()));
+    let coverages = policy.clauses().map(|clause| &clause.coverage);
+    let named = coverages.flat_map(|it| it.roles.ids().unwrap_or_default().iter().chain(&it.except_roles));
+    let named = Scope::Only(Vec::from_iter(BTreeSet::from_iter(named.copied())));
     for (name, role) in policy.roles.iter().filter(|(_, role)| !named.covers_any(&role.includes)) {
         let message = format!("no rule names the role `{}`, or a role that it inherits", excerpt(name));
         report.warn(role.span, "unused", None, message, "name it in a rule's `roles`, or remove it".into());

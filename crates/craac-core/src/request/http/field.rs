@@ -2,6 +2,8 @@
 
 use smol_str::SmolStr;
 
+use super::is_header_name;
+
 /// The headers that carry a password, a key, a session or a token, as clients and login proxies send them.
 const SECRET_HEADERS: [&str; 16] = [
     "authorization",
@@ -78,6 +80,21 @@ impl HttpField {
                 .into_iter()
                 .find(|field| field.keys().0 == key),
             _ => None,
+        }
+    }
+
+    /// The header that a source names, in any case. The error says why it cannot be read.
+    pub fn for_source(name: &str) -> Result<Self, &'static str> {
+        let name = name.to_ascii_lowercase();
+        match Self::Header(name.as_str().into()) {
+            _ if !is_header_name(&name) => Err("write its name like `X-Device-State`"),
+            field if field.is_secret() || field.holds_query() => {
+                Err("it can carry a secret, and would be logged")
+            }
+            field if field.is_of_connection() => {
+                Err("it describes a connection or a body, so no gateway passes it on")
+            }
+            field => Ok(field),
         }
     }
 

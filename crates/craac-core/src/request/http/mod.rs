@@ -83,7 +83,8 @@ impl HttpValue {
 }
 
 impl Unreadable {
-    pub(crate) fn message(self) -> &'static str {
+    /// The cause in words.
+    pub fn message(self) -> &'static str {
         match self {
             Self::Repeated => "the request repeats it",
             Self::NotUtf8 => "it is not UTF-8",

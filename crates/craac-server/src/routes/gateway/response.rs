@@ -5,8 +5,8 @@ use std::fmt::Write;
 use axum::body::Body;
 use axum::response::Response;
 use craac_context::{ALGORITHM_NAMES, StepUp, TokenError};
-use craac_core::{Advice, Entity, Reason};
-use craac_engine::{Evaluation, Outcome, OutcomeReason, Refusal};
+use craac_core::{Advice, Reason};
+use craac_engine::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 use hyper::StatusCode;
 use hyper::header::{HeaderMap, HeaderName, HeaderValue, WWW_AUTHENTICATE};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
@@ -28,15 +28,11 @@ const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b',').add(b';').add
 pub(super) fn of(outcome: &Outcome<'_>, uses_dpop: bool, settings: &GatewaySettings) -> Response {
     let reason = outcome.reason();
     match outcome {
-        Outcome::Evaluated(evaluation) if reason.is_permit() => permit(
-            reason,
-            Some(evaluation.question().subject),
-            &evaluation.roles(),
-            evaluation.decision().rloa(),
-        ),
+        Outcome::Evaluated(evaluation) if reason.is_permit() => {
+            permit(reason, Some(&evaluation.identity()), evaluation.decision().rloa())
+        }
         Outcome::Evaluated(evaluation) => denial(reason, evaluation, uses_dpop, settings.show_advice),
-        Outcome::Public(Some(identity)) => permit(reason, Some(identity.subject), &identity.roles, None),
-        Outcome::Public(None) => permit(reason, None, &[], None),
+        Outcome::Public(identity) => permit(reason, identity.as_ref(), None),
         Outcome::Refused(refusal) => refused(*refusal, uses_dpop),
     }
 }
@@ -88,12 +84,13 @@ fn refused(refusal: Refusal, uses_dpop: bool) -> Response {
 }
 
 /// Every header is always sent, since some gateways leave the client's own in place of a missing one.
-fn permit(reason: OutcomeReason, subject: Option<&Entity>, roles: &[&str], rloa: Option<f64>) -> Response {
+fn permit(reason: OutcomeReason, identity: Option<&Identity<'_>>, rloa: Option<f64>) -> Response {
+    let subject = identity.map(|identity| identity.subject);
     let mut response = with_reason(StatusCode::OK, reason);
     let headers = response.headers_mut();
     set(headers, SUBJECT, list(subject.map(|subject| subject.id.as_str())));
     set(headers, SUBJECT_TYPE, list(subject.map(|subject| subject.kind.as_str())));
-    set(headers, ROLES, list(roles.iter().copied()));
+    set(headers, ROLES, list(identity.into_iter().flat_map(Identity::active_roles)));
     set(headers, RLOA, rloa.map_or_else(|| "-".into(), |rloa| rloa.to_string()));
     response
 }

@@ -211,9 +211,12 @@ pub(super) struct Signal {
     value: (),
     #[schema(inline, required = false)]
     subject: SignalSubject,
+    /// The session, the address or the claim's value, for a signal per one of those.
+    #[schema(required = false, min_length = 1)]
+    key: String,
 }
 
-/// Whom a per-subject signal is about. A global signal must not have it.
+/// Whom a per-subject signal is about. No other signal may have it.
 #[derive(ToSchema)]
 #[serde(untagged)]
 enum SignalSubject {

@@ -1,10 +1,12 @@
 //! Writes the explanation of a decision.
 
+mod assurance;
+
 use std::fmt::{self, Write};
 
-use super::{Answer, AssuranceTrace, Decision, Reason, RuleOutcome, RuleTrace, StrategyTrace};
+use super::{Answer, Decision, Needs, Reason, RuleOutcome, RuleResult, RuleTrace};
 use crate::number::format_distinct;
-use crate::policy::{CompiledPolicy, Effect, EffectiveRequirement, Method};
+use crate::policy::{CompiledPolicy, Effect};
 use crate::request::Query;
 use crate::spelling::{excerpt, nearest};
 
@@ -12,12 +14,13 @@ use crate::spelling::{excerpt, nearest};
 const MAX_TYPO_CANDIDATES: usize = 64;
 
 pub(super) fn write(
-    policy: &CompiledPolicy,
+    rules: &RuleResult<'_>,
     answer: &Answer<'_>,
     decision: &Decision<'_>,
     query: &Query<'_>,
 ) -> String {
-    let mut writer = Writer { text: String::with_capacity(160), policy, answer, decision, query };
+    let mut writer =
+        Writer { text: String::with_capacity(160), policy: rules.policy, rules, answer, decision, query };
     // Writing to a string cannot fail.
     writer.reason().ok();
     writer.text
@@ -26,6 +29,7 @@ pub(super) fn write(
 struct Writer<'a> {
     text: String,
     policy: &'a CompiledPolicy,
+    rules: &'a RuleResult<'a>,
     answer: &'a Answer<'a>,
     decision: &'a Decision<'a>,
     query: &'a Query<'a>,
@@ -54,20 +58,33 @@ impl<'a> Writer<'a> {
             Reason::NoGrant => self.no_grant()?,
             Reason::InsufficientAssurance => self.insufficient_assurance()?,
             Reason::Granted => {
-                let rule = self.rule(Effect::Permit, RuleOutcome::Applies).map_or("", |rule| rule.name);
+                let rule = self.granting_rule().unwrap_or_default();
                 write!(self.text, "The rule {rule} permits {action} on {group}")?;
                 if let Some((rloa, oloa)) = self.rloa_and_oloa() {
                     write!(self.text, ", and RLoA {rloa} meets the {oloa} that it needs")?;
                 }
                 self.text.push('.');
+                self.report_only()?;
             }
         }
-        if let Some(RuleTrace { name, warning: Some(warning), .. }) =
-            self.answer.trace.rules.iter().find(|rule| rule.warning.is_some())
-        {
-            write!(self.text, " Check the condition of the rule {name}: {warning}.")?;
+        let notes = &self.rules.notes;
+        for (noun, traces) in [("rule", &notes.rules), ("requirement", &notes.requirements)] {
+            if let Some((name, warning)) = traces.iter().find_map(|it| Some((it.name, it.warning.as_ref()?)))
+            {
+                write!(self.text, " Check the condition of the {noun} {name}: {warning}.")?;
+            }
         }
-        self.decision.requirement.map_or(Ok(()), |requirement| self.missing_levels(requirement))
+        self.rules.needs().map_or(Ok(()), |needs| self.missing_levels(needs))
+    }
+
+    /// The first permit rule that applies, and counts through an active role.
+    fn granting_rule(&self) -> Option<&'a str> {
+        let Some(grant) = &self.rules.needs()?.grant else {
+            return self.rule(Effect::Permit, RuleOutcome::Applies).map(|rule| rule.name);
+        };
+        let (levels, assumed) = (&self.decision.levels, self.rules.assumed_strategy());
+        let active = self.policy.roles.active(&grant.given, |requires| requires.is_met(levels, assumed));
+        grant.active_rules(self.policy, &active).map(|rule| rule.clause.name.as_str()).min()
     }
 
     fn group(&self) -> &'a str {
@@ -114,47 +131,12 @@ impl<'a> Writer<'a> {
         }
     }
 
-    fn insufficient_assurance(&mut self) -> fmt::Result {
-        let group = self.group();
-        let misses_oloa = self
-            .decision
-            .requirement
-            .is_some_and(|requirement| !requirement.reaches_oloa(&self.decision.levels));
-        if let Some((rloa, oloa)) = self.rloa_and_oloa().filter(|_| misses_oloa) {
-            let below = if rloa == oloa { "just below" } else { "below" };
-            write!(self.text, "RLoA {rloa} is {below} the {oloa} that {group} needs")?;
-            if let Some(link) = self.answer.trace.assurance.as_ref().and_then(weakest_link) {
-                write!(self.text, "; the weakest link is {link}")?;
-            }
-            self.text.push_str(". ");
-        }
-        for floor in self.answer.trace.floors.iter().filter(|floor| !floor.met) {
-            write!(self.text, "The floor for {} is level {}, but it is ", floor.attribute, floor.required)?;
-            match floor.level {
-                Some(level) => write!(self.text, "at level {level}. ")?,
-                None => self.text.push_str("absent. "),
-            }
-        }
-        let Some(best) = self.answer.advice.first() else {
-            return self.text.write_str("Nothing that the requester can raise would be enough.");
-        };
-        for (position, (attribute, level)) in best.raise.iter().enumerate() {
-            let separator = match position {
-                0 => "Raise",
-                _ if position + 1 == best.raise.len() => " and",
-                _ => ",",
-            };
-            write!(self.text, "{separator} {attribute} to level {level}")?;
-        }
-        self.text.write_char('.')
-    }
-
     /// Names the likely cause when a level that matters did not come from the context.
-    fn missing_levels(&mut self, requirement: EffectiveRequirement<'_>) -> fmt::Result {
-        let context = self.query.context;
+    fn missing_levels(&mut self, needs: &Needs<'_>) -> fmt::Result {
+        let (context, explained) = (self.query.context, needs.explained_attributes(&self.decision.levels));
         for (attribute, attainable) in self.policy.attributes.iter().zip(&self.policy.attainable) {
             let (name, rank) = (&attribute.name, self.decision.levels.rank(attribute.index));
-            if (rank != 0 && Some(rank) != attribute.default) || !requirement.reads(attribute.index) {
+            if (rank != 0 && Some(rank) != attribute.default) || !explained.contains(attribute.index) {
                 continue;
             }
             if context.get(name).is_some_and(|level| !level.is_null()) {
@@ -183,12 +165,4 @@ impl<'a> Writer<'a> {
         }
         Ok(())
     }
-}
-
-fn weakest_link<'p>(strategy: &StrategyTrace<'p>) -> Option<&'p str> {
-    let inputs = strategy.inputs.iter().filter(|_| strategy.method == Method::WeakestLink);
-    Some(match inputs.min_by(|a, b| a.rating().total_cmp(&b.rating()))? {
-        AssuranceTrace::Attribute(attribute) => attribute.name,
-        AssuranceTrace::Strategy(inner) => weakest_link(inner).unwrap_or(inner.name),
-    })
 }

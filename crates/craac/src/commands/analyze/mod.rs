@@ -1,5 +1,7 @@
 //! `craac analyze`: who can get in, and how.
 
+mod ways_in;
+
 use std::collections::HashSet;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
@@ -9,9 +11,9 @@ use anyhow::Result;
 use craac_core::internal::{CompiledPolicy, excerpt};
 use craac_core::{Analysis, Context, ContextLevel, RequirementAnalysis};
 
-use crate::policy_file;
 use crate::table::{Cell, Table};
 use crate::terminal::{BAD, NOTABLE, STRONG, counted, printable, write_json_line};
+use crate::{diagnostics, policy_file};
 
 /// The limit for each requirement.
 const MAX_CONTEXTS_SHOWN: usize = 12;
@@ -43,12 +45,18 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         }
         write_report(&mut out, policy, &analysis)?;
         out.flush()?;
+        let gap = if analysis.warnings.is_empty() { "" } else { "\n" };
+        write!(anstream::stderr(), "{gap}{}", diagnostics::render(&args.policy, &analysis.warnings)).ok();
     }
     Ok(ExitCode::SUCCESS)
 }
 
 fn write_report(out: &mut impl Write, policy: &CompiledPolicy, analysis: &Analysis) -> io::Result<()> {
     let Analysis { requirements, .. } = analysis;
+    // What a group requires by itself says little if requirements or roles ask for more.
+    if policy.depends_on_roles() && !requirements.is_empty() {
+        return ways_in::write(out, analysis, policy.role_names().count());
+    }
     let Some(first) = requirements.first() else { return writeln!(out, "The policy has no groups.") };
     let has_attributes = !policy.attributes().is_empty();
     let with_actions: HashSet<_> =
@@ -163,11 +171,17 @@ fn write_weakest(out: &mut impl Write, requirement: &RequirementAnalysis) -> io:
         context.levels().filter(|it| attributes.iter().any(|name| name == it.attribute)).map(level).collect()
     };
     Table::new(attributes, weakest.iter().take(MAX_CONTEXTS_SHOWN).map(row).collect()).write(out, "  ")?;
-    match (weakest.len().saturating_sub(MAX_CONTEXTS_SHOWN), requirement.weakest_truncated) {
-        (0, false) => Ok(()),
-        (0, true) => writeln!(out, "  ... and maybe more."),
-        (more, false) => writeln!(out, "  ... and {more} more, which --json lists."),
-        (more, true) => writeln!(out, "  ... and at least {more} more, which --json lists."),
+    let rest = describe_rest(weakest.len().saturating_sub(MAX_CONTEXTS_SHOWN), requirement.weakest_truncated);
+    rest.iter().try_for_each(|rest| writeln!(out, "  {rest}"))
+}
+
+/// Says how many weakest contexts are not shown, if any may be.
+fn describe_rest(count: usize, is_truncated: bool) -> Option<String> {
+    match (count, is_truncated) {
+        (0, false) => None,
+        (0, true) => Some("... and maybe more.".into()),
+        (more, false) => Some(format!("... and {more} more, which --json lists.")),
+        (more, true) => Some(format!("... and at least {more} more, which --json lists.")),
     }
 }
 

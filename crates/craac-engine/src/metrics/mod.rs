@@ -1,10 +1,11 @@
 //! The engine's metrics. Every label comes from this program or from the policy, never from a request.
 
-use std::sync::OnceLock;
+mod decisions;
+
 use std::time::Duration;
 
 use craac_context::Providers;
-use craac_core::internal::{CompiledPolicy, REASONS, decision_name};
+use craac_core::internal::{CompiledPolicy, decision_name};
 use parking_lot::Mutex;
 use prometheus_client::encoding::{prometheus_text, text as open_metrics};
 use prometheus_client::metrics::counter::Counter;
@@ -14,8 +15,9 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::{Metric, Registry};
 use strum::{IntoStaticStr, VariantArray};
 
+pub(crate) use decisions::PolicyCounters;
+
 use crate::authorizer::Authorizer;
-use crate::outcome::{Evaluation, OutcomeReason};
 
 const LATENCY_BUCKETS: [f64; 14] =
     [0.00001, 0.000025, 0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0, 5.0];
@@ -66,6 +68,8 @@ pub(crate) struct Metrics {
     /// encoder would respell the `le` labels that users query, such as `1.0` as `1`.
     histograms: Registry,
     decisions: Family<OwnedLabels<3>, Counter>,
+    unmet: Family<OwnedLabels<1>, Counter>,
+    would_deny: Family<OwnedLabels<1>, Counter>,
     /// It has one histogram for each [`Api`], in order.
     latency: Vec<Histogram>,
     type_mismatches: Family<OwnedLabels<1>, Counter>,
@@ -93,9 +97,6 @@ pub(crate) struct LogMetrics {
     pub(crate) failures: Counter,
     pub(crate) suppressed: Counter,
 }
-
-/// One policy's decision counters, by group and then reason. They spare each decision a look-up by name.
-pub(crate) struct GroupCounters(Vec<[OnceLock<Counter>; REASONS.len()]>);
 
 impl Default for MetricRegistry {
     fn default() -> Self {
@@ -128,12 +129,6 @@ impl PolicyRole {
     }
 }
 
-impl GroupCounters {
-    pub(crate) fn new(policy: &CompiledPolicy) -> Self {
-        Self((0..policy.group_count()).map(|_| [const { OnceLock::new() }; REASONS.len()]).collect())
-    }
-}
-
 impl Metrics {
     pub(crate) fn new(mut all: MetricRegistry) -> Self {
         let latencies = Family::<Labels<1>, _>::new_with_constructor(|| Histogram::new(LATENCY_BUCKETS));
@@ -147,6 +142,9 @@ impl Metrics {
         Self {
             latency: Api::VARIANTS.iter().map(latency).collect(),
             decisions: all.add("decisions", "Decisions, by reason and group"),
+            unmet: all.add("requirement_unmet", "Decisions that did not meet an enforced requirement"),
+            would_deny: all
+                .add("requirement_would_deny", "Decisions that did not meet a report-only requirement"),
             type_mismatches: all.add(
                 "condition_type_mismatches",
                 "Evaluations of a rule that compared values of different types",
@@ -183,31 +181,6 @@ impl Metrics {
             registry: all.0,
             histograms,
         }
-    }
-
-    #[inline]
-    pub(crate) fn count_evaluation(&self, counters: &GroupCounters, evaluation: &Evaluation<'_>) {
-        let (reason, rules) = (evaluation.decision().reason(), evaluation.rules());
-        let find = || self.decisions(reason.into(), rules.group_name());
-        let cached = rules.group_index().and_then(|group| counters.0.get(group)?.get(reason as usize));
-        cached.map_or_else(|| find().inc(), |cached| cached.get_or_init(find).inc());
-        for rule in &rules.conditions().mismatched_rules {
-            self.type_mismatches.get_or_create(&[("rule", (*rule).into())]).inc();
-        }
-    }
-
-    /// Counts an answer that was given without an evaluation, and so has no group.
-    pub(crate) fn count_unevaluated(&self, reason: OutcomeReason) {
-        self.decisions(reason, None).inc();
-    }
-
-    fn decisions(&self, reason: OutcomeReason, group: Option<&str>) -> Counter {
-        let labels = [
-            ("decision", decision_name(reason.is_permit()).into()),
-            ("reason", reason.as_str().into()),
-            ("group", group.unwrap_or_default().into()),
-        ];
-        self.decisions.get_or_create(&labels).clone()
     }
 
     pub(crate) fn observe_latency(&self, api: Api, time: Duration) {

@@ -1,18 +1,18 @@
 //! Shows a decision and its trace on a terminal.
 
+mod tree;
+
 use std::fmt::{self, Display, Formatter};
 use std::io::{self, IsTerminal};
 
-use anstyle::Style;
 use craac_core::internal::format_distinct;
-use craac_core::{Answer, AssuranceTrace, Effect, Entity, Method, Origin, RuleOutcome, StrategyTrace};
+use craac_core::{Answer, Effect, Entity, Origin, RuleOutcome};
 use craac_engine::{Evaluation, Outcome, Question, SimulatedRequest};
 
 use crate::offline;
 use crate::terminal::{BAD, FAINT, GOOD, NOTABLE, STRONG, printable};
 
 const LABEL_WIDTH: usize = 10;
-const BAR_CELLS: usize = 10;
 const PROSE_WIDTH: usize = 74;
 
 /// The styled text of a decision and its trace. Write it through `anstream`.
@@ -25,17 +25,6 @@ pub(crate) struct OutcomeView<'d> {
 struct TraceView<'d> {
     evaluation: &'d Evaluation<'d>,
     answer: Answer<'d>,
-}
-
-/// A line of the strategy's tree.
-struct Row<'d> {
-    branches: String,
-    name: &'d str,
-    /// A strategy's method, or an attribute's level.
-    detail: String,
-    rating: f64,
-    origin: Option<&'d Origin>,
-    is_weakest: bool,
 }
 
 impl Display for OutcomeView<'_> {
@@ -79,10 +68,12 @@ impl TraceView<'_> {
             writeln!(f)?;
             section(f, "Request", request_line.map(printable))?;
             section(f, "Group", [printable(group)])?;
-            section(f, "Roles", [printable(&roles)])?;
+            section(f, "Roles", [printable(&roles).into()].into_iter().chain(self.inactive_roles()))?;
             let no_rule = trace.rules.is_empty().then(|| format!("{} none covers this request", mark(false)));
             section(f, "Rules", self.rules().chain(no_rule))?;
         }
+        section(f, "Required", self.requirements())?;
+        section(f, "Levels", self.levels())?;
         section(f, "Floors", self.floors())?;
         section(f, "Assurance", self.comparison())?;
         self.tree(f)
@@ -110,13 +101,58 @@ impl TraceView<'_> {
         })
     }
 
+    fn inactive_roles(&self) -> impl Iterator<Item = String> {
+        let (policy, assumed) = (self.evaluation.policy().core(), self.evaluation.rules().assumed_strategy());
+        self.answer.trace.inactive_roles.iter().map(move |role| {
+            let needs = policy.unmet_requires(role, self.evaluation.levels(), assumed);
+            let why =
+                needs.map_or("only an inactive role inherits it".into(), |needs| format!("it needs {needs}"));
+            format!("{} {} is inactive: {}", mark(false), printable(role), printable(&why))
+        })
+    }
+
+    fn requirements(&self) -> impl Iterator<Item = String> {
+        let needs = self.evaluation.rules().needs().into_iter();
+        let applied = needs.flat_map(|needs| needs.requirements(self.evaluation.levels()));
+        applied.zip(&self.answer.trace.requirements).flat_map(|(requirement, traced)| {
+            let (name, needs) = (printable(traced.name), requirement.describe());
+            let line = match (traced.met, traced.report_only) {
+                (true, _) => format!("{} {name}", mark(true)),
+                (false, false) => format!("{} {name} needs {}", mark(false), printable(&needs)),
+                (false, true) => {
+                    format!("{NOTABLE}!{NOTABLE:#} {name} is report-only, and needs {}", printable(&needs))
+                }
+            };
+            let error = traced
+                .error
+                .iter()
+                .map(|it| format!("  {NOTABLE}!{NOTABLE:#} its condition failed: {}", printable(it)));
+            [line].into_iter().chain(error)
+        })
+    }
+
+    fn levels(&self) -> impl Iterator<Item = String> {
+        self.answer.trace.levels.iter().flat_map(|it| {
+            with_origin(format!("{} is {}", printable(it.name), self.level(it.name, it.level)), &it.origin)
+        })
+    }
+
+    /// A level by its name, if it has one.
+    fn level(&self, attribute: &str, level: Option<i64>) -> String {
+        let attribute = self.evaluation.policy().core().attribute(attribute);
+        attribute.map(|attribute| printable(&attribute.describe_level(level)).into()).unwrap_or_default()
+    }
+
     fn floors(&self) -> impl Iterator<Item = String> {
         self.answer.trace.floors.iter().flat_map(|floor| {
-            let (name, required, found) = (printable(floor.attribute), floor.required, level(floor.level));
-            let source = floor.origin.source.map(|source| format!("  {FAINT}{source}{FAINT:#}"));
-            let source = source.unwrap_or_default();
-            let line = format!("{} {name} needs level {required}, and is {found}{source}", mark(floor.met));
-            [line].into_iter().chain(other_sources(&floor.origin).map(|why| format!("    {why}")))
+            let [required, found] =
+                [Some(floor.required), floor.level].map(|it| self.level(floor.attribute, it));
+            let line = format!(
+                "{} {} needs {required}, and is {found}",
+                mark(floor.met),
+                printable(floor.attribute)
+            );
+            with_origin(line, &floor.origin)
         })
     }
 
@@ -129,11 +165,7 @@ impl TraceView<'_> {
         // The evaluator compares exactly, which these rounded figures could not.
         let levels = self.evaluation.levels();
         Some(
-            match self
-                .evaluation
-                .rules()
-                .pending_requirement()
-                .map(|requirement| requirement.reaches_oloa(levels))
+            match self.evaluation.rules().pending_needs().map(|needs| needs.threshold().reaches_oloa(levels))
             {
                 Some(true) => format!("{} RLoA {rloa} ≥ OLoA {oloa}", mark(true)),
                 Some(false) => format!("{} RLoA {rloa} < OLoA {oloa}", mark(false)),
@@ -144,84 +176,16 @@ impl TraceView<'_> {
         )
     }
 
-    fn tree(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Some((strategy, oloa)) = self.answer.trace.assurance.as_ref().zip(self.answer.oloa) else {
-            return Ok(());
-        };
-        let needed = Row::new("", "OLoA", "needed".into(), oloa);
-        let mut rows = vec![needed, Row::of_strategy("", strategy)];
-        add_inputs(strategy, "", &mut rows);
-        let width_of = |row: &Row<'_>| row.branches.chars().count() + printable(row.name).chars().count();
-        let name_width = rows.iter().map(width_of).max().unwrap_or_default();
-        let detail_width = rows.iter().map(|row| row.detail.len()).max().unwrap_or_default();
-        writeln!(f)?;
-        for row in &rows {
-            let Row { branches, detail, rating, .. } = row;
-            let style = if row.is_weakest { NOTABLE } else { Style::new() };
-            let (name, gap) = (printable(row.name), " ".repeat(name_width - width_of(row)));
-            write!(f, "  {FAINT}{branches}{FAINT:#}{style}{name}{gap}  {detail:detail_width$}")?;
-            write!(f, "  {rating:.4}{style:#} {}", bar(*rating, style))?;
-            if let Some(source) = row.origin.and_then(|origin| origin.source) {
-                write!(f, " {FAINT}{source}{FAINT:#}")?;
-            }
-            if row.is_weakest {
-                write!(f, " {style}◀ weakest link{style:#}")?;
-            }
-            writeln!(f)?;
-            let below = continued(branches);
-            for why in row.origin.into_iter().flat_map(other_sources) {
-                writeln!(f, "  {FAINT}{below}{FAINT:#}  {why}")?;
-            }
-        }
-        Ok(())
-    }
-
     fn advice(&self) -> impl Iterator<Item = String> {
         self.answer.advice.iter().enumerate().map(|(index, way)| {
             let raise = |(name, level): &(&str, i64)| {
-                format!("{STRONG}{}{STRONG:#} to level {level}", printable(name))
+                format!("{STRONG}{}{STRONG:#} to {}", printable(name), self.level(name, Some(*level)))
             };
             let raises: Vec<_> = way.raise.iter().map(raise).collect();
             let rloa = way.rloa.map(|rloa| format!("  {FAINT}RLoA {rloa:.4}{FAINT:#}")).unwrap_or_default();
             format!("{} {}{rloa}", if index == 0 { "raise" } else { "   or" }, raises.join(", "))
         })
     }
-}
-
-impl<'d> Row<'d> {
-    fn new(branches: &str, name: &'d str, detail: String, rating: f64) -> Self {
-        Self { branches: branches.into(), name, detail, rating, origin: None, is_weakest: false }
-    }
-
-    fn of_strategy(branches: &str, strategy: &StrategyTrace<'d>) -> Self {
-        Self::new(branches, strategy.name, strategy.method.as_str().into(), strategy.rating)
-    }
-}
-
-fn add_inputs<'d>(strategy: &'d StrategyTrace<'d>, indent: &str, rows: &mut Vec<Row<'d>>) {
-    let inputs = &strategy.inputs;
-    let least = inputs.iter().map(AssuranceTrace::rating).min_by(f64::total_cmp);
-    let least = least.filter(|_| strategy.method == Method::WeakestLink && inputs.len() > 1);
-    for (index, input) in inputs.iter().enumerate() {
-        let branches = format!("{indent}{}", if index + 1 == inputs.len() { "└─ " } else { "├─ " });
-        let is_weakest = Some(input.rating()) == least;
-        match input {
-            AssuranceTrace::Strategy(inner) => {
-                rows.push(Row { is_weakest, ..Row::of_strategy(&branches, inner) });
-                add_inputs(inner, &continued(&branches), rows);
-            }
-            AssuranceTrace::Attribute(attribute) => {
-                let row = Row::new(&branches, attribute.name, level(attribute.level), attribute.rating);
-                rows.push(Row { origin: Some(&attribute.origin), is_weakest, ..row });
-            }
-            _ => {}
-        }
-    }
-}
-
-/// The vertical lines that continue below a row's branches.
-fn continued(branches: &str) -> String {
-    branches.replace("├─", "│ ").replace("└─", "  ")
 }
 
 /// Writes lines beside a label. With no lines, the label is left out too.
@@ -231,6 +195,12 @@ fn section(f: &mut Formatter<'_>, label: &str, lines: impl IntoIterator<Item: Di
     })
 }
 
+/// A line about a level, followed by its source and by why each other source gave none.
+fn with_origin(line: String, origin: &Origin) -> impl Iterator<Item = String> {
+    let source = origin.source.map(|source| format!("  {FAINT}{source}{FAINT:#}")).unwrap_or_default();
+    [line + &source].into_iter().chain(other_sources(origin).map(|why| format!("    {why}")))
+}
+
 fn other_sources(origin: &Origin) -> impl Iterator<Item = String> {
     origin
         .other_sources
@@ -238,19 +208,8 @@ fn other_sources(origin: &Origin) -> impl Iterator<Item = String> {
         .map(|other| format!("{FAINT}{}: {}{FAINT:#}", other.source, printable(&other.why)))
 }
 
-/// Draws a rating from 0 to 1 as a bar, to the nearest half cell.
-fn bar(rating: f64, style: Style) -> String {
-    let halves = (rating.clamp(0.0, 1.0) * 2.0 * BAR_CELLS as f64).round() as usize;
-    let filled = "━".repeat(halves / 2) + &"╸".repeat(halves % 2);
-    format!("{style}{filled}{style:#}{FAINT}{}{FAINT:#}", "·".repeat(BAR_CELLS - halves.div_ceil(2)))
-}
-
 fn mark(is_good: bool) -> String {
     if is_good { format!("{GOOD}✓{GOOD:#}") } else { format!("{BAD}✗{BAD:#}") }
-}
-
-fn level(level: Option<i64>) -> String {
-    level.map_or_else(|| "absent".into(), |level| format!("level {level}"))
 }
 
 fn entity(entity: &Entity) -> String {
