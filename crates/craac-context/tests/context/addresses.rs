@@ -6,8 +6,8 @@ use std::path::Path;
 use std::time::UNIX_EPOCH;
 
 use craac_context::{ContextResolver, Evidence, SourceInput, client_address, parse_network};
-use craac_core::Entity;
-use craac_core::internal::LevelsExt;
+use craac_core::internal::{LevelsExt, Query};
+use craac_core::{Action, Entity, Request};
 use proptest::collection::vec;
 use proptest::prelude::any;
 use proptest::sample::select;
@@ -64,7 +64,8 @@ fn an_entry_that_is_no_address_hides_all_before_it() {
 
 #[test]
 fn the_longest_prefix_gives_the_level() {
-    let subject = Entity::new("user", "a");
+    let request = Request::new(Entity::new("user", "a"), Action::new("read"), Entity::new("g", "1"));
+    let query = Query::from(&request);
     // Few bits vary, so that prefixes nest.
     let address =
         || select(vec![0x0a01_0414u32, 0x0a01_0415, 0x0a01_0480, 0x0a01_8000, 0x0a02_0000, 0xcb00_7109]);
@@ -88,7 +89,7 @@ fn the_longest_prefix_gives_the_level() {
         );
         for at in asked {
             let evidence = Evidence { ip: Some(Ipv4Addr::from(at).into()), ..Evidence::default() };
-            let input = SourceInput { subject: &subject, evidence: &evidence, token: None, now: UNIX_EPOCH };
+            let input = SourceInput::new(resolver.policy().core(), &query, &evidence, None, UNIX_EPOCH);
             let expected =
                 prefixes.iter().rev().find(|((length, network), _)| at & mask(*length) == *network);
             let trust = resolver.policy().core().attribute("trust").unwrap();

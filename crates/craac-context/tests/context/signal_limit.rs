@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use craac_context::{ContextResolver, Providers, SignalError, SignalSubject};
+use craac_context::{ContextResolver, Providers, SignalError, SignalTarget};
 
 use crate::harness::load;
 
@@ -12,8 +12,8 @@ async fn a_million_signals_fit_and_no_more() {
     let policy = load("sources: { trust: { from: signal, name: badge, per: subject, ttl: 1h } }");
     let resolver = ContextResolver::online(policy, Path::new("."), &providers);
     let write = async |number: u32, level: Option<u8>| {
-        let subject = SignalSubject { kind: None, id: number.to_string() };
-        resolver.write_signal("badge", Some(&subject), level.map(Into::into)).await
+        let subject = SignalTarget { subject: Some(number.to_string()), ..SignalTarget::default() };
+        resolver.write_signal("badge", &subject, level.map(Into::into)).await
     };
     for number in 0..1_000_000 {
         write(number, Some(3)).await.unwrap();

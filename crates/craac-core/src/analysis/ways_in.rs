@@ -34,7 +34,7 @@ pub struct WayIn {
     /// The role that the subject was given. `*` means a subject with no role.
     pub role: String,
     /// The actions for which all the rest is the same. `*` means each action that neither the group nor any of
-    /// its rules and requirements names.
+    /// its rules and enforced requirements names.
     pub actions: Vec<String>,
     /// The entries of `requirements` that are enforced there and have no condition, sorted.
     pub requirements: Vec<String>,
@@ -146,7 +146,8 @@ impl<'p> Finder<'p> {
         let Self { space, context_budget, interner, results, known, .. } = self;
         *known.entry(alternatives.iter().map(|needs| interner.needs(needs)).collect()).or_insert_with(|| {
             let max_cost = if space.size().is_some() { MAX_CONTEXT_COST } else { MAX_UNCOUNTED_COST };
-            let search = |budget: &Budget| examples::weakest(space, alternatives, MAX_LISTED_CONTEXTS, budget);
+            let search =
+                |budget: &Budget| examples::weakest(space, alternatives, MAX_LISTED_CONTEXTS, budget);
             let found = context_budget.with_limit(max_cost, search);
             let contexts = found.0.iter().map(|point| space.context_above_bottom(point)).collect();
             results.insert_full(found, contexts).0

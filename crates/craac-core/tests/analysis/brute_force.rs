@@ -1,9 +1,11 @@
 //! Every context of a model, tried one by one.
 
-use craac_core::Policy;
-use craac_core::internal::{AttainableLevels, CompiledPolicy};
+use std::collections::BTreeSet;
 
-use crate::model::{Context, Dice, Model, Size};
+use craac_core::internal::{AttainableLevels, CompiledPolicy};
+use craac_core::{Policy, Reason};
+
+use crate::model::{Applying, Context, Dice, Model, Size};
 
 /// A size at which every context can be tried in exact fractions, many times over.
 pub(crate) const TINY: Size = Size { attributes: 1..=3, levels: 1..=4, names: 1..=3, rules: 1..=5 };
@@ -29,6 +31,17 @@ impl Attainable {
             }
         }
         attainable
+    }
+
+    /// Adds absence to each attribute that has no default to take its place.
+    pub(crate) fn with_absences(&self, model: &Model) -> Self {
+        let mut levels = self.0.clone();
+        for (levels, attribute) in levels.iter_mut().zip(&model.attributes) {
+            if attribute.default.is_none() && levels[0].is_some() {
+                levels.insert(0, None);
+            }
+        }
+        Self(levels)
     }
 
     pub(crate) fn load(&self, model: &Model) -> Policy {
@@ -63,3 +76,30 @@ pub(crate) fn position(name: &str) -> usize {
 }
 
 pub(crate) const UNNAMED: usize = 99;
+
+/// Every set of the model's roles.
+pub(crate) fn role_sets(model: &Model) -> Vec<BTreeSet<usize>> {
+    let count = model.roles.len();
+    (0..1 << count).map(|bits| (0..count).filter(|role| bits >> role & 1 == 1).collect()).collect()
+}
+
+/// Every outcome of the three conditions: false, true or an error.
+pub(crate) fn outcomes() -> impl Iterator<Item = [Option<bool>; 3]> {
+    (0..27).map(|n| [n % 3, n / 3 % 3, n / 9].map(|outcome| [None, Some(false), Some(true)][outcome]))
+}
+
+/// What applies to these roles under each outcome of conditions with which the rules grant, without repeats.
+pub(crate) fn grants<'m>(
+    model: &'m Model,
+    given: &BTreeSet<usize>,
+    action: usize,
+    group: usize,
+) -> Vec<Applying<'m>> {
+    let all = outcomes().map(|facts| model.applying_to(given.clone(), action, group, &facts));
+    let mut seen = BTreeSet::new();
+    let is_new = |it: &Applying<'_>| {
+        let permits = Vec::from_iter(it.permits.iter().map(|rule| rule.number));
+        seen.insert((permits, Vec::from_iter(it.requirements.iter().map(|(position, _)| *position))))
+    };
+    all.filter(|it| it.reason == Reason::Granted).filter(is_new).collect()
+}

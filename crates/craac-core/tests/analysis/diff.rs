@@ -51,7 +51,7 @@ fn what_cannot_be_counted_is_named() {
         (
             "rules:\n",
             deny,
-            "A deny rule now covers the role `teller`, so a subject who also has `customer` loses `transfer`",
+            "A subject with the roles `customer`, `teller` loses `transfer` on `accounts`",
         ),
         (
             "oloa: none",

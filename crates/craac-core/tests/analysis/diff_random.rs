@@ -7,7 +7,7 @@ use craac_core::Reason;
 use crate::brute_force::{Attainable, TINY, UNNAMED, levels, position};
 use crate::edits::{edit, edit_access, reword};
 use crate::model::{
-    Ask, Attribute, Context, Group, Model, Oloa, Requirement, Rule, Selector, Size, check, fraction,
+    Ask, Attribute, Context, Group, Model, Oloa, Rule, Selector, Size, Threshold, check, fraction,
 };
 
 /// Whether the rules can let a subject with just this role through, if conditions allow.
@@ -117,7 +117,7 @@ fn request_decided_apart(models: [&Model; 2]) -> Option<Ask> {
         let mut model = model.clone();
         for group in &mut model.groups {
             group.actions.clear();
-            group.requirement = Requirement { oloa: Some(Oloa::None), ..Default::default() };
+            group.threshold = Threshold { oloa: Some(Oloa::None), ..Default::default() };
         }
         model
     });
@@ -162,16 +162,9 @@ fn counts_agree_with_brute_force_where_attributes_are_alike() {
             model.attributes.fill(attribute.clone());
             let oloa = Oloa::near(&model.rloa(model.default_strategy, &dice.context(model)), &fraction(0, 1));
             let floors = Vec::from_iter(dice.chance(40).then(|| (dice.below(4), attribute.scale.min + 1)));
-            let requirement = Requirement { oloa: Some(oloa), strategy: None, floors };
-            model.groups = vec![Group { selectors: Vec::new(), requirement, actions: Vec::new() }];
-            model.rules = vec![Rule {
-                number: 0,
-                is_deny: false,
-                roles: None,
-                actions: None,
-                groups: None,
-                fact: None,
-            }];
+            let threshold = Threshold { oloa: Some(oloa), strategy: None, floors };
+            model.groups = vec![Group { selectors: Vec::new(), threshold, actions: Vec::new() }];
+            model.rules = vec![Rule::default()];
         }
         let contexts = Attainable::whole(&old).contexts();
         let [before, after] = [&old, &new].map(|model| verdicts(model, 0, UNNAMED, &contexts));
@@ -212,16 +205,15 @@ fn no_change_for_a_set_of_roles_is_the_same() {
     let mut uncounted = 0;
     check(150, |dice| {
         let mut old = dice.model(&Size { attributes: 1..=1, levels: 1..=1, names: 1..=1, rules: 1..=1 });
-        let requirement = Requirement { oloa: Some(Oloa::None), ..Default::default() };
-        old.groups = vec![Group { selectors: Vec::new(), requirement, actions: Vec::new() }];
+        let threshold = Threshold { oloa: Some(Oloa::None), ..Default::default() };
+        old.groups = vec![Group { selectors: Vec::new(), threshold, actions: Vec::new() }];
         old.roles = vec![BTreeSet::new(); 3];
         let rule = |number| Rule {
             number,
             is_deny: dice.chance(if number == 0 { 70 } else { 30 }),
             roles: dice.chance(90).then(|| [dice.below(3)].into()),
-            actions: None,
-            groups: None,
             fact: dice.chance(40).then(|| dice.below(2)),
+            ..Rule::default()
         };
         old.rules = (0..4).map(rule).collect();
         let mut new = old.clone();

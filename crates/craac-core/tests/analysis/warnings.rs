@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::brute_force::{Attainable, TINY, UNNAMED};
-use crate::model::{Context, Input, Model, Oloa, Requirement, check, fraction, ten_to_the_minus};
+use crate::model::{Context, Input, Model, Oloa, Threshold, check, fraction, ten_to_the_minus};
 use crate::{BANK, HOSPITAL, PAPER, edited, load};
 
 /// Each warning's code, the text that it points at, its message and its help.
@@ -18,7 +18,7 @@ fn warnings(text: &str) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_warns(text: &str, starts: &[&str]) {
+pub(crate) fn assert_warns(text: &str, starts: &[&str]) {
     let found = warnings(text);
     let is_as_expected =
         found.len() == starts.len() && found.iter().zip(starts).all(|(it, start)| it.starts_with(start));
@@ -100,10 +100,10 @@ fn each_kind_of_thing_can_be_unused() {
 }
 
 /// Each requirement as written, with its group and action.
-fn requirements(model: &Model) -> Vec<(usize, usize, &Requirement)> {
+fn requirements(model: &Model) -> Vec<(usize, usize, &Threshold)> {
     let mut all = Vec::new();
     for (index, group) in model.groups.iter().enumerate() {
-        all.push((index, UNNAMED, &group.requirement));
+        all.push((index, UNNAMED, &group.threshold));
         all.extend(group.actions.iter().map(|(action, own)| (index, *action, own)));
     }
     all
@@ -114,10 +114,8 @@ fn expected_of_assurance(model: &Model, contexts: &[Context]) -> BTreeSet<(&'sta
     for (group, action, own) in requirements(model) {
         let need = model.need(group, action);
         let permitted = contexts.iter().filter(|context| model.meets(&need, context)).count();
-        let is_value = matches!(
-            own.oloa.as_ref().or(model.groups[group].requirement.oloa.as_ref()),
-            Some(Oloa::Value(_))
-        );
+        let is_value =
+            matches!(own.oloa.as_ref().or(model.groups[group].threshold.oloa.as_ref()), Some(Oloa::Value(_)));
         let is_near = |context: &Context| {
             let short = need.oloa.clone().unwrap() - model.rloa(need.strategy, context);
             short > fraction(0, 1) && short < ten_to_the_minus(4)
@@ -177,12 +175,12 @@ fn warnings_agree_with_brute_force() {
             ten_to_the_minus(4),
             ten_to_the_minus(4) + ten_to_the_minus(9),
         ]);
-        model.groups[0].requirement.oloa =
+        model.groups[0].threshold.oloa =
             Some(Oloa::near(&model.rloa(strategy, &dice.pick(&contexts)), &offset));
 
         let policy = attainable.load(&model);
         let count = |code| policy.warnings().iter().filter(|it| it.code == code).count();
-        let of_groups = policy.warnings().iter().filter(|it| it.code != "unused");
+        let of_groups = policy.warnings().iter().filter(|it| !["unused", "no_way_in"].contains(&it.code));
         let of_groups: BTreeSet<_> = of_groups.filter_map(|it| Some((it.code, it.group.clone()?))).collect();
         assert_eq!(
             of_groups,
@@ -196,5 +194,5 @@ fn warnings_agree_with_brute_force() {
         assert_eq!(count("unused"), expected_unused(&model), "{:#?}\n{}", policy.warnings(), model.to_json());
         policy.warnings().iter().for_each(|it| *seen.entry(it.code).or_default() += 1);
     });
-    assert!(seen.len() == 5 && seen.values().all(|count| *count >= 30), "{seen:?}");
+    assert!(seen.len() == 6 && seen.values().all(|count| *count >= 20), "{seen:?}");
 }

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 use super::{
-    Ask, Attribute, Context, Fraction, Group, Input, Model, Oloa, Requirement, Rule, Scale, Selector,
-    Strategy, fraction, ten_to_the_minus,
+    Ask, Attribute, Context, Fraction, Group, Input, Model, Oloa, Rule, Scale, Selector, Strategy, Threshold,
+    fraction, ten_to_the_minus,
 };
 
 const TYPES: [&str; 2] = ["file", "record"];
@@ -76,7 +76,7 @@ impl Dice {
         (1..items.len()).for_each(|last| items.swap(last, self.below(last + 1)));
     }
 
-    fn subset(&mut self, count: usize, percent: usize) -> BTreeSet<usize> {
+    pub(crate) fn subset(&mut self, count: usize, percent: usize) -> BTreeSet<usize> {
         (0..count).filter(|_| self.chance(percent)).collect()
     }
 
@@ -99,6 +99,8 @@ impl Dice {
             users: (0..3).map(|_| self.subset(roles, (130 / roles).min(80))).collect(),
             actions,
             rules: Vec::new(),
+            requirements: Vec::new(),
+            role_requires: [].into(),
         };
         let mut selectors = Vec::new();
         for kind in TYPES {
@@ -107,12 +109,12 @@ impl Dice {
         }
         self.shuffle(&mut selectors);
         for _ in 0..groups {
-            let mut requirement = self.requirement(&model);
-            requirement.oloa = Some(self.oloa(&model, requirement.strategy));
+            let mut threshold = self.threshold(&model);
+            threshold.oloa = Some(self.oloa(&model, threshold.strategy));
             let own = self.subset(actions, 70 / actions);
-            let actions = own.into_iter().map(|action| (action, self.requirement(&model))).collect();
+            let actions = own.into_iter().map(|action| (action, self.threshold(&model))).collect();
             let selectors = selectors.split_off(selectors.len().saturating_sub(self.pick(&[0, 0, 1, 4, 7])));
-            model.groups.push(Group { selectors, requirement, actions });
+            model.groups.push(Group { selectors, threshold, actions });
         }
         for number in 0..self.within(&size.rules) {
             let is_deny = self.chance(20);
@@ -122,7 +124,7 @@ impl Dice {
                 self.chance(75).then_some(named)
             });
             let fact = self.chance(35).then(|| self.below(3));
-            model.rules.push(Rule { number, is_deny, roles, actions, groups, fact });
+            model.rules.push(Rule { number, is_deny, roles, actions, groups, fact, ..Rule::default() });
         }
         model
     }
@@ -170,14 +172,14 @@ impl Dice {
         strategies
     }
 
-    fn requirement(&mut self, model: &Model) -> Requirement {
+    fn threshold(&mut self, model: &Model) -> Threshold {
         let strategy = self.chance(40).then(|| self.below(model.strategies.len()));
         let floored = self.subset(model.attributes.len(), 40 / model.attributes.len());
         let floors = floored.into_iter().map(|i| (i, self.level(&model.attributes[i].scale))).collect();
-        Requirement { oloa: self.chance(50).then(|| self.oloa(model, strategy)), strategy, floors }
+        Threshold { oloa: self.chance(50).then(|| self.oloa(model, strategy)), strategy, floors }
     }
 
-    fn oloa(&mut self, model: &Model, strategy: Option<usize>) -> Oloa {
+    pub(super) fn oloa(&mut self, model: &Model, strategy: Option<usize>) -> Oloa {
         match self.below(8) {
             0 => Oloa::None,
             1..=3 => Oloa::Level(self.level(&model.oloa_scale)),

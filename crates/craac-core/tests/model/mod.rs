@@ -1,21 +1,25 @@
 //! Random policies, and a naive model that decides them in exact fractions. It shares no code with the crate,
 //! and follows the policy reference literally.
-#![allow(dead_code, reason = "each test binary uses its own part of the model")]
+#![allow(dead_code, unused_imports, reason = "each test binary uses its own part of the model")]
 
 mod generate;
+mod generate_requirements;
 mod naive;
+mod naive_advice;
 mod write;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use generate::{Dice, Size, check};
+pub(crate) use naive::{Applying, Assurance};
+pub(crate) use naive_advice::minimal;
 use num_rational::BigRational;
 
 pub(crate) type Fraction = BigRational;
 /// A level, or none, for each attribute.
 pub(crate) type Context = Vec<Option<i64>>;
 
-/// A policy. Its items are named by index: `a0`, `s0`, `g0`, `r0`, `u0`, `act0` and `rule0`.
+/// A policy. Its items are named by index: `a0`, `s0`, `g0`, `r0`, `u0`, `act0`, `rule0` and `req0`.
 #[derive(Debug, Clone)]
 pub(crate) struct Model {
     pub(crate) attributes: Vec<Attribute>,
@@ -29,6 +33,8 @@ pub(crate) struct Model {
     pub(crate) users: Vec<BTreeSet<usize>>,
     pub(crate) actions: usize,
     pub(crate) rules: Vec<Rule>,
+    pub(crate) requirements: Vec<Requirement>,
+    pub(crate) role_requires: BTreeMap<usize, Requires>,
 }
 
 #[derive(Debug, Clone)]
@@ -62,8 +68,8 @@ pub(crate) enum Input {
 pub(crate) struct Group {
     /// With no selectors, the group holds the type of its own name.
     pub(crate) selectors: Vec<Selector>,
-    pub(crate) requirement: Requirement,
-    pub(crate) actions: Vec<(usize, Requirement)>,
+    pub(crate) threshold: Threshold,
+    pub(crate) actions: Vec<(usize, Threshold)>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -73,9 +79,9 @@ pub(crate) enum Selector {
     Id(&'static str, &'static str),
 }
 
-/// A requirement as written. Only an action's requirement may lack `oloa`.
+/// An OLoA and floors as written. A group's own threshold always has `oloa`.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Requirement {
+pub(crate) struct Threshold {
     pub(crate) oloa: Option<Oloa>,
     pub(crate) strategy: Option<usize>,
     pub(crate) floors: Vec<(usize, i64)>,
@@ -97,20 +103,38 @@ pub(crate) struct Need {
     pub(crate) floors: Vec<(usize, i64)>,
 }
 
-/// A rule. In `roles`, `actions` and `groups`, `None` means `"*"`.
+/// A `requires` as written.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Requires {
+    pub(crate) all: Threshold,
+    pub(crate) any_of: Vec<Threshold>,
+}
+
+/// An entry of `requirements`.
 #[derive(Debug, Clone)]
+pub(crate) struct Requirement {
+    /// Its number, what it covers and its condition, which are written as in a rule.
+    pub(crate) clause: Rule,
+    pub(crate) requires: Requires,
+    pub(crate) is_report_only: bool,
+}
+
+/// A rule. In `roles`, `actions` and `groups`, `None` means `"*"`. The default one permits everything.
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Rule {
     pub(crate) number: usize,
     pub(crate) is_deny: bool,
     pub(crate) roles: Option<BTreeSet<usize>>,
     pub(crate) actions: Option<BTreeSet<usize>>,
     pub(crate) groups: Option<BTreeSet<usize>>,
+    pub(crate) except_roles: BTreeSet<usize>,
+    pub(crate) except_groups: BTreeSet<usize>,
     /// The condition `context.fact<n>`.
     pub(crate) fact: Option<usize>,
 }
 
 /// A request. The user, the claimed roles and the action may be ones that the policy does not know.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Ask {
     pub(crate) user: usize,
     pub(crate) claimed_roles: BTreeSet<usize>,

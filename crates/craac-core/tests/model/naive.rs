@@ -1,10 +1,14 @@
 //! Decides in the slow and obvious way.
 
-use std::collections::BTreeSet;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
 
 use craac_core::Reason;
 
-use super::{Ask, Context, Fraction, Input, Model, Need, Oloa, Rule, Scale, Selector, fraction};
+use super::{
+    Ask, Context, Fraction, Input, Model, Need, Oloa, Requirement, Requires, Rule, Scale, Selector,
+    Threshold, fraction,
+};
 
 impl Scale {
     pub(crate) fn centroids(min: i64, count: i64) -> Self {
@@ -21,25 +25,147 @@ impl Scale {
     }
 }
 
+/// One context. It remembers what it meets, since exact fractions are slow.
+pub(crate) struct Assurance<'m> {
+    model: &'m Model,
+    pub(crate) context: Context,
+    /// The strategy that replaces every declared one.
+    assumed: Option<usize>,
+    known: RefCell<BTreeMap<Owner, bool>>,
+}
+
+/// Something that asks for assurance.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Owner {
+    Group { group: usize, action: usize },
+    Requirement(usize),
+    Role(usize),
+}
+
+/// The rules and requirements that apply to a request, which its levels do not change.
+#[derive(Clone)]
+pub(crate) struct Applying<'m> {
+    /// What the rules say of the held roles.
+    pub(crate) reason: Reason,
+    pub(crate) group: usize,
+    pub(crate) action: usize,
+    pub(crate) given: BTreeSet<usize>,
+    pub(crate) permits: Vec<&'m Rule>,
+    /// Each requirement, with its position in the model.
+    pub(crate) requirements: Vec<(usize, &'m Requirement)>,
+}
+
+impl Assurance<'_> {
+    pub(crate) fn permits(&self, applying: &Applying<'_>) -> bool {
+        let has_active_grant = || {
+            let active = self.active_roles(&applying.given);
+            applying.permits.iter().any(|rule| rule.roles.as_ref().is_none_or(|it| !it.is_disjoint(&active)))
+        };
+        applying.reason == Reason::Granted
+            && self.meets(Owner::Group { group: applying.group, action: applying.action })
+            && applying.requirements.iter().all(|(at, it)| it.is_report_only || self.meets_requirement(*at))
+            && has_active_grant()
+    }
+
+    pub(crate) fn meets_requirement(&self, position: usize) -> bool {
+        self.meets(Owner::Requirement(position))
+    }
+
+    /// A role is active if its `requires` holds, and it was given or an active role inherits it.
+    pub(crate) fn active_roles(&self, given: &BTreeSet<usize>) -> BTreeSet<usize> {
+        let mut active = BTreeSet::new();
+        // A role inherits only roles with lower numbers.
+        for role in (0..self.model.roles.len()).rev() {
+            let is_inherited = active.iter().any(|heir: &usize| self.model.roles[*heir].contains(&role));
+            if (given.contains(&role) || is_inherited) && self.meets(Owner::Role(role)) {
+                active.insert(role);
+            }
+        }
+        active
+    }
+
+    pub(crate) fn has(&self, requires: &Requires) -> bool {
+        let holds = |threshold| self.reaches(self.model.resolve(&[threshold]));
+        holds(&requires.all) && (requires.any_of.is_empty() || requires.any_of.iter().any(holds))
+    }
+
+    fn reaches(&self, need: Need) -> bool {
+        self.model.meets(&Need { strategy: self.assumed.unwrap_or(need.strategy), ..need }, &self.context)
+    }
+
+    fn meets(&self, owner: Owner) -> bool {
+        *self.known.borrow_mut().entry(owner).or_insert_with(|| match owner {
+            Owner::Group { group, action } => self.reaches(self.model.need(group, action)),
+            Owner::Requirement(position) => self.has(&self.model.requirements[position].requires),
+            Owner::Role(role) => self.model.role_requires.get(&role).is_none_or(|it| self.has(it)),
+        })
+    }
+}
+
+impl Rule {
+    pub(crate) fn covers(&self, held: &BTreeSet<usize>, action: usize, group: usize) -> bool {
+        self.roles.as_ref().is_none_or(|named| !named.is_disjoint(held))
+            && self.actions.as_ref().is_none_or(|named| named.contains(&action))
+            && self.groups.as_ref().is_none_or(|named| named.contains(&group))
+            && self.except_roles.is_disjoint(held)
+            && !self.except_groups.contains(&group)
+    }
+
+    /// The value of its condition, or `None` if that fails.
+    pub(crate) fn outcome(&self, facts: &[Option<bool>; 3]) -> Option<bool> {
+        self.fact.map_or(Some(true), |fact| facts[fact])
+    }
+}
+
 impl Model {
     pub(crate) fn reason(&self, ask: &Ask) -> Reason {
-        let Some(group) = self.group_of(ask) else { return Reason::UnknownResource };
-        let rules = self.rules_covering(&self.roles_of(ask), ask.action, group);
-        let any = |is_deny, outcome| {
-            let outcome_of = |rule: &Rule| rule.fact.map_or(Some(true), |fact| ask.facts[fact]);
-            rules.iter().any(|rule| rule.is_deny == is_deny && outcome_of(rule) == outcome)
-        };
-        if any(true, Some(true)) {
+        self.reason_at(ask, &self.assurance(self.with_defaults(&ask.stated), None))
+    }
+
+    /// The reason at these levels, whatever the request states.
+    pub(crate) fn reason_at(&self, ask: &Ask, assurance: &Assurance<'_>) -> Reason {
+        match self.applying(ask) {
+            None => Reason::UnknownResource,
+            Some(it) if it.reason == Reason::Granted && !assurance.permits(&it) => {
+                Reason::InsufficientAssurance
+            }
+            Some(it) => it.reason,
+        }
+    }
+
+    pub(crate) fn assurance(&self, context: Context, assumed: Option<usize>) -> Assurance<'_> {
+        Assurance { model: self, context, assumed, known: RefCell::default() }
+    }
+
+    pub(crate) fn applying(&self, ask: &Ask) -> Option<Applying<'_>> {
+        Some(self.applying_to(self.given_roles(ask), ask.action, self.group_of(ask)?, &ask.facts))
+    }
+
+    pub(crate) fn applying_to(
+        &self,
+        given: BTreeSet<usize>,
+        action: usize,
+        group: usize,
+        facts: &[Option<bool>; 3],
+    ) -> Applying<'_> {
+        let held = self.with_inherited(given.iter().copied());
+        let mut rules = self.rules_covering(&held, action, group);
+        let any =
+            |is_deny, outcome| rules.iter().any(|it| it.is_deny == is_deny && it.outcome(facts) == outcome);
+        let reason = if any(true, Some(true)) {
             Reason::DeniedByRule
         } else if any(true, None) || (any(false, None) && !any(false, Some(true))) {
             Reason::ConditionError
         } else if !any(false, Some(true)) {
             Reason::NoGrant
-        } else if !self.meets(&self.need(group, ask.action), &self.with_defaults(&ask.stated)) {
-            Reason::InsufficientAssurance
         } else {
             Reason::Granted
-        }
+        };
+        rules.retain(|rule| !rule.is_deny && rule.outcome(facts) == Some(true));
+        let applies = |it: &Rule| it.covers(&held, action, group) && it.outcome(facts) != Some(false);
+        let requirements =
+            self.requirements.iter().enumerate().filter(|(_, it)| applies(&it.clause)).collect();
+        Applying { reason, group, action, given, permits: rules, requirements }
     }
 
     pub(crate) fn group_of(&self, ask: &Ask) -> Option<usize> {
@@ -60,9 +186,12 @@ impl Model {
         holders.into_iter().max().map(|(_, index)| index)
     }
 
+    pub(crate) fn given_roles(&self, ask: &Ask) -> BTreeSet<usize> {
+        self.users.get(ask.user).into_iter().flatten().chain(&ask.claimed_roles).copied().collect()
+    }
+
     pub(crate) fn roles_of(&self, ask: &Ask) -> BTreeSet<usize> {
-        let stored = self.users.get(ask.user).into_iter().flatten();
-        self.with_inherited(stored.chain(&ask.claimed_roles).copied())
+        self.with_inherited(self.given_roles(ask))
     }
 
     pub(crate) fn with_inherited(&self, roles: impl IntoIterator<Item = usize>) -> BTreeSet<usize> {
@@ -76,20 +205,19 @@ impl Model {
     }
 
     pub(crate) fn rules_covering(&self, roles: &BTreeSet<usize>, action: usize, group: usize) -> Vec<&Rule> {
-        let covers = |rule: &&Rule| {
-            rule.roles.as_ref().is_none_or(|named| !named.is_disjoint(roles))
-                && rule.actions.as_ref().is_none_or(|named| named.contains(&action))
-                && rule.groups.as_ref().is_none_or(|named| named.contains(&group))
-        };
-        self.rules.iter().filter(covers).collect()
+        self.rules.iter().filter(|rule| rule.covers(roles, action, group)).collect()
     }
 
     pub(crate) fn need(&self, group: usize, action: usize) -> Need {
         let group = &self.groups[group];
         let own = group.actions.iter().filter(|(named, _)| *named == action).map(|(_, own)| own);
-        let layers: Vec<_> = own.chain([&group.requirement]).collect();
+        self.resolve(&Vec::from_iter(own.chain([&group.threshold])))
+    }
+
+    /// The first layer that has an OLoA or a strategy gives it. The floors of all of them count.
+    fn resolve(&self, layers: &[&Threshold]) -> Need {
         Need {
-            oloa: match layers.iter().find_map(|layer| layer.oloa.as_ref()).unwrap() {
+            oloa: match layers.iter().find_map(|layer| layer.oloa.as_ref()).unwrap_or(&Oloa::None) {
                 Oloa::None => None,
                 Oloa::Level(level) => Some(self.oloa_scale.rating(Some(*level))),
                 Oloa::Value(value) => Some(value.clone()),
@@ -119,18 +247,5 @@ impl Model {
             "weakest_link" => ratings.min().unwrap(),
             _ => ratings.max().unwrap(),
         }
-    }
-
-    /// Every context that raising can reach from this one, itself included.
-    pub(crate) fn raises(&self, from: &Context) -> Vec<Context> {
-        let mut all = vec![Context::new()];
-        for (attribute, &now) in self.attributes.iter().zip(from) {
-            let higher = (attribute.scale.min..=attribute.scale.max()).map(Some);
-            let higher = higher.filter(|level| attribute.is_raisable && *level > now);
-            let choices: Vec<_> = [now].into_iter().chain(higher).collect();
-            let extend = |start: &Context, level| start.iter().copied().chain([level]).collect();
-            all = all.iter().flat_map(|start| choices.iter().map(|level| extend(start, *level))).collect();
-        }
-        all
     }
 }

@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use craac_core::{Action, Entity, Policy, Request};
 use serde_json::{Value, json};
 
-use super::{Ask, Fraction, Input, Model, Oloa, Requirement, Scale, Selector, ten_to_the_minus};
+use super::{
+    Ask, Fraction, Input, Model, Oloa, Requires, Rule, Scale, Selector, Threshold, ten_to_the_minus,
+};
 
 impl Model {
     pub(crate) fn load(&self) -> Policy {
@@ -32,26 +34,30 @@ impl Model {
                 Selector::Prefix(kind, prefix) => json!({ "type": kind, "id_prefix": prefix }),
                 Selector::Id(kind, id) => json!({ "type": kind, "id": id }),
             });
-            let mut written = requirement(&group.requirement);
+            let mut written = threshold(&group.threshold);
             written["match"] = (!group.selectors.is_empty()).then(|| selectors.collect::<Value>()).into();
-            written["actions"] = group
-                .actions
-                .iter()
-                .map(|(action, own)| (format!("act{action}"), requirement(own)))
-                .collect();
+            written["actions"] =
+                group.actions.iter().map(|(action, own)| (format!("act{action}"), threshold(own))).collect();
             written
         });
-        let scope = |prefix, scope: &Option<_>| scope.as_ref().map_or(json!(["*"]), |ids| names(prefix, ids));
         let rules = self.rules.iter().map(|rule| {
-            json!({
-                "name": format!("rule{}", rule.number),
-                "effect": if rule.is_deny { "deny" } else { "permit" },
-                "roles": scope("r", &rule.roles),
-                "actions": scope("act", &rule.actions),
-                "groups": scope("g", &rule.groups),
-                "when": rule.fact.map(|fact| format!("context.fact{fact}")),
-            })
+            let mut written = rule.to_json("rule");
+            for key in ["roles", "actions", "groups"] {
+                written[key] = written.get(key).cloned().unwrap_or(json!(["*"]));
+            }
+            written["effect"] = json!(if rule.is_deny { "deny" } else { "permit" });
+            written
         });
+        let requirements = self.requirements.iter().map(|requirement| {
+            let mut written = requirement.clause.to_json("req");
+            written["requires"] = requirement.requires.to_json();
+            written["report_only"] = requirement.is_report_only.then_some(true).into();
+            written
+        });
+        let mut roles = named("r", &self.roles, |parents| json!({ "inherits": names("r", parents) }));
+        for (role, requires) in &self.role_requires {
+            roles[format!("r{role}")]["requires"] = requires.to_json();
+        }
         without_nulls(json!({
             "version": 1,
             "attributes": attributes,
@@ -59,10 +65,41 @@ impl Model {
             "default_strategy": format!("s{}", self.default_strategy),
             "oloa_scale": scale(&self.oloa_scale),
             "groups": groups,
-            "roles": named("r", &self.roles, |parents| json!({ "inherits": names("r", parents) })),
+            "roles": roles,
             "subjects": { "user": named("u", &self.users, |roles| json!({ "roles": names("r", roles) })) },
             "rules": rules.collect::<Value>(),
+            "requirements": (!self.requirements.is_empty()).then(|| requirements.collect::<Value>()),
         }))
+    }
+}
+
+impl Rule {
+    /// Its name, what it covers and its condition. A scope of any is left out.
+    pub(crate) fn to_json(&self, prefix: &str) -> Value {
+        let except = |prefix, ids: &BTreeSet<usize>| (!ids.is_empty()).then(|| names(prefix, ids));
+        without_nulls(json!({
+            "name": format!("{prefix}{}", self.number),
+            "roles": self.roles.as_ref().map(|ids| names("r", ids)),
+            "actions": self.actions.as_ref().map(|ids| names("act", ids)),
+            "groups": self.groups.as_ref().map(|ids| names("g", ids)),
+            "except_roles": except("r", &self.except_roles),
+            "except_groups": except("g", &self.except_groups),
+            "when": self.fact.map(|fact| format!("context.fact{fact}")),
+        }))
+    }
+}
+
+impl Requires {
+    pub(crate) fn to_json(&self) -> Value {
+        let part = |part: &Threshold| {
+            let mut written = threshold(part);
+            written["floors"] = (!part.floors.is_empty()).then(|| written["floors"].take()).into();
+            written
+        };
+        let mut written = part(&self.all);
+        written["any_of"] =
+            (!self.any_of.is_empty()).then(|| self.any_of.iter().map(part).collect::<Value>()).into();
+        without_nulls(written)
     }
 }
 
@@ -94,15 +131,15 @@ fn scale(scale: &Scale) -> Value {
     json!({ "min": scale.min, "max": scale.max(), "ratings": ratings })
 }
 
-fn requirement(requirement: &Requirement) -> Value {
+fn threshold(threshold: &Threshold) -> Value {
     json!({
-        "oloa": requirement.oloa.as_ref().map(|oloa| match oloa {
+        "oloa": threshold.oloa.as_ref().map(|oloa| match oloa {
             Oloa::None => json!("none"),
             Oloa::Level(level) => json!({ "level": level }),
             Oloa::Value(value) => json!({ "value": decimal(value) }),
         }),
-        "strategy": requirement.strategy.map(|index| format!("s{index}")),
-        "floors": requirement.floors.iter().map(|(index, level)| (format!("a{index}"), *level)).collect::<Value>(),
+        "strategy": threshold.strategy.map(|index| format!("s{index}")),
+        "floors": threshold.floors.iter().map(|(index, level)| (format!("a{index}"), *level)).collect::<Value>(),
     })
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::against_model::{explain, open_groups};
 use crate::harness::{HOSPITAL, OPEN_RULES, compile, hospital_context, joined, load, read};
 use crate::model::{
-    Ask, Attribute, Context, Dice, Input, Model, Need, Oloa, Requirement, Scale, Size, Strategy, check,
+    Ask, Attribute, Context, Dice, Input, Model, Need, Oloa, Scale, Size, Strategy, Threshold, check,
     fraction,
 };
 
@@ -88,7 +88,7 @@ impl Case {
         let floored = dice.chance(30).then(|| dice.below(model.attributes.len()));
         let floors = Vec::from_iter(floored.map(|index| (index, dice.level(&model.attributes[index].scale))));
         let oloa = Some(Oloa::near(&rloa, &fraction(0, 1)));
-        open_groups(&mut model, [Requirement { oloa, strategy: None, floors }]);
+        open_groups(&mut model, [Threshold { oloa, strategy: None, floors }]);
         let mut ask = Ask { kind: "g0".into(), ..dice.ask(&model) };
         ask.stated = ask.stated.iter().zip(dice.context(&model)).map(|(a, b)| b.min(*a)).collect();
         Self { need: model.need(0, ask.action), present: model.with_defaults(&ask.stated), model, ask }
@@ -103,10 +103,7 @@ impl Case {
     }
 
     fn cost(&self, context: &Context) -> (usize, i64) {
-        let height =
-            |context: &Context, i: usize| context[i].unwrap_or(self.model.attributes[i].scale.min - 1);
-        let raised = self.raised(context);
-        (raised.len(), raised.iter().map(|&i| height(context, i) - height(&self.present, i)).sum())
+        self.model.cost(&self.present, context)
     }
 
     fn is_way(&self, context: &Context) -> bool {

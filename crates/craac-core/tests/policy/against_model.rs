@@ -6,9 +6,7 @@ use std::time::UNIX_EPOCH;
 use craac_core::{Answer, Effect, Policy, Reason};
 use num_traits::ToPrimitive;
 
-use crate::model::{
-    Ask, Dice, Group, Model, Oloa, Requirement, Rule, Size, check, fraction, ten_to_the_minus,
-};
+use crate::model::{Ask, Dice, Group, Model, Oloa, Rule, Size, Threshold, check, fraction, ten_to_the_minus};
 
 pub(crate) fn explain<'p>(policy: &'p Policy, ask: &Ask) -> Answer<'p> {
     let request = ask.request();
@@ -20,15 +18,14 @@ pub(crate) fn reason(policy: &Policy, ask: &Ask) -> Reason {
     policy.decide(&request, &policy.levels(&request).unwrap(), UNIX_EPOCH).reason()
 }
 
-/// Makes assurance all that matters: one group for each requirement, and a rule that permits everything.
-pub(crate) fn open_groups(model: &mut Model, requirements: impl IntoIterator<Item = Requirement>) {
-    let group = |requirement| Group { selectors: Vec::new(), requirement, actions: Vec::new() };
-    model.groups = requirements.into_iter().map(group).collect();
-    model.rules =
-        vec![Rule { number: 0, is_deny: false, roles: None, actions: None, groups: None, fact: None }];
+/// Makes assurance all that matters: one group for each threshold, and a rule that permits everything.
+pub(crate) fn open_groups(model: &mut Model, thresholds: impl IntoIterator<Item = Threshold>) {
+    let group = |threshold| Group { selectors: Vec::new(), threshold, actions: Vec::new() };
+    model.groups = thresholds.into_iter().map(group).collect();
+    model.rules = vec![Rule::default()];
 }
 
-fn assert_agrees(model: &Model, policy: &Policy, ask: &Ask) -> Reason {
+pub(crate) fn assert_agrees(model: &Model, policy: &Policy, ask: &Ask) -> Reason {
     let request = ask.request();
     let decision = policy.decide(&request, &policy.levels(&request).unwrap(), UNIX_EPOCH);
     let (answer, expected) = (explain(policy, ask), model.reason(ask));
@@ -98,7 +95,7 @@ fn assert_exact_around_the_rloa(dice: &mut Dice, size: &Size) -> bool {
     let is_tie = matches!(oloas.last(), Some(Oloa::Value(oloa)) if *oloa == rloa);
     open_groups(
         &mut model,
-        oloas.into_iter().map(|oloa| Requirement { oloa: Some(oloa), ..Default::default() }),
+        oloas.into_iter().map(|oloa| Threshold { oloa: Some(oloa), ..Default::default() }),
     );
     let policy = model.load();
     for group in 0..model.groups.len() {

@@ -50,6 +50,8 @@ fn the_trace_shows_the_arithmetic() {
         "group": "statistics",
         "roles": [],
         "rules": [{ "name": "open", "effect": "permit", "outcome": "applies" }],
+        "inactive_roles": [],
+        "requirements": [],
         "floors": [],
         "assurance": {
             "name": "strict", "method": "weakest_link", "rating": 0.09,

@@ -20,7 +20,7 @@ fn low_assurance_has_its_figures_its_weakest_link_and_a_way_out() {
         HOSPITAL,
         "profiles",
         hospital_context([1, 0, 0, 4]),
-        &["Raise etoken to level 3 and channel to level 4."],
+        &["Raise etoken to otp and channel to level 4."],
     );
     assert_says(HOSPITAL, "dna", hospital_context([4, 4, 4, 4]), &["Nothing that the requester can raise"]);
 }
@@ -43,7 +43,7 @@ fn an_unmet_floor_is_named_and_a_sufficient_rloa_is_not_blamed() {
     let policy = load(HOSPITAL.replace("{ level: 2 }", "{ level: 2 }, floors: { etoken: 4 }"));
     assert_eq!(
         read(&policy, "statistics", hospital_context([2, 4, 4, 4])).explanation,
-        "The floor for etoken is level 4, but it is at level 2. Raise etoken to level 4."
+        "The floor for etoken is hard-token, but it is at password. Raise etoken to hard-token."
     );
 }
 

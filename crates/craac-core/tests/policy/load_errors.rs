@@ -56,12 +56,17 @@ fn place(error: &Diagnostic) -> (usize, usize, String) {
 
 /// Each case has a piece of the policy, its replacement with `^` at the error, the message and the help.
 #[track_caller]
-fn assert_refused(cases: &[[&str; 4]]) {
+pub(crate) fn assert_edits_refused(policy: &str, cases: &[[&str; 4]]) {
     for [right, wrong, message, help] in cases {
-        assert_eq!(POLICY.matches(right).count(), 1, "{right}");
-        let (text, expected) = unmark(&POLICY.replace(right, wrong));
+        assert_eq!(policy.matches(right).count(), 1, "{right}");
+        let (text, expected) = unmark(&policy.replace(right, wrong));
         assert_eq!(place(&refused(text, message, help)), expected, "{wrong}");
     }
+}
+
+#[track_caller]
+fn assert_refused(cases: &[[&str; 4]]) {
+    assert_edits_refused(POLICY, cases);
 }
 
 #[test]
