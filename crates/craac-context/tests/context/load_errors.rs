@@ -76,8 +76,65 @@ fn sources() {
          trust: { from: signal, name: ids, ttl: ^0s } => length of time
          trust: { from: signal, name: ids, ttl: ^99999999999999999999d } => length of time
          trust: { from: signal, name: ids, ttl: 5s, per: ^user } => unknown keyword
+         trust: ^{ from: signal, name: s, ttl: 5s, per: session } => no token can be verified
          trust: { from: signal, name: s, ttl: 5s }, spare: { from: signal, name: ^s, ttl: 5s, per: subject } => both",
     );
+}
+
+#[test]
+fn login_ages_headers_countries_and_conditions() {
+    assert_refused(
+        "sources: { trust: @ }",
+        "^{ from: login_age, map: { 5m: 4 } } => no token can be verified
+         { from: ^header, map: { a: 1 } } => `name` is missing
+         { from: header, name: ^'X Device' } => cannot read the header
+         { from: header, name: ^Authorization } => cannot read the header
+         { from: header, name: ^Connection } => cannot read the header
+         { from: header, name: X-A, otherwise: ^1 } => `otherwise` needs a `map`
+         { from: header, name: X-A, map: { a: 1 }, otherwise: ^9 } => 9
+         { from: tls, map: { 1.3: 1 }, otherwise: ^9 } => 9
+         { from: ^geo, map: { DE: 1 } } => `database` is missing
+         { from: ^geo, database: d.mmdb } => `map` is missing
+         { from: geo, database: d.mmdb, map: { ^de: 1 } } => not a country's code
+         { from: geo, database: d.mmdb, map: { ^UK: 1 } } => not a country's code
+         { from: geo, database: d.mmdb, map: { ^Germany: 1 } } => not a country's code
+         { from: geo, database: d.mmdb, pointer: ^/a~b, map: { DE: 1 } } => not a JSON Pointer
+         { from: ^condition, level: 1 } => `when` is missing
+         { from: ^condition, when: 'true' } => `level` is missing
+         { from: condition, when: 'true', level: ^9 } => 9
+         { from: condition, when: '^contxt.a', level: 1 } => `contxt`
+         { from: condition, when: 'true', level: 1, ^otherwise: 0 } => unknown key
+         ^{ from: network } => gives no level
+         { from: network, files: ^{} } => `files` is empty
+         { from: network, files: { a.txt: ^9 } } => 9
+         { from: network, map: { ^a.txt: 1 } } => not an address prefix",
+    );
+}
+
+#[test]
+fn sources_that_read_a_token() {
+    let policy = |source: &str| {
+        format!("{POLICY}issuers: [{{ issuer: 'https://a', audience: r }}]\nsources: {{ trust: {source} }}")
+    };
+    for (source, message) in [
+        ("{ from: login_age }", "`map` is missing"),
+        ("{ from: login_age, map: { 5: 4 } }", "length of time"),
+        ("{ from: login_age, map: { 60m: 4, 1h: 4 } }", "is repeated"),
+        ("{ from: login_age, map: { 5m: 1, 1h: 4 } }", "an older login would have a higher level"),
+        ("{ from: login_age, map: { 5m: 1 }, otherwise: 2 }", "an older login would have a higher level"),
+        ("{ from: login_age, map: { 5m: 4 }, issuer: 'https://b' }", "unknown issuer"),
+        ("{ from: signal, name: s, ttl: 1h, per: {} }", "`claim` is missing"),
+        ("{ from: signal, name: s, ttl: 1h, per: { claim: /a~b } }", "not a JSON Pointer"),
+        ("{ from: signal, name: s, ttl: 1h, issuer: 'https://a' }", "`issuer`"),
+        ("{ from: http, url: 'https://a/{claim.}', pointer: /a, ttl: 1h }", "unknown placeholder"),
+        ("{ from: http, url: 'https://{ip}/', pointer: /a, ttl: 1h }", "choose the host"),
+        ("{ from: http, url: 'https://{claim.host}/', pointer: /a, ttl: 1h }", "choose the host"),
+    ] {
+        let errors = SourcedPolicy::parse(policy(source).as_bytes()).err().unwrap().errors().to_vec();
+        let is_right = matches!(&errors[..], [error]
+            if error.message.contains(message) && error.help.is_some() && error.line == POLICY.lines().count() + 2);
+        assert!(is_right, "{source}: {errors:?}");
+    }
 }
 
 #[test]

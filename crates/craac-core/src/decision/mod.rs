@@ -4,7 +4,6 @@ mod advice;
 mod answer;
 mod combining;
 mod conditions;
-mod explanation;
 mod masked;
 mod needs;
 mod reason;

@@ -48,11 +48,7 @@ fn what_cannot_be_counted_is_named() {
             "{ type: account, id_prefix: '1' }",
             "Resources of type `account` move from `accounts` to no group.",
         ),
-        (
-            "rules:\n",
-            deny,
-            "A subject with the roles `customer`, `teller` loses `transfer` on `accounts`",
-        ),
+        ("rules:\n", deny, "A subject with the roles `customer`, `teller` loses `transfer` on `accounts`"),
         (
             "oloa: none",
             "oloa: none\n    floors: { login: password }",

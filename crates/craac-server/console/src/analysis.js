@@ -1,14 +1,15 @@
-// The analysis view: the warnings, and the contexts that meet each requirement.
+// The analysis view: the warnings, the ways in, and the contexts that meet each group's own requirement.
 
-/** @import { Levels, Outline, Policy, Requirement, Warning } from "./types.js" */
+/** @import { Analysis, Example, Levels, Outline, Policy, Requirement, Warning } from "./types.js" */
 import { LatestCall } from "./api.js";
 import { bar, byId, html, setChildren, setOptions, typedById } from "./dom.js";
+import { byGroup, waysInCard } from "./ways-in.js";
 import { formatRating, levelList, levelName, strategyChoices } from "./wording.js";
 
-/** The number of requirements to show at a time. A policy can have thousands. */
+/** The number of cards to show at a time. A policy can have thousands. */
 const PAGE_SIZE = 50;
 
-/** @typedef {(requirement: Requirement, levels: Levels, strategy: string) => void} OnTry */
+/** @typedef {(example: Example, strategy: string) => void} OnTry */
 
 export class AnalysisView {
   #calls = new LatestCall();
@@ -43,29 +44,52 @@ export class AnalysisView {
 
   /** @param {Policy} policy */
   async update({ outline, revision }) {
-    const [strategy, list, more] = [this.#strategy.value, byId("requirements"), byId("more-requirements")];
+    const strategy = this.#strategy.value;
     if (this.#shown === revision + strategy) return;
     this.#shown = "";
-    more.hidden = true;
-    setChildren(list, html("p", { class: "hint", role: "status" }, "Analyzing…"));
+    for (const id of ["requirements-head", "more-requirements", "more-ways-in"]) byId(id).hidden = true;
+    setChildren(byId("requirements"));
+    setChildren(byId("ways-in"), html("p", { class: "hint", role: "status" }, "Analyzing…"));
     const query = strategy && `?${new URLSearchParams({ strategy })}`;
-    /** @type {{ requirements: Requirement[] } | undefined} */
+    /** @type {Analysis | undefined} */
     const analysis = await this.#calls.call(`v1/policy/analysis${query}`).catch((error) => {
-      setChildren(list);
+      setChildren(byId("ways-in"));
       throw error;
     });
     if (!analysis) return;
-    const rest = analysis.requirements;
-    const showPage = () => {
-      const page = rest.splice(0, PAGE_SIZE);
-      list.append(...page.map((it) => requirementCard(it, outline, (levels) => this.#onTry(it, levels, strategy))));
-      more.hidden = rest.length === 0;
-    };
-    setChildren(list);
-    showPage();
-    more.onclick = showPage;
+    const onTry = (/** @type {Example} */ example) => this.#onTry(example, strategy);
+    const note = analysis.ways_in_truncated ? "There are too many to list them all." : analysis.ways_in.length === 0 && "There is none.";
+    setChildren(byId("ways-in"), note && html("p", { class: "hint" }, note));
+    showInPages("ways-in", byGroup(analysis.ways_in), (ways) => waysInCard(ways, outline, onTry));
+
+    // Where other parts ask for assurance, a group that asks for none would seem to let everyone in.
+    const hasOtherParts = outline.requirements.length + outline.role_requirements.length > 0;
+    const requirements = analysis.requirements.filter(({ attributes }) => attributes.length > 0 || !hasOtherParts);
+    byId("requirements-head").hidden = requirements.length === 0;
+    showInPages("requirements", requirements, (it) =>
+      requirementCard(it, outline, (levels) => {
+        onTry({ group: it.group, role: it.roles.find((role) => role !== "*"), action: it.action ?? undefined, levels });
+      }),
+    );
     this.#shown = revision + strategy;
   }
+}
+
+/**
+ * Adds the first cards to a list, and the next ones whenever its button is pressed.
+ * @template Item
+ * @param {string} id
+ * @param {Item[]} items
+ * @param {(item: Item) => HTMLElement} card
+ */
+function showInPages(id, items, card) {
+  const more = byId(`more-${id}`);
+  const showPage = () => {
+    byId(id).append(...items.splice(0, PAGE_SIZE).map(card));
+    more.hidden = items.length === 0;
+  };
+  showPage();
+  more.onclick = showPage;
 }
 
 /** @param {Warning} warning */

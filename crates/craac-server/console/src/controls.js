@@ -1,6 +1,6 @@
 // The form from which a request is built. The form itself holds the state.
 
-/** @import { Attribute, Levels, Outline, Policy, Requirement } from "./types.js" */
+/** @import { Attribute, Example, Levels, Outline, Policy } from "./types.js" */
 import { byId, html, setChildren, setOptions, typedById } from "./dom.js";
 import { clearEvidence, readClaims, readGateway } from "./evidence.js";
 import { choice, formatRating, strategyChoices } from "./wording.js";
@@ -27,7 +27,7 @@ export class Controls {
   applyOutline(outline) {
     const actions = outline.actions.length > 0 ? outline.actions : ["read"];
     setOptions(this.#subject, subjectChoices(outline));
-    setOptions(this.#action, actions.map(choice), actions.includes("read") ? "read" : actions[0]);
+    setOptions(this.#action, [...actions.map(choice), [actionName("*"), "any other"]], actions.includes("read") ? "read" : actions[0]);
     setOptions(this.#group, outline.groups.map(({ name }) => choice(name)));
     setOptions(this.#strategy, strategyChoices(outline));
     setChildren(byId("policy-description"), outline.description);
@@ -56,18 +56,16 @@ export class Controls {
   }
 
   /**
-   * Selects a requirement's group and action, and a subject with a role that a rule permits.
-   * @param {Requirement} requirement
+   * @param {Example} example
    * @param {string} strategy
    */
-  selectRequirement({ group, action, roles }, strategy) {
+  select({ group, role, action, levels }, strategy) {
     clearEvidence();
     this.#group.value = group;
     this.#strategy.value = strategy;
-    if (action !== null) this.#action.value = action;
-    if (roles[0] !== undefined && !roles.includes("*")) {
-      this.#subject.value = JSON.stringify(subjectWithRoles([roles[0]]));
-    }
+    if (action !== undefined) this.#action.value = actionName(action);
+    if (role !== undefined) this.#subject.value = JSON.stringify(subjectWithRole(role));
+    this.setLevels(levels);
   }
 
   /** Returns the selected strategy, or an empty string to use the one that the policy names. */
@@ -119,14 +117,28 @@ function subjectChoices({ subjects, roles }) {
   });
   return [
     ...stored,
-    ...roles.map((role) => option(subjectWithRoles([role]), `any ${role}`)),
-    option(subjectWithRoles([]), "no role"),
+    ...roles.map((role) => option(subjectWithRole(role), `any ${role}`)),
+    option(subjectWithRole("*"), "no role"),
   ];
 }
 
-/** @param {string[]} roles */
-function subjectWithRoles(roles) {
-  return { type: "user", id: "(anyone)", properties: { roles } };
+/** @param {string} role A role, or `*` for none. */
+export function subjectWithRole(role) {
+  return { type: "user", id: "(anyone)", properties: { roles: role === "*" ? [] : [role] } };
+}
+
+/** @param {string} action An action, or `*` for one that the policy does not name. */
+export function actionName(action) {
+  return action === "*" ? "(other)" : action;
+}
+
+/**
+ * Raisable attributes start at their lowest attainable level and the others at their highest, so that the
+ * first answer has advice.
+ * @param {Attribute} attribute
+ */
+export function startingLevel({ raisable, levels }) {
+  return levels.filter((level) => level.attainable).at(raisable ? 0 : -1)?.level ?? null;
 }
 
 /**
@@ -144,15 +156,13 @@ function readOverlay(text) {
 }
 
 /**
- * Raisable attributes start at their lowest attainable level and the others at their highest, so that the
- * first answer has advice.
  * @param {Attribute} attribute
  * @param {number} index
  */
 function attributeControl(attribute, index) {
   const { name, description, raisable, levels } = attribute;
   const attainable = levels.filter((level) => level.attainable);
-  const start = attainable.at(raisable ? 0 : -1)?.level ?? null;
+  const start = startingLevel(attribute);
   /** @type {(level: number | null, caption: string, title: string, unattainable: boolean) => HTMLElement} */
   const segment = (level, caption, title, unattainable) =>
     html(

@@ -15,10 +15,10 @@ export function readClaims() {
   }
 }
 
-/** Returns the gateway's request, or `undefined` if it has no path. Throws if a header has no colon. */
+/** Returns the gateway's request, or `undefined` if there is no URL. Throws if a header has no colon. */
 export function readGateway() {
-  const [path, method, host, ip, tlsVersion] = ["path", "method", "host", "ip", "tls-version"].map(textOf);
-  if (!path) return undefined;
+  const [url, method, ip, tlsVersion] = ["url", "method", "ip", "tls-version"].map(textOf);
+  if (!url) return undefined;
   /** @type {Map<string, string[]>} */
   const headers = new Map();
   for (const line of textOf("headers")?.split(/\s*\n\s*/) ?? []) {
@@ -27,18 +27,28 @@ export function readGateway() {
     const name = line.slice(0, colon).trim();
     headers.set(name, [...(headers.get(name) ?? []), line.slice(colon + 1).trim()]);
   }
-  return { method, host, path, headers: Object.fromEntries(headers), ip, tls_version: tlsVersion };
+  return { method, ...splitUrl(url), headers: Object.fromEntries(headers), ip, tls_version: tlsVersion };
+}
+
+/**
+ * The scheme and the host may be left out. `URL` is not used, as it would tidy a path that craac must refuse.
+ * @param {string} url
+ */
+function splitUrl(url) {
+  const [, host, rest = ""] = /^(?:https?:\/\/)?([^/?#]+)?([^#]*)/i.exec(url) ?? [];
+  return { host, path: rest.startsWith("/") ? rest : `/${rest}` };
 }
 
 /** Gives the choice of the subject, the action and the resource back to the rest of the form. */
 export function clearEvidence() {
-  for (const id of ["claims", "path"]) field(id).value = "";
+  for (const id of ["claims", "url"]) field(id).value = "";
   enableGatewayFields();
 }
 
-/** The rest of a gateway's request counts only once it has a path. */
+/** The rest of a gateway's request counts only once it has a URL. It then needs claims too, so those are shown. */
 export function enableGatewayFields() {
-  for (const id of ["method", "host", "ip", "tls-version", "headers"]) field(id).disabled = !textOf("path");
+  if (textOf("url") && field("method").disabled) byId("token").setAttribute("open", "");
+  for (const id of ["method", "ip", "tls-version", "headers"]) field(id).disabled = !textOf("url");
 }
 
 /**

@@ -1,7 +1,7 @@
 // A grid of the decisions for every pair of levels of two attributes.
 // The grid is one tab stop, and the arrow keys move within it.
 
-/** @import { Levels, Outline, Sweep } from "./types.js" */
+/** @import { Levels, Outline, Simulation, Sweep } from "./types.js" */
 import { byId, html, setChildren, setOptions, typedById } from "./dom.js";
 import { choice, formatRating, levelName, mark } from "./wording.js";
 
@@ -19,6 +19,7 @@ export class HeatMap {
   /** @type {HTMLButtonElement[][]} */
   #buttons = [];
   #setLevels;
+  #hasUserChosenAxes = false;
 
   /**
    * @param {() => void} refresh
@@ -27,6 +28,7 @@ export class HeatMap {
   constructor(refresh, setLevels) {
     this.#setLevels = setLevels;
     byId("sweep").addEventListener("change", ({ target }) => {
+      this.#hasUserChosenAxes = true;
       this.#keepAxesDistinct(target === this.#rows ? this.#columns : this.#rows);
       refresh();
     });
@@ -48,6 +50,24 @@ export class HeatMap {
   /** Returns the two selected attributes, or `undefined` if the policy has fewer than two. */
   axes() {
     return this.#rows.length < 2 ? undefined : [this.#rows.value, this.#columns.value];
+  }
+
+  /** @param {string[]} names One attribute, or two. */
+  setAxes([first, second]) {
+    const others = [second, ...(this.axes() ?? [])];
+    [this.#rows.value, this.#columns.value] = [first ?? "", others.find((name) => name && name !== first) ?? ""];
+  }
+
+  /**
+   * If the map is flat, it takes the attributes of some advice as its axes. Returns whether those have changed.
+   * @param {Simulation} simulation
+   */
+  followAdvice({ sweep, advice }) {
+    if (this.#hasUserChosenAxes || !sweep || !isFlat(sweep)) return false;
+    const names = advice.map(({ raise }) => Object.keys(raise)).find((raised) => raised.length <= 2);
+    if (!names || names.every((name) => this.axes()?.includes(name))) return false;
+    this.setAxes(names);
+    return true;
   }
 
   /**
@@ -113,6 +133,14 @@ export class HeatMap {
     for (const button of this.#buttons.flat()) button.tabIndex = button === target ? 0 : -1;
     target.focus();
   }
+}
+
+/**
+ * Whether every cell has the same decision.
+ * @param {Sweep} sweep
+ */
+export function isFlat({ cells }) {
+  return new Set(cells.flat().map(({ decision }) => decision)).size < 2;
 }
 
 /**

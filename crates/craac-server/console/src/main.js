@@ -9,8 +9,8 @@ import { Simulator } from "./simulator.js";
 const loads = new LatestCall();
 const keyInput = typedById("key", HTMLInputElement);
 const simulator = new Simulator(refresh);
-const analysis = new AnalysisView(() => refresh({ reload: true }), (requirement, levels, strategy) => {
-  simulator.setContext(requirement, levels, strategy);
+const analysis = new AnalysisView(() => refresh({ reload: true }), (example, strategy) => {
+  simulator.select(example, strategy);
   history.pushState(null, "", "#simulate");
   refresh().then(() => byId("verdict").focus());
 });
@@ -35,6 +35,7 @@ async function refresh({ reload = false } = {}) {
 /** @returns {Promise<void>} */
 async function updateView() {
   if (!policy) return;
+  if (location.hash !== "#analyze") await simulator.open(policy);
   const isAnalysis = location.hash === "#analyze";
   showView(isAnalysis ? "analysis" : "simulator");
   if (isAnalysis) return analysis.update(policy);

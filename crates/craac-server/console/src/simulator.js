@@ -1,12 +1,13 @@
 // The simulator view: one request, with its decision, trace and heat map.
 
-/** @import { Levels, Policy, Requirement, Simulation } from "./types.js" */
+/** @import { Example, Levels, Policy, Simulation } from "./types.js" */
 import { LatestCall } from "./api.js";
 import { Controls } from "./controls.js";
 import { copyCurl, showCurl } from "./curl.js";
 import { byId, setChildren } from "./dom.js";
 import { enableGatewayFields } from "./evidence.js";
 import { HeatMap } from "./heat-map.js";
+import { findOpening } from "./opening.js";
 import { showTrace } from "./tree.js";
 import { showVerdict } from "./verdict.js";
 
@@ -17,6 +18,8 @@ export class Simulator {
   #controls = new Controls();
   #heatMap;
   #setLevels;
+  /** @type {Promise<void> | undefined} */
+  #opened;
 
   /** @param {() => void} refresh */
   constructor(refresh) {
@@ -46,20 +49,32 @@ export class Simulator {
   }
 
   /**
-   * Sets the controls to a context that the analysis found.
-   * @param {Requirement} requirement
-   * @param {Levels} levels
+   * Chooses the first request, unless that has been done.
+   * @param {Policy} policy
+   */
+  open({ outline }) {
+    return (this.#opened ??= findOpening(outline).then((opening) => {
+      if (!opening) return;
+      this.#controls.select(opening.example, "");
+      this.#heatMap.setAxes(opening.axes);
+    }));
+  }
+
+  /**
+   * Sets the controls to a request that the analysis found.
+   * @param {Example} example
    * @param {string} strategy
    */
-  setContext(requirement, levels, strategy) {
-    this.#controls.selectRequirement(requirement, strategy);
-    this.#controls.setLevels(levels);
+  select(example, strategy) {
+    this.#opened ??= Promise.resolve();
+    this.#controls.select(example, strategy);
   }
 
   /**
    * Sends the request and shows the answer. Returns the revision that answered, or `undefined` if a newer
    * request has been sent.
    * @param {Policy} policy
+   * @returns {Promise<string | undefined>}
    */
   async update(policy) {
     const [{ outline }, results] = [policy, byId("results")];
@@ -71,6 +86,7 @@ export class Simulator {
       /** @type {Simulation | undefined} */
       const simulation = await this.#calls.call("v1/simulate", { ...whatIf, sweep: this.#heatMap.axes() });
       if (!simulation) return undefined;
+      if (this.#heatMap.followAdvice(simulation)) return await this.update(policy);
       results.hidden = false;
       results.ariaBusy = "false";
       showVerdict(simulation, outline, this.#setLevels);

@@ -1,9 +1,10 @@
-// The trace: the strategy as a tree, the floors and the rules.
+// The trace: the strategy as a tree, the floors, the requirements, the inactive roles and the rules.
 
 /** @import { Input, Outline, Simulation, Trace } from "./types.js" */
 import { bar, byId, html, setChildren } from "./dom.js";
 import { formatRating, levelName } from "./wording.js";
 
+const MAX_UNFOLDED = 3;
 const METHODS = new Map([
   ["weakest_link", "the least of"],
   ["strongest", "the greatest of"],
@@ -18,7 +19,8 @@ const OUTCOMES = new Map([
  * @param {Simulation} simulation
  * @param {Outline} outline
  */
-export function showTrace({ trace: { group, assurance, floors, rules } }, outline) {
+export function showTrace({ trace }, outline) {
+  const { group, assurance, floors, rules, requirements, inactive_roles: inactiveRoles } = trace;
   const floorItems = floors.map(({ attribute, required, met }) =>
     checkItem(met, attribute, `${met ? "meets" : "is below"} ${levelName(outline, attribute, required)}`),
   );
@@ -26,14 +28,56 @@ export function showTrace({ trace: { group, assurance, floors, rules } }, outlin
     byId("trace"),
     assurance
       ? html("ul", { class: "tree" }, treeNode(assurance, false, outline))
-      : html("p", { class: "hint" }, "No RLoA is asked for."),
-    floors.length > 0 && html("h3", {}, "Floors"),
-    floors.length > 0 && html("ul", { class: "checks" }, ...floorItems),
+      : html("p", { class: "hint" }, "The group asks for no RLoA."),
+    ...section("Floors", floorItems),
+    ...requirementsSection(requirements, outline),
+    ...section("Inactive roles", inactiveRoles.map((role) => inactiveRoleItem(role, outline))),
     html("h3", {}, "Rules"),
     rules.length > 0
       ? html("ul", { class: "checks" }, ...rules.map(ruleItem))
       : html("p", { class: "hint" }, group ? "No rule covers this subject, action and group." : "No rule was asked."),
   );
+}
+
+/**
+ * @param {string} title
+ * @param {HTMLElement[]} items
+ */
+function section(title, items) {
+  return items.length > 0 ? [html("h3", {}, title), html("ul", { class: "checks" }, ...items)] : [];
+}
+
+/**
+ * Lists those that deny first, then those that would. Many may be met, so those are folded away if there are.
+ * @param {Trace["requirements"]} requirements
+ * @param {Outline} outline
+ */
+function requirementsSection(requirements, outline) {
+  const declared = new Map(outline.requirements.map((it) => [it.name, it]));
+  /** @type {(requirement: Trace["requirements"][number]) => HTMLElement} */
+  const item = ({ name, met, report_only: isReportOnly, error }) => {
+    const state = `${met ? "is met" : "is not met"}${isReportOnly ? ", and is report-only" : ""}`;
+    const failure = error ? `; it applies because its condition failed: ${error}` : "";
+    const element = checkItem(isReportOnly ? null : met, name, `${state}: ${declared.get(name)?.needs ?? ""}${failure}`);
+    element.title = declared.get(name)?.description ?? "";
+    return element;
+  };
+  const unmet = requirements.filter((it) => !it.met).sort((a, b) => Number(a.report_only) - Number(b.report_only));
+  const met = requirements.filter((it) => it.met);
+  if (met.length <= MAX_UNFOLDED) return section("Requirements", [...unmet, ...met].map(item));
+  const open = byId("trace").querySelector("details")?.open ?? false;
+  const list = html("ul", { class: "checks" }, ...met.map(item));
+  const folded = html("details", { open }, html("summary", {}, `${met.length} are met`), list);
+  return section("Requirements", [...unmet.map(item), html("li", { class: "folded" }, folded)]);
+}
+
+/**
+ * @param {string} role
+ * @param {Outline} outline
+ */
+function inactiveRoleItem(role, outline) {
+  const needs = outline.role_requirements.find(({ name }) => name === role)?.needs;
+  return checkItem(false, role, needs ? `needs ${needs}` : "comes only through an inactive role");
 }
 
 /**

@@ -17,6 +17,8 @@
  * @property {{ name: string, description: string | null }[]} strategies
  * @property {{ name: string, description: string | null, resource: Entity | null }[]} groups
  * @property {string[]} roles
+ * @property {Requires[]} role_requirements
+ * @property {Requires[]} requirements
  * @property {string[]} actions
  * @property {(Entity & { roles: string[] })[]} subjects
  */
@@ -30,6 +32,7 @@
  * @property {{ level: number, rating: number, names: string[], attainable: boolean }[]} levels
  */
 
+/** @typedef {{ name: string, description: string | null, needs: string }} Requires */
 /** @typedef {{ type: string, id: string }} Entity */
 /** @typedef {Record<string, number | null>} Levels */
 /** @typedef {{ code: string, message: string, help: string | null, line: number, source_line: string }} Warning */
@@ -52,6 +55,8 @@
  * @typedef {object} Trace
  * @property {string | null} group
  * @property {{ name: string, effect: string, outcome: string, error?: string, warning?: string }[]} rules
+ * @property {{ name: string, met: boolean, report_only: boolean, error?: string }[]} requirements
+ * @property {string[]} inactive_roles
  * @property {{ attribute: string, required: number, level: number | null, met: boolean }[]} floors
  * @property {StrategyTrace | null} assurance
  */
@@ -65,6 +70,24 @@
  * @property {{ attribute: string, levels: number[] }} rows
  * @property {{ attribute: string, levels: number[] }} columns
  * @property {{ decision: "permit" | "deny", rloa: number | null }[][]} cells
+ */
+
+/** @typedef {{ requirements: Requirement[], ways_in: WayIn[], ways_in_truncated: boolean }} Analysis */
+
+/**
+ * @typedef {object} WayIn
+ * @property {string} group
+ * @property {string} role
+ * @property {string[]} actions
+ * @property {boolean} conditional
+ * @property {Levels[]} weakest
+ * @property {boolean} weakest_truncated
+ */
+
+/**
+ * What the simulator can be set to. A role or an action that is left out stays as it is. `*` means no role, or an
+ * action that the policy does not name.
+ * @typedef {{ group: string, role?: string, action?: string, levels: Levels }} Example
  */
 
 /**

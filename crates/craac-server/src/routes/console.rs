@@ -26,7 +26,7 @@ const FILES: &[File] = &files! {
     "text/css; charset=utf-8": ["page.css", "simulator.css", "analysis.css"],
     "text/javascript; charset=utf-8": [
         "main.js", "api.js", "dom.js", "wording.js", "simulator.js", "controls.js", "verdict.js", "gauge.js",
-        "tree.js", "evidence.js", "heat-map.js", "curl.js", "analysis.js"
+        "tree.js", "evidence.js", "heat-map.js", "curl.js", "analysis.js", "ways-in.js", "opening.js"
     ],
 };
 

@@ -88,7 +88,7 @@ fn a_count_that_depends_on_a_condition_says_so() {
     diff("examples/bank.yaml", &[("value: 0.8 ", "value: 0.9 ")], &[])
         .prints("Access narrows.\n")
         .prints("| `customer` | `transfer`, if allowed | `accounts` | 8 of 27 ")
-        .prints("a rule's condition must also let the request through");
+        .prints("a condition must also let the request through");
 }
 
 fn granting(groups: &[String], actions: &[&str]) -> String {

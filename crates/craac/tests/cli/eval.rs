@@ -23,14 +23,14 @@ fn the_trace_is_a_tree_with_the_weakest_link_marked() {
   Group      statistics
   Roles      doctor, staff
   Rules      ✓ staff-read-statistics permits
-  Floors     ✓ etoken needs level 1, and is level 2  request
+  Floors     ✓ etoken needs level 1, and is password  request
   Assurance  ✗ RLoA 0.0900 < OLoA 0.1458
 
   OLoA                   needed        0.1458 ━╸········
   strict                 weakest_link  0.0900 ━·········
   ├─ authn               elevating     0.5359 ━━━━━╸····
-  │  ├─ etoken           level 2       0.1458 ━╸········ request
-  │  └─ location         level 4       0.4567 ━━━━╸····· request
+  │  ├─ etoken           password      0.1458 ━╸········ request
+  │  └─ location         zone-4        0.4567 ━━━━╸····· request
   ├─ channel             level 1       0.0900 ━········· request ◀ weakest link
   └─ intrusion_response  level 3       0.2567 ━━╸······· request
 

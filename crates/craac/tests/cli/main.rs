@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod analyze;
+mod assertions;
 mod check;
 mod diff;
 mod eval;

@@ -18,6 +18,16 @@ fn the_starter_has_no_warnings_and_passes_its_tests() {
 }
 
 #[test]
+fn the_company_has_no_warnings_and_passes_its_tests_and_assertions() {
+    let folder = Folder::new();
+    folder.craac(&["init", "plain"]).exits(0).complains("--example company");
+    folder.craac(&["init", "--example", "company", "c"]).exits(0).prints("c/countries.mmdb");
+    let check = ["check", "c/policy.yaml", "--deny-warnings", "--assert", "c/policy.assert.yaml"];
+    assert!(!folder.craac(&check).exits(0).prints("7 assertions held").stdout.contains("note"));
+    folder.craac(&["test", "--policy", "c/policy.yaml", "c"]).exits(0).prints("35 passed");
+}
+
+#[test]
 fn init_writes_nothing_where_a_file_exists() {
     let folder = Folder::new().with("craac.toml", "mine");
     folder.craac(&["init"]).exits(2).complains("craac.toml already exists");

@@ -26,6 +26,8 @@ fn answers_with_the_trace_and_the_advice() {
             "group": "statistics",
             "roles": ["doctor", "staff"],
             "rules": [{ "name": "staff-read-statistics", "effect": "permit", "outcome": "applies" }],
+            "inactive_roles": [],
+            "requirements": [],
             "floors": [{ "attribute": "etoken", "required": 1, "level": 2, "met": true, "source": "request" }],
             "assurance": { "name": "strict", "method": "weakest_link", "rating": 0.09, "inputs": [
                 { "name": "authn", "method": "elevating", "rating": 0.5359027777777777, "inputs": [

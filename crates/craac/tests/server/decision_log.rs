@@ -28,7 +28,7 @@ fn a_line_has_the_fields_of_version_1() {
         "caller": null, "request_id": "r-1",
         "subject": { "type": "user", "id": "alice" }, "roles": ["doctor", "staff"],
         "action": { "name": "read" }, "resource": { "type": "statistics", "id": "2026" }, "group": "statistics",
-        "context": alice(1)["context"],
+        "context": alice(1)["context"], "rules": ["staff-read-statistics"],
         "levels": { "etoken": 2, "location": 4, "channel": 1, "intrusion_response": 3 },
         "decision": "deny", "reason": "insufficient_assurance", "rloa": 0.09, "oloa": 0.14583333333333334,
     });

@@ -1,6 +1,7 @@
 //! The files of `deploy/gateways/`, each run by the real gateway in front of craac and an application.
 
 mod application;
+mod company;
 mod conditions;
 mod gateway;
 mod provider;

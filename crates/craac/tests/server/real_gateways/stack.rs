@@ -2,11 +2,12 @@
 
 use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddrV4, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::Method;
+use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
@@ -23,7 +24,7 @@ use crate::harness::{Ask, Craac, Process, Reply, Site, eventually, repository, s
 
 pub(super) const CALLER_KEY: &str = "the-key-of-the-gateway";
 pub(super) const HOST: &str = "records.hospital.example:8443";
-const IDS_KEY: &str = "the-key-of-intrusion-detection";
+pub(super) const SIGNALS_KEY: &str = "the-key-of-intrusion-detection";
 
 pub(super) struct Stack {
     gateway: Process,
@@ -40,6 +41,7 @@ pub(super) struct Request<'s> {
     head: String,
     body: &'static str,
     version: &'static SupportedProtocolVersion,
+    source: Ipv4Addr,
 }
 
 /// Returns 200 role names, the most groups that Entra ID puts in a token.
@@ -58,17 +60,22 @@ impl Stack {
     }
 
     pub(super) fn start_with_policy(gateway: Gateway, policy: &str) -> Self {
+        Self::start_with(gateway, policy, |site| site)
+    }
+
+    /// `adjust` changes craac's folder before craac starts.
+    pub(super) fn start_with(gateway: Gateway, policy: &str, adjust: impl FnOnce(Site) -> Site) -> Self {
         let (issuer, authority) = (SigningKey::new("k1"), Authority::new());
         let certificate = authority.server_certificate();
-        let craac = Site::gateway(&issuer)
+        let site = Site::gateway(&issuer)
             .with("craac.toml", fs::read(repository().join("deploy/gateways/craac.toml")).unwrap())
             .with("policy.yaml", policy)
             .with("ca.pem", authority.pem())
             .with("gateway.key", CALLER_KEY)
-            .with("ids.key", IDS_KEY)
+            .with("ids.key", SIGNALS_KEY)
             .with("cert.pem", certificate.cert)
-            .with("key.pem", certificate.key)
-            .start();
+            .with("key.pem", certificate.key);
+        let craac = adjust(site).start();
         let application = Application::start();
         let ports = Ports {
             gateway: TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port(),
@@ -81,7 +88,7 @@ impl Stack {
         let mut stack = Self { gateway, craac, application, port: ports.gateway, roots, issuer };
         stack.wait_until_serving();
         if policy.contains("name: ids") {
-            let signal = stack.craac.request(Method::PUT, "/v1/signals/ids").bearer_auth(IDS_KEY);
+            let signal = stack.craac.request(Method::PUT, "/v1/signals/ids").bearer_auth(SIGNALS_KEY);
             signal.json(&json!({ "value": 3 })).ask().is(204);
         }
         stack
@@ -102,7 +109,7 @@ impl Stack {
 
     pub(super) fn request(&self, method: &str, target: &str) -> Request<'_> {
         let head = format!("{method} {target} HTTP/1.1\r\nHost: {HOST}\r\n");
-        Request { stack: self, head, body: "", version: &TLS13 }
+        Request { stack: self, head, body: "", version: &TLS13, source: Ipv4Addr::LOCALHOST }
     }
 
     pub(super) fn last_decision(&self) -> Value {
@@ -138,6 +145,11 @@ impl Request<'_> {
         Self { version, ..self }
     }
 
+    /// Sends it from another address of the loopback network.
+    pub(super) fn sent_from(self, source: [u8; 4]) -> Self {
+        Self { source: source.into(), ..self }
+    }
+
     /// Sends the request, and asserts that it reaches the application.
     #[track_caller]
     pub(super) fn passes(&self) -> Arrival {
@@ -161,7 +173,10 @@ impl Request<'_> {
             .with_root_certificates(self.stack.roots.clone())
             .with_no_client_auth();
         let tls = ClientConnection::new(Arc::new(config), "localhost".try_into().unwrap()).unwrap();
-        let socket = TcpStream::connect(("127.0.0.1", self.stack.port))?;
+        let socket = net::socket_with(AddressFamily::INET, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
+        net::bind(&socket, &SocketAddrV4::new(self.source, 0))?;
+        net::connect(&socket, &SocketAddrV4::new(Ipv4Addr::LOCALHOST, self.stack.port))?;
+        let socket = TcpStream::from(socket);
         socket.set_read_timeout(Some(Duration::from_secs(30)))?;
         let (mut stream, mut answer) = (StreamOwned::new(tls, socket), Vec::new());
         stream.write_all(format!("{}\r\n{}", self.head, self.body).as_bytes())?;

@@ -1,10 +1,12 @@
 //! A decision with its explanation, advice and trace.
 
+mod explanation;
+
 use serde::Serialize;
 
 use super::{
     Advice, AppliedRequirement, AssuranceTrace, AttributeTrace, Decision, FloorTrace, Origin, Reason,
-    RequirementTrace, RuleResult, StrategyTrace, Trace, explanation,
+    RequirementTrace, RuleResult, StrategyTrace, Trace,
 };
 use crate::levels::{AttributeSet, Levels};
 use crate::policy::{Attribute, Effect, Input, Strategy};

@@ -4,7 +4,8 @@ mod assurance;
 
 use std::fmt::{self, Write};
 
-use super::{Answer, Decision, Needs, Reason, RuleOutcome, RuleResult, RuleTrace};
+use super::Answer;
+use crate::decision::{Decision, Needs, Reason, RuleOutcome, RuleResult, RuleTrace};
 use crate::number::format_distinct;
 use crate::policy::{CompiledPolicy, Effect};
 use crate::request::Query;
