@@ -8,12 +8,13 @@ use anyhow::Result;
 use craac_core::{Effect, Policy, Request};
 use serde_json::json;
 
+use crate::company;
 use crate::conditions::{self, Condition, FOUR_FUNCTIONS, TWO_PROPERTIES};
 use crate::workload::{self, POLICY, contexts, policy_with};
 
 /// The engines to compare, in the order of the `in-process` table.
 pub const CONTENDERS: &[Contender] = &[
-    Contender::new("craac, permit or deny", CEDAR, || craac_on_workload(POLICY)),
+    Contender::new(HOSPITAL, CEDAR, || craac_on_workload(POLICY)),
     Contender::new("craac, with trace and advice", CEDAR, craac_with_trace),
     #[cfg(feature = "peers")]
     Contender::new(CEDAR, CEDAR, || crate::peers::cedar(None)),
@@ -27,8 +28,11 @@ pub const CONTENDERS: &[Contender] = &[
     }),
     #[cfg(feature = "peers")]
     Contender::new(CEDAR_FOUR, CEDAR_FOUR, || crate::peers::cedar(Some(FOUR_FUNCTIONS))),
+    Contender { name: COMPANY, cedar: "", build: craac_on_company, check: company::check },
 ];
 
+pub const HOSPITAL: &str = "craac, permit or deny";
+pub const COMPANY: &str = "craac, on the company's policy";
 const CEDAR: &str = "Cedar";
 const CEDAR_TWO: &str = "Cedar, comparing two properties";
 const CEDAR_FOUR: &str = "Cedar, with `contains`, `like` twice and `isInRange`";
@@ -39,6 +43,7 @@ pub struct Contender {
     /// The name of the contender in which Cedar does the same work.
     pub cedar: &'static str,
     build: fn() -> Result<Engine>,
+    check: fn(&str, Vec<bool>) -> Result<()>,
 }
 
 /// An engine with its requests.
@@ -49,13 +54,13 @@ pub struct Engine {
 
 impl Contender {
     const fn new(name: &'static str, cedar: &'static str, build: fn() -> Result<Engine>) -> Self {
-        Self { name, cedar, build }
+        Self { name, cedar, build, check: workload::check }
     }
 
-    /// Builds the engine, and fails unless it permits exactly the expected 171 of the 500 contexts.
+    /// Builds the engine, and fails unless it permits exactly the expected requests.
     pub fn checked_engine(&self) -> Result<Engine> {
         let mut engine = (self.build)()?;
-        workload::check(self.name, engine.permits())?;
+        (self.check)(self.name, engine.permits().collect())?;
         Ok(engine)
     }
 }
@@ -67,7 +72,7 @@ impl fmt::Display for Contender {
 }
 
 impl Engine {
-    pub(crate) fn new<R: 'static>(requests: Vec<R>, mut decide: impl FnMut(&R) -> bool + 'static) -> Self {
+    pub fn new<R: 'static>(requests: Vec<R>, mut decide: impl FnMut(&R) -> bool + 'static) -> Self {
         Self {
             request_count: requests.len(),
             decide: Box::new(move |index| decide(black_box(&requests[index]))),
@@ -95,6 +100,14 @@ impl Engine {
 
 fn craac_on_workload(policy: &str) -> Result<Engine> {
     Ok(Engine::craac(Policy::parse(policy.as_bytes())?, craac_requests()?))
+}
+
+fn craac_on_company() -> Result<Engine> {
+    let requests = company::cases().map(|case| Request::from_json(case.request().to_string().as_bytes()));
+    Ok(Engine::craac(
+        Policy::parse(company::library_policy().as_bytes())?,
+        requests.collect::<Result<_, _>>()?,
+    ))
 }
 
 fn craac_with(condition: Condition) -> Result<Engine> {

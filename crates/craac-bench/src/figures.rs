@@ -43,3 +43,9 @@ pub fn print_heading(columns: &[&str]) {
 pub fn print_row(cells: &[&str]) {
     println!("| {} |", cells.join(" | "));
 }
+
+/// Prints a row with two figures, and the ratio of the second to the first.
+pub fn print_comparison(name: &str, figures: &[Samples]) {
+    let ratio = format!("{:.2}", figures[1].median() / figures[0].median());
+    print_row(&[name, &figures[0].with_spread(), &figures[1].with_spread(), &ratio]);
+}

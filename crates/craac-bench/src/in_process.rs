@@ -3,8 +3,10 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use craac_bench::engine::{CONTENDERS, Contender, Engine};
+use anyhow::{Result, ensure};
+use craac_bench::company;
+use craac_bench::engine::{COMPANY, CONTENDERS, Contender, Engine, HOSPITAL};
+use craac_context::SourcedPolicy;
 
 use crate::figures::{Samples, print_heading, print_row};
 
@@ -20,7 +22,23 @@ pub fn run() -> Result<()> {
         let speed = cedar.map_or("-".into(), |cedar| format!("{:.1}", times[cedar].median() / time.median()));
         print_row(&[contender.name, &time.with_spread(), &speed]);
     }
+    let median =
+        |name| CONTENDERS.iter().position(|it| it.name == name).map_or(f64::NAN, |at| times[at].median());
+    print_heading(&["The company's policy", "Measured"]);
+    print_row(&["A decision, to the hospital's", &format!("{:.2}", median(COMPANY) / median(HOSPITAL))]);
+    print_row(&["ms to load and analyze", &time_analysis()?.with_spread()]);
     Ok(())
+}
+
+fn time_analysis() -> Result<Samples> {
+    let text = company::gateway_policy();
+    let once = |_| {
+        let start = Instant::now();
+        let analysis = SourcedPolicy::parse(text.as_bytes())?.core().analyze(None);
+        ensure!(!analysis.ways_in.is_empty() && !analysis.ways_in_truncated, "the analysis is not whole");
+        Ok(start.elapsed().as_secs_f64() * 1000.0)
+    };
+    (0..ROUNDS).map(once).collect()
 }
 
 /// Returns each engine's nanoseconds per decision, with one sample from each round.

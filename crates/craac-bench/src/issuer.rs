@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
 use ring::rand::SystemRandom;
 use ring::signature::{ECDSA_P256_SHA256_FIXED_SIGNING as ES256, EcdsaKeyPair, KeyPair};
-use serde_json::json;
+use serde_json::{Value, json};
 
 pub struct Issuer(EcdsaKeyPair);
 
@@ -27,11 +27,14 @@ impl Issuer {
 
     /// Signs a doctor's token. A random `jti` makes each token unique.
     pub fn token(&self, subject: &str, etoken: usize) -> Result<String> {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs();
-        let claims = json!({
+        let now = now()?;
+        self.sign(&json!({
             "iss": "https://idp.example", "aud": "records", "sub": subject, "roles": ["doctor"],
             "acr": format!("acr-{etoken}"), "auth_time": now, "exp": now + 3600, "jti": fastrand::u64(..).to_string(),
-        });
+        }))
+    }
+
+    pub fn sign(&self, claims: &Value) -> Result<String> {
         let signed = [r#"{"alg":"ES256","kid":"1"}"#.into(), claims.to_string()]
             .map(|part| BASE64.encode(part))
             .join(".");
@@ -39,4 +42,9 @@ impl Issuer {
             self.0.sign(&SystemRandom::new(), signed.as_bytes()).map_err(|error| anyhow!("{error}"))?;
         Ok(format!("{signed}.{}", BASE64.encode(signature)))
     }
+}
+
+/// The time as a token has it.
+pub fn now() -> Result<u64> {
+    Ok(SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs())
 }

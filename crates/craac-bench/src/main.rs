@@ -1,10 +1,12 @@
 //! Measures craac beside its peers, on the same work in the same run. It needs Linux and two cores.
 
+mod address_lists;
 mod delay;
 mod figures;
 mod http;
 mod in_process;
 mod issuer;
+mod loading;
 mod scale;
 mod server;
 mod soak;
@@ -35,6 +37,8 @@ enum Command {
     InProcess,
     /// A large policy against a tenth of it
     Scale,
+    /// A list of a million address prefixes against one of ten
+    AddressLists,
     /// Decisions over HTTP, beside bare axum and Cerbos; needs wrk, cerbos and nginx
     Http(http::Options),
     /// A second client's wait beside one long call
@@ -55,14 +59,16 @@ fn main() -> Result<()> {
     match cli.command {
         None => in_process::run()
             .and_then(|()| scale::run())
+            .and_then(|()| address_lists::run())
             .and_then(|()| http::run(&cli.load))
             .and_then(|()| delay::run()),
         Some(Command::InProcess) => in_process::run(),
         Some(Command::Scale) => scale::run(),
+        Some(Command::AddressLists) => address_lists::run(),
         Some(Command::Http(options)) => http::run(&options),
         Some(Command::Delay) => delay::run(),
         Some(Command::Soak { seconds }) => soak::run(Duration::from_secs(seconds)),
         Some(Command::BareAxum { port }) => http::serve_bare_axum(port),
-        Some(Command::Load { policy }) => scale::load_once(&policy),
+        Some(Command::Load { policy }) => loading::load_once(&policy),
     }
 }

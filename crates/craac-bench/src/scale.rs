@@ -1,59 +1,35 @@
 //! A policy of 100,000 subjects, 10,000 rules and 1,000 groups, against a tenth of each.
 
 use std::fmt::Write;
-use std::path::Path;
-use std::process::Command;
-use std::time::Instant;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 use craac_bench::engine::Engine;
 use craac_bench::workload::{CONTEXT_COUNT, Context, POLICY};
 use craac_core::{Policy, Request};
 
-use crate::figures::{Samples, print_heading, print_row};
+use crate::figures::{print_comparison, print_heading};
 use crate::in_process::time;
-use crate::server::memory_mib;
+use crate::loading;
 
 const GROUP_COUNTS: [usize; 2] = [100, 1000];
 const ACTIONS: [&str; 5] = ["read", "write", "delete", "export", "approve"];
-const LOAD_ROUNDS: usize = 5;
 
 pub fn run() -> Result<()> {
     let texts = GROUP_COUNTS.map(policy);
     print_heading(&["Scale", "A tenth", "100,000 subjects, 10,000 rules, 1,000 groups", "Ratio"]);
-    let compare = |name: &str, sizes: &[Samples]| {
-        let ratio = format!("{:.2}", sizes[1].median() / sizes[0].median());
-        print_row(&[name, &sizes[0].with_spread(), &sizes[1].with_spread(), &ratio]);
-    };
     // 500 subjects stay in the processor's cache whatever the policy's size, and 10,000 do not.
     for (name, count) in
         [("ns a decision, 500 subjects in turn", 500), ("ns a decision, 10,000 subjects in turn", 10_000)]
     {
         let engines = GROUP_COUNTS.iter().zip(&texts).map(|(groups, text)| engine(text, *groups, count));
-        compare(name, &time(&mut engines.collect::<Result<Vec<_>>>()?));
+        print_comparison(name, &time(&mut engines.collect::<Result<Vec<_>>>()?));
     }
     let folder = tempfile::tempdir()?;
-    let (mut times, mut peaks) = (vec![Samples::default(); 2], vec![Samples::default(); 2]);
-    for size in (0..2).cycle().take(2 * LOAD_ROUNDS) {
-        let path = folder.path().join("policy.yaml");
-        std::fs::write(&path, &texts[size])?;
-        let output = Command::new(std::env::current_exe()?).arg("load").arg(&path).output()?;
-        let printed = String::from_utf8(output.stdout)?;
-        let (time, peak) = printed.trim().split_once(' ').context("the policy did not load")?;
-        times[size].push(time.parse()?);
-        peaks[size].push(peak.parse()?);
-    }
-    compare("ms to load", &times);
-    compare("Peak MiB while loading", &peaks);
-    Ok(())
-}
-
-/// Loads a policy, and prints the time and the peak memory. It runs in a process of its own, so that
-/// nothing else adds to the peak.
-pub fn load_once(path: &Path) -> Result<()> {
-    let start = Instant::now();
-    let _policy = Policy::parse(&std::fs::read(path)?)?;
-    println!("{} {}", start.elapsed().as_secs_f64() * 1000.0, memory_mib(std::process::id(), "VmHWM")?);
+    let paths = GROUP_COUNTS.map(|groups| folder.path().join(format!("{groups}.yaml")));
+    paths.iter().zip(&texts).try_for_each(|(path, text)| std::fs::write(path, text))?;
+    let [times, peaks] = loading::measure(&paths)?;
+    print_comparison("ms to load", &times);
+    print_comparison("Peak MiB while loading", &peaks);
     Ok(())
 }
 

@@ -52,8 +52,7 @@ pub fn contexts() -> impl Iterator<Item = Context> {
 }
 
 /// Fails unless a contender permits the same contexts as [`Context::meets_oloa`]. Run it before measuring.
-pub fn check(name: &str, permits: impl IntoIterator<Item = bool>) -> Result<()> {
-    let permits: Vec<bool> = permits.into_iter().collect();
+pub fn check(name: &str, permits: Vec<bool>) -> Result<()> {
     let count = permits.iter().filter(|is_permit| **is_permit).count();
     let expected: Vec<bool> = contexts().map(|context| context.meets_oloa(2)).collect();
     ensure!(count == 171 && permits == expected, "{name} permits {count} of 500, and not the same 171");

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use craac_bench::company;
 use craac_bench::workload::{self, CONTEXT_COUNT, Context, POLICY, contexts, gateway_policy};
 use serde_json::{Value, json};
 
 use super::SERVER_CORE;
 use super::wrk::Load;
-use crate::issuer::Issuer;
+use crate::issuer::{self, Issuer};
 use crate::server::{CALLER_SETTINGS, Call, Server, agent, build_craac, free_port};
 
 const EVALUATION: &str = "/access/v1/evaluation";
@@ -21,6 +22,7 @@ pub enum Contender {
     Evaluation,
     Decide,
     ForwardAuth,
+    Company,
     Logged,
     Batch,
     FreshToken,
@@ -51,6 +53,7 @@ impl Contender {
             Self::Evaluation => "`/access/v1/evaluation`",
             Self::Decide => "`/v1/decide`, with the trace",
             Self::ForwardAuth => "`/v1/forward-auth`, a token seen before",
+            Self::Company => "The same, on the company's policy",
             Self::Logged => "`/access/v1/evaluation`, with a key and the decision log",
             Self::Batch => "`/access/v1/evaluations`, 100 a call",
             Self::FreshToken => "`/v1/forward-auth`, a new ES256 token each time",
@@ -79,6 +82,15 @@ impl Contender {
                 }
                 Ok(server)
             }
+            Self::Company => {
+                let server = craac(&company::gateway_policy(), "")?;
+                for level in 0..company::DEVICE_LEVELS {
+                    let signal =
+                        Call::post("/v1/signals/device", json!({ "key": level.to_string(), "value": level }));
+                    Call { method: "PUT", ..signal }.send(&agent(), server.port)?;
+                }
+                Ok(server)
+            }
             Self::Cerbos => {
                 let config = include_str!("../../peers/cerbos-config.yaml")
                     .replace("GRPC_PORT", &free_port()?.to_string());
@@ -103,6 +115,13 @@ impl Contender {
             Self::Logged => each(|context| Call::post(EVALUATION, context.request()).with_key()),
             Self::Decide => each(|context| Call::post("/v1/decide", context.request())),
             Self::Cerbos => each(|context| Call::post(EVALUATION, cerbos_request(context))),
+            Self::Company => {
+                let call = |case: company::Case| {
+                    let token = setup.issuer.sign(&case.claims(issuer::now()?))?;
+                    Ok(Call::get("/v1/forward-auth", case.gateway_headers(&token)))
+                };
+                company::cases().map(call).collect()
+            }
             Self::Batch => Ok(contexts().collect::<Vec<_>>().chunks(100).map(batch).collect()),
             Self::ForwardAuth | Self::FreshToken => {
                 contexts().map(|context| forward_auth(context, setup)).collect()
@@ -124,13 +143,20 @@ impl Contender {
         for call in calls {
             permits.extend(call.send(&agent, server.port)?.permits()?);
         }
-        if self == Self::BareAxum { Ok(()) } else { workload::check(self.name(), permits) }
+        match self {
+            Self::BareAxum => Ok(()),
+            Self::Company => company::check(self.name(), permits),
+            _ => workload::check(self.name(), permits),
+        }
     }
 
     /// Fails on an unexpected share of error statuses, since a server can look fast by refusing calls.
     pub fn check_load(self, load: &Load, calls: usize) -> Result<()> {
-        let denies_by_status = matches!(self, Self::ForwardAuth | Self::FreshToken);
-        let (expected, tolerance) = if denies_by_status { (1.0 - 171.0 / 500.0, 0.01) } else { (0.0, 0.0) };
+        let (expected, tolerance) = match self {
+            Self::ForwardAuth | Self::FreshToken => (1.0 - 171.0 / 500.0, 0.01),
+            Self::Company => (company::cases().filter(|it| !it.is_permitted()).count() as f64 / 500.0, 0.01),
+            _ => (0.0, 0.0),
+        };
         let share = load.refusals / load.requests;
         ensure!((share - expected).abs() <= tolerance, "{} refused {share} of the calls", self.name());
         ensure!(self != Self::FreshToken || load.requests < calls as f64, "the fresh tokens ran out");

@@ -100,6 +100,13 @@ fn report(results: &[(Contender, Vec<Round>)]) {
     print_heading(&["Ratio", "Measured"]);
     for (name, ours, theirs, figure, factor) in [
         ("Evaluations a second, to Cerbos's", Contender::Evaluation, Contender::Cerbos, rate, 1.0),
+        (
+            "A check on the company's policy, in time, to the hospital's",
+            Contender::ForwardAuth,
+            Contender::Company,
+            rate,
+            1.0,
+        ),
         ("Peak memory, to Cerbos's", Contender::Evaluation, Contender::Cerbos, peak, 1.0),
         (
             "Decisions a second in batches of 100, to single calls",

@@ -32,7 +32,7 @@ export function showTrace({ trace }, outline) {
     ...section("Floors", floorItems),
     ...requirementsSection(requirements, outline),
     ...section("Inactive roles", inactiveRoles.map((role) => inactiveRoleItem(role, outline))),
-    html("h3", {}, "Rules"),
+    html("h3", {}, inactiveRoles.length > 0 ? "Rules, which permit only through an active role" : "Rules"),
     rules.length > 0
       ? html("ul", { class: "checks" }, ...rules.map(ruleItem))
       : html("p", { class: "hint" }, group ? "No rule covers this subject, action and group." : "No rule was asked."),
