@@ -93,12 +93,9 @@ impl Policy {
     #[inline]
     fn apply_rules(&self, request: &Request, now: SystemTime, detail: Detail) -> RuleResult<'_> {
         let fields = self.0.http_fields();
-        if !fields.is_empty()
-            && let Ok(http) = &HttpRequest::from_context(&request.context, fields)
-        {
-            return self.0.apply_rules(&Query { http, ..request.into() }, now, detail);
-        }
-        self.0.apply_rules(&request.into(), now, detail)
+        let read_http =
+            || (!fields.is_empty()).then(|| HttpRequest::from_context(&request.context, fields).ok())?;
+        self.0.apply_rules_reading_http(&request.into(), now, detail, read_http)
     }
 }
 

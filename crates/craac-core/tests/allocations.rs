@@ -5,6 +5,7 @@
 use std::time::SystemTime;
 
 use craac_core::{Policy, Request};
+use serde_json::json;
 
 const TYPES: &str =
     "types: { subjects: { user: { ward: string } }, resources: { record: { ward: string } } }";
@@ -38,4 +39,31 @@ rules: [{{ name: r, roles: ['*'], actions: read, groups: record, when: \"{condit
             assert!(allocation_counter::measure(|| drop(Policy::parse(text.as_bytes()))).count_total > 0);
         }
     }
+}
+
+#[test]
+fn a_decision_with_requirements_allocates_nothing() {
+    let (rules, _) = include_str!("../../../config/examples/company.yaml").split_once("\nissuers:").unwrap();
+    let policy = Policy::parse(rules.as_bytes()).unwrap();
+    let mut permits = Vec::new();
+    for (roles, resource, etoken) in [
+        (json!(["staff"]), "wiki/home", "otp"),
+        (json!(["admin"]), "cloud/vm-1", "password"),
+        (json!(["admin", "staff"]), "wiki/home", "password"),
+        (json!(["admin", "finance", "engineer"]), "billing/2026", "hard-token"),
+        (json!(["staff"]), "mail/inbox", "otp"),
+    ] {
+        let context = json!({
+            "etoken": etoken, "device": "joined", "login": "just-now", "country": "allowed", "platform": "desktop",
+            "client": "modern", "network": "internet", "evidence": { "path": "/mail/attachments/7" },
+        });
+        let subject = json!({ "type": "user", "id": "u-1", "properties": { "roles": roles } });
+        let body = json!({ "subject": subject, "action": "read", "resource": resource, "context": context });
+        let request = Request::from_json(body.to_string().as_bytes()).unwrap();
+        let decide =
+            || policy.decide(&request, &policy.levels(&request).unwrap(), SystemTime::now()).is_permit();
+        permits.push(decide());
+        assert_eq!(allocation_counter::measure(|| _ = decide()).count_total, 0, "{body}");
+    }
+    assert_eq!(permits, [true, false, false, true, true]);
 }

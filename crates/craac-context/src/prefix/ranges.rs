@@ -1,13 +1,13 @@
 //! Nested prefixes as ranges that do not overlap, with an index over their first addresses.
 //!
-//! A trie's depth grows with its number of prefixes. This index gives each node about as many slots as it has
-//! ranges, so one or two nodes lead to a handful of ranges.
+//! A trie's depth grows with its number of prefixes, and each step can miss the processor's cache. Here a node's
+//! width grows instead, so one or two small nodes lead to a few ranges that lie side by side.
 
 use craac_core::internal::Rank;
 use num_traits::PrimInt;
 
 /// The most ranges that start within one slot. A slot with more has a node of its own.
-const MAX_SCANNED: usize = 4;
+const MAX_SCANNED: usize = 16;
 /// This bit of a slot says that the rest is the index of a node, and not of a range.
 const IS_NODE: u32 = 1 << 31;
 
@@ -20,12 +20,18 @@ pub(super) struct Prefix<A> {
     pub(super) rank: Rank,
 }
 
+/// The addresses from `start` up to the next range. The rank is 0 where no prefix holds them.
+#[derive(Clone, Copy)]
+#[repr(Rust, packed)]
+struct Range<A> {
+    start: A,
+    rank: Rank,
+}
+
 /// `A` is an address as a number.
 pub(super) struct Ranges<A> {
-    /// The first address of each range, in ascending order from 0.
-    starts: Vec<A>,
-    /// The rank of each range, which is 0 where no prefix holds it.
-    ranks: Vec<Rank>,
+    /// The ranges in ascending order. The first starts at 0.
+    all: Vec<Range<A>>,
     root: Node<A>,
     nodes: Vec<Node<A>>,
     /// For each slot, a node or else the last range that starts before the slot does.
@@ -45,11 +51,11 @@ struct Node<A> {
 impl<A: PrimInt> Ranges<A> {
     pub(super) fn new(prefixes: Vec<Prefix<A>>) -> Self {
         let root = Node { base: A::zero(), shift: 0, first_slot: 0, last_offset: 0 };
-        let (starts, ranks) = (vec![A::zero()], vec![0]);
-        let mut ranges = Self { starts, ranks, root, nodes: Vec::new(), slots: Vec::new() };
+        let all = vec![Range { start: A::zero(), rank: 0 }];
+        let mut ranges = Self { all, root, nodes: Vec::new(), slots: Vec::new() };
         ranges.flatten(prefixes);
-        ranges.starts.shrink_to_fit();
-        ranges.root = ranges.add_node(1, ranges.starts.len());
+        ranges.all.shrink_to_fit();
+        ranges.root = ranges.add_node(1, ranges.all.len());
         ranges
     }
 
@@ -59,9 +65,9 @@ impl<A: PrimInt> Ranges<A> {
         while let Some(node) = self.nodes.get((slot ^ IS_NODE) as usize) {
             slot = self.slot(node, address);
         }
-        let next = self.starts.iter().skip(slot as usize + 1).take(MAX_SCANNED);
-        let range = slot as usize + next.filter(|start| **start <= address).count();
-        self.ranks.get(range).copied().unwrap_or_default()
+        let next = self.all.iter().skip(slot as usize + 1).take(MAX_SCANNED);
+        let range = slot as usize + next.filter(|range| { range.start } <= address).count();
+        self.all.get(range).map_or(0, |range| range.rank)
     }
 
     #[inline]
@@ -73,7 +79,7 @@ impl<A: PrimInt> Ranges<A> {
     fn flatten(&mut self, mut prefixes: Vec<Prefix<A>>) {
         prefixes.sort_unstable_by_key(|it| (it.first, it.length, it.rank));
         prefixes.dedup_by_key(|it| (it.first, it.length));
-        self.starts.reserve_exact(2 * prefixes.len());
+        self.all.reserve_exact(2 * prefixes.len());
         let mut open: Vec<(A, Rank)> = Vec::new();
         for next in prefixes.into_iter().map(Some).chain([None]) {
             while let Some((last, _)) =
@@ -92,21 +98,18 @@ impl<A: PrimInt> Ranges<A> {
 
     /// Replaces a range that starts at the same address, and extends the one before if it has the same rank.
     fn start_range(&mut self, start: A, rank: Rank) {
-        if self.starts.pop_if(|last| *last == start).is_some() {
-            self.ranks.pop();
-        }
-        if self.ranks.last() != Some(&rank) {
-            self.starts.push(start);
-            self.ranks.push(rank);
+        self.all.pop_if(|last| { last.start } == start);
+        if self.all.last().is_none_or(|last| last.rank != rank) {
+            self.all.push(Range { start, rank });
         }
     }
 
     /// Indexes the ranges from `from` up to `to`. The first range is never among them.
     fn add_node(&mut self, from: usize, to: usize) -> Node<A> {
-        let starts = self.starts.get(from..to).unwrap_or_default();
+        let ranges = self.all.get(from..to).unwrap_or_default();
         let (base, last) =
-            starts.first().zip(starts.last()).map_or((A::zero(), A::zero()), |(a, b)| (*a, *b));
-        let slot_bits = starts.len().div_ceil(2).max(2).next_power_of_two().ilog2();
+            ranges.first().zip(ranges.last()).map_or((A::zero(), A::zero()), |(a, b)| (a.start, b.start));
+        let slot_bits = ranges.len().div_ceil(MAX_SCANNED / 2).max(2).next_power_of_two().ilog2();
         let span_bits = A::zero().count_zeros() - (last - base).leading_zeros();
         let shift = span_bits.saturating_sub(slot_bits) as u8;
         let last_offset = ((last - base) >> shift.into()).to_u32().unwrap_or_default();
@@ -115,8 +118,8 @@ impl<A: PrimInt> Ranges<A> {
 
         let mut first = from;
         for offset in 0..=last_offset {
-            let rest = self.starts.get(first..to).unwrap_or_default();
-            let end = first + rest.iter().take_while(|start| node.offset(**start) == offset).count();
+            let rest = self.all.get(first..to).unwrap_or_default();
+            let end = first + rest.iter().take_while(|range| node.offset(range.start) == offset).count();
             let mut content = first as u32 - 1;
             if end - first > MAX_SCANNED {
                 let child = self.add_node(first, end);
@@ -157,7 +160,7 @@ mod tests {
         #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
         #[test]
         fn the_longest_prefix_wins_and_of_equal_ones_the_lowest(
-            listed in prop::collection::vec((address(), prop_oneof![0..=32_u8, 24..=32_u8], 1..=3_u8), 0..200),
+            listed in prop::collection::vec((address(), prop_oneof![0..=32_u8, 24..=32_u8], 1..=3_u8), 0..400),
             others in prop::collection::vec(address(), 50),
         ) {
             let mask = |length: u8| !u32::MAX.checked_shr(length.into()).unwrap_or(0);

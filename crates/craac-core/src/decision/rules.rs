@@ -9,7 +9,7 @@ use super::conditions::{Conditions, Notes};
 use super::{AppliedRules, ConditionSummary, Decision, Detail, Needs, Reason, RuleOutcome};
 use crate::levels::Levels;
 use crate::policy::{Clause, CompiledPolicy, Effect, Group, Id, RequirementSet, Strategy};
-use crate::request::Query;
+use crate::request::{HttpRequest, Query};
 
 /// What the rules say about a request, and the assurance that it needs.
 #[derive(Debug)]
@@ -26,6 +26,19 @@ impl CompiledPolicy {
     /// Finds the resource's group, and evaluates the rules and the requirements that cover the request.
     #[inline]
     pub fn apply_rules(&self, query: &Query<'_>, now: SystemTime, detail: Detail) -> RuleResult<'_> {
+        self.apply_rules_reading_http(query, now, detail, || None)
+    }
+
+    /// Does the work of [`Self::apply_rules`]. `read_http` may give `request` in place of the query's own, and is
+    /// called only if a condition may read it.
+    #[inline]
+    pub(crate) fn apply_rules_reading_http(
+        &self,
+        query: &Query<'_>,
+        now: SystemTime,
+        detail: Detail,
+        read_http: impl FnOnce() -> Option<HttpRequest>,
+    ) -> RuleResult<'_> {
         let Some(group) = self.groups.for_resource(query.resource) else {
             return self.deny_without_rules(Reason::UnknownResource);
         };
@@ -45,14 +58,17 @@ impl CompiledPolicy {
                 (applied, self.requirements.index.covering(group.id, action, held))
             });
         let mut notes = Notes::default();
-        if !deferred.is_empty() {
+        let has_conditional_requirement = self.requirements.index.has_condition(&requirements);
+        if !deferred.is_empty() || has_conditional_requirement {
+            let http = read_http();
+            let query = Query { http: http.as_ref().unwrap_or(query.http), ..*query };
+            let conditions = Conditions::new(self, &query, now, detail);
             deferred.sort_unstable();
             deferred.dedup();
-            Conditions::new(self, query, now, detail).apply_rules(&deferred, &mut applied, &mut notes);
-        }
-        if self.requirements.index.has_condition(&requirements) {
-            let is_granted = applied.reason() == Reason::Granted;
-            Conditions::new(self, query, now, detail).drop_false(&mut requirements, is_granted, &mut notes);
+            conditions.apply_rules(&deferred, &mut applied, &mut notes);
+            if has_conditional_requirement {
+                conditions.drop_false(&mut requirements, applied.reason() == Reason::Granted, &mut notes);
+            }
         }
         RuleResult::new(self, group, &query.action.name, applied, requirements, notes)
     }

@@ -179,13 +179,18 @@ impl Attribute {
     /// Reads the level that a request's context gives for this attribute.
     #[inline]
     pub(super) fn read_context(&self, value: &Value) -> Result<Rank, FieldError> {
-        self.read_json(value).map_err(|error| error.in_field(format_args!("context.{}", self.name)))
+        self.json_rank(value).ok_or_else(|| self.not_a_level_in_context(value))
     }
 
     /// Reads a level from JSON. `null` means that the attribute is absent.
     #[inline]
     pub fn read_json(&self, value: &Value) -> Result<Rank, InvalidLevel> {
-        let rank = match value {
+        self.json_rank(value).ok_or_else(|| self.not_a_level(value))
+    }
+
+    #[inline]
+    fn json_rank(&self, value: &Value) -> Option<Rank> {
+        match value {
             Value::Number(number) => {
                 let whole = || number.as_f64().filter(|level| level.fract() == 0.0).map(|level| level as i64);
                 number.as_i64().or_else(whole).and_then(|level| self.scale.rank(level))
@@ -194,8 +199,12 @@ impl Attribute {
             Value::Bool(flag) => self.read_text(if *flag { "true" } else { "false" }),
             Value::Null => Some(0),
             Value::Array(_) | Value::Object(_) => None,
-        };
-        rank.ok_or_else(|| self.not_a_level(value))
+        }
+    }
+
+    #[cold]
+    fn not_a_level_in_context(&self, value: &Value) -> FieldError {
+        self.not_a_level(value).in_field(format_args!("context.{}", self.name))
     }
 
     #[cold]

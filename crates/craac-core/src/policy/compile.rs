@@ -1,5 +1,6 @@
 //! Compiles a policy's sections, each after those that it refers to.
 
+use super::attribute_index::AttributeIndex;
 use super::clause::ClauseReader;
 use super::scale::Scale;
 use super::{
@@ -44,6 +45,7 @@ impl CompiledPolicy {
             attainable: attributes.iter().map(|it| AttainableLevels::from_request(it)).collect(),
             subjects: Directory::compile(root.get("subjects"), &roles, report),
             resources: Directory::compile(root.get("resources"), &roles, report),
+            attribute_index: AttributeIndex::new(&attributes),
             attributes,
             strategies,
             oloa_scale,

@@ -1,6 +1,7 @@
 //! The compiled policy: immutable, with every name resolved.
 
 mod attribute;
+mod attribute_index;
 mod clause;
 mod compile;
 mod coverage;
@@ -51,6 +52,7 @@ use crate::document::Node;
 use crate::levels::Levels;
 use crate::request::{Entity, FieldError, HttpField, Object};
 use crate::spelling::{did_you_mean, excerpt};
+use attribute_index::AttributeIndex;
 use scale::Scale;
 
 /// The size of the largest policy file.
@@ -68,6 +70,7 @@ pub struct CompiledPolicy {
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) description: Option<String>,
     pub(crate) attributes: Vec<Arc<Attribute>>,
+    attribute_index: AttributeIndex,
     /// The attainable levels of each attribute, by the attribute's index.
     pub(crate) attainable: Vec<AttainableLevels>,
     pub(crate) strategies: Strategies,
@@ -118,22 +121,15 @@ impl CompiledPolicy {
     /// Reads the levels in a context, for the attributes that trust the caller. It applies no defaults.
     #[inline]
     pub fn stated_levels(&self, context: &Object) -> Result<Levels, FieldError> {
+        let takes_request = |it: &Attribute| self.attainable.get(it.index).is_some_and(|it| it.takes_request);
+        // Walking a small context is faster than looking up each attribute in it.
+        if context.len() > 2 * self.attributes.len() {
+            return self.look_up_levels(context, takes_request);
+        }
         let mut levels = Levels::default();
-        let mut read = |attribute: &Attribute, value| -> Result<(), FieldError> {
-            if self.attainable.get(attribute.index).is_some_and(|attainable| attainable.takes_request) {
+        for (attribute, value) in self.attribute_index.entries_in(context) {
+            if takes_request(attribute) {
                 levels.set(attribute.index, attribute.read_context(value)?);
-            }
-            Ok(())
-        };
-        // Comparing two names is cheap, as most differ in length. So iterating over a small context is faster
-        // than looking up each attribute in it.
-        if context.len() <= 2 * self.attributes.len() {
-            for (key, value) in context {
-                self.attribute(key).map_or(Ok(()), |attribute| read(attribute, value))?;
-            }
-        } else {
-            for attribute in &self.attributes {
-                context.get(&attribute.name).map_or(Ok(()), |value| read(attribute, value))?;
             }
         }
         Ok(levels)
@@ -141,11 +137,18 @@ impl CompiledPolicy {
 
     /// Reads the levels in a context for a simulation, which trusts the caller for every attribute.
     pub fn assumed_levels(&self, context: &Object) -> Result<Levels, FieldError> {
-        let read = |levels: Levels, attribute: &Arc<Attribute>| {
+        self.look_up_levels(context, |_| true)
+    }
+
+    fn look_up_levels(
+        &self,
+        context: &Object,
+        is_read: impl Fn(&Attribute) -> bool,
+    ) -> Result<Levels, FieldError> {
+        self.attributes.iter().filter(|it| is_read(it)).try_fold(Levels::default(), |levels, attribute| {
             let rank = context.get(&attribute.name).map_or(Ok(0), |value| attribute.read_context(value))?;
             Ok(levels.with(attribute.index, rank))
-        };
-        self.attributes.iter().try_fold(Levels::default(), read)
+        })
     }
 
     /// The declared types.
