@@ -7,7 +7,7 @@ import path from "node:path";
 import { after, test } from "node:test";
 import { chromium } from "playwright-core";
 
-const { OPEN_URL, OPEN_POLICY, LOCKED_URL, GATEWAY_URL, ADMIN_KEY, MARKUP } = process.env;
+const { OPEN_URL, OPEN_POLICY, LOCKED_URL, GATEWAY_URL, COMPANY_URL, ADMIN_KEY, MARKUP } = process.env;
 
 const browser = await chromium.launch({ executablePath: findChromium(), chromiumSandbox: process.getuid() !== 0 });
 after(() => browser.close());
@@ -47,6 +47,7 @@ const focused = (page) => page.evaluate(() => document.activeElement.ariaLabel ?
 
 /** Enters the README's request, which is denied for its channel. */
 async function askAsAlice(page) {
+  await settled(page);
   await page.locator("#subject").selectOption({ label: "alice (doctor)" });
   await page.locator("#group").selectOption("statistics");
   for (const [attribute, value] of Object.entries({ etoken: 2, location: 4, channel: 1, intrusion_response: 3 })) {
@@ -76,23 +77,22 @@ consoleTest("a click on the advice takes Alice from deny to permit", OPEN_URL, a
 
 consoleTest("so does the keyboard alone, which also moves over the heat map", OPEN_URL, async (page) => {
   await verdictIs(page, "Deny");
-  await tabTo(page, "#group");
-  await page.keyboard.press("ArrowDown");
-  await tabTo(page, 'fieldset[name="etoken"] input');
-  await page.keyboard.press("ArrowRight");
-  await settled(page);
-  assert.match(await page.locator("#explanation").innerText(), /statistics needs; the weakest link is channel/);
   await tabTo(page, "#advice button");
   await page.keyboard.press("Enter");
   await verdictIs(page, "Permit");
   assert.match(await focused(page), /Permit/);
 
+  await settled(page);
   await tabTo(page, ".heat-map button");
-  assert.match(await focused(page), /^etoken password, location zone-0: permit/);
-  await page.keyboard.press("ArrowDown");
+  assert.match(await focused(page), /: permit/);
+  for (const key of ["ArrowDown", "ArrowLeft"]) for (let step = 0; step < 5; step += 1) await page.keyboard.press(key);
   await page.keyboard.press("Enter");
   await verdictIs(page, "Deny");
   assert.match(await focused(page), /^etoken 1, location zone-0: deny/);
+
+  await tabTo(page, 'fieldset[name="etoken"] input');
+  await page.keyboard.press("ArrowRight");
+  await page.locator('.heat-map [aria-current="true"][aria-label^="etoken password, location zone-0"]').waitFor();
 });
 
 consoleTest("markup in a policy stays text, and the CSP would stop it anyway", OPEN_URL, async (page, faults) => {
@@ -156,10 +156,9 @@ consoleTest("claims and a gateway's request go through the routes, sources and c
   const enter = (label, text) => page.getByLabel(label).fill(text);
   const reasonIs = (reason) => page.locator("#reason").getByText(reason, { exact: true }).waitFor();
   await settled(page);
-  await page.getByText("A token's claims", { exact: true }).click();
-  await page.getByText("A gateway's request").click();
+  await page.getByText("The rest of a gateway's request").click();
   assert.ok(await page.getByLabel("Address").isDisabled());
-  await enter("Path and query", "/records/7");
+  await enter("Or a URL", "/records/7");
   await reasonIs("no_token");
   assert.ok((await page.locator("#group").isDisabled()) && (await page.locator("#sweep").isHidden()));
   await enter("Claims, as JSON", '{"sub": "alice", "acr": "gold", "org": {"department": "cardiology"}}');
@@ -177,6 +176,50 @@ consoleTest("claims and a gateway's request go through the routes, sources and c
   ]) {
     await enter(label, text);
     await reasonIs(reason);
+  }
+});
+
+for (const [name, url] of Object.entries({ hospital: OPEN_URL, company: COMPANY_URL })) {
+  consoleTest(`the ${name}'s console opens on a denial, with permits beside it on the heat map`, url, async (page) => {
+    await verdictIs(page, "Deny");
+    await settled(page);
+    for (const shown of [".heat-map .permit", ".heat-map .deny", "#advice button"]) {
+      assert.ok((await page.locator(shown).count()) > 0, shown);
+    }
+  });
+}
+
+consoleTest("a URL and claims show the unmet requirements and the inactive roles", COMPANY_URL, async (page) => {
+  const claims = (acr) => JSON.stringify({ sub: "root", roles: ["admin"], azp: "portal", acr });
+  const item = (name) => page.locator("#trace li", { has: page.getByText(name, { exact: true }) }).last();
+  await settled(page);
+  await page.getByLabel("Or a URL").fill("https://apps.example/wiki/home?page=2");
+  await page.getByLabel("Claims, as JSON").fill(claims("otp"));
+  await page.locator("#routed").getByText("Asked as root read wiki/").waitFor();
+  await item("phishing-resistant-mfa-for-admins").getByText("is not met: etoken at hard-token").waitFor();
+  await item("compliant-device").getByText("is not met, and is report-only: device at compliant").waitFor();
+  await item("admin").getByText("needs etoken at hard-token").waitFor();
+  await item("staff").getByText("comes only through an inactive role").waitFor();
+  assert.ok(await item("mfa-for-admins").isHidden());
+  await page.getByText(/^\d+ are met$/).click();
+  await item("mfa-for-admins").getByText("is met: etoken at sms").waitFor();
+  assert.equal(await page.getByText("mfa-for-guests").count(), 0);
+
+  await page.getByLabel("Claims, as JSON").fill(claims("key"));
+  await item("phishing-resistant-mfa-for-admins").getByText("is met").waitFor();
+  assert.equal(await page.getByRole("heading", { name: "Inactive roles" }).count(), 0);
+});
+
+consoleTest("each of the weakest ways into a group is a permit when tried", COMPANY_URL, async (page) => {
+  const tries = page.locator(".ways-in", { hasText: /^source-code/ }).getByRole("button", { name: "Try" });
+  await page.getByRole("link", { name: "Analyze" }).click();
+  await tries.nth(2).waitFor();
+  for (const button of await tries.all()) {
+    await button.click();
+    await settled(page);
+    await verdictIs(page, "Permit");
+    assert.equal(await page.locator("#group").inputValue(), "source-code");
+    await page.getByRole("link", { name: "Analyze" }).click();
   }
 });
 

@@ -4,7 +4,9 @@ use std::fs;
 use std::process::Command;
 
 use crate::harness::replaying::edited;
+use crate::harness::tokens::{SigningKey, jwks};
 use crate::harness::{Site, repository, shipped, unmarked};
+use crate::requirements::company;
 
 const KEY: &str = "the-admins-key";
 const MARKUP: &str = "<img src=x onerror=alert(1)><b>bold</b>";
@@ -55,11 +57,15 @@ fn the_console_works_in_chromium() {
     let (open, paper) =
         (Site::new(&marked_up).start(), locked(Site::new(&shipped("examples/paper.yaml"))).start());
     let gateway = Site::new(&shipped("examples/departments.yaml")).start();
+    let company = Site::new(&company())
+        .with_company_data("config/examples/countries.mmdb")
+        .with("keys.json", jwks(&[&SigningKey::new("k1")]))
+        .start();
     let output = Command::new("node")
         .arg("test/console.test.js")
         .current_dir(repository().join("crates/craac-server/console"))
         .envs([("OPEN_URL", &*open.url), ("LOCKED_URL", &paper.url), ("ADMIN_KEY", KEY), ("MARKUP", MARKUP)])
-        .env("GATEWAY_URL", &gateway.url)
+        .envs([("GATEWAY_URL", &gateway.url), ("COMPANY_URL", &company.url)])
         .env("OPEN_POLICY", open.site.path("policy.yaml"))
         .output()
         .expect("node is on PATH");
