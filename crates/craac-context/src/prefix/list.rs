@@ -9,8 +9,8 @@ use crate::data::Damage;
 const EMPTY: &str =
     "it is empty, as after a failed download; a list that is meant to be empty needs a `#` comment";
 
-/// Adds every prefix of a list at one rank.
-pub(crate) fn read_list(bytes: &[u8], rank: Rank, prefixes: &mut Prefixes) -> Result<(), Damage> {
+/// Adds every prefix of a list at one rank, and returns how many there are.
+pub(crate) fn read_list(bytes: &[u8], rank: Rank, prefixes: &mut Prefixes) -> Result<usize, Damage> {
     let text = decode(bytes).map_err(|error| {
         let first = error.errors().first();
         Damage {
@@ -21,6 +21,7 @@ pub(crate) fn read_list(bytes: &[u8], rank: Rank, prefixes: &mut Prefixes) -> Re
     if text.trim().is_empty() {
         return Err(Damage::new(EMPTY));
     }
+    let mut count = 0;
     for (index, line) in text.lines().enumerate() {
         // Some published lists start their comments with a semicolon.
         let entry = line.split(['#', ';']).next().unwrap_or_default().trim();
@@ -28,7 +29,8 @@ pub(crate) fn read_list(bytes: &[u8], rank: Rank, prefixes: &mut Prefixes) -> Re
             let prefix =
                 parse_network(entry).map_err(|error| Damage { line: Some(index + 1), ..Damage::new(error) });
             prefixes.add(prefix?, rank);
+            count += 1;
         }
     }
-    Ok(())
+    Ok(count)
 }

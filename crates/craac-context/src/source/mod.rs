@@ -10,6 +10,7 @@ mod kind;
 mod login_age;
 mod mapping;
 mod network;
+mod overridden;
 mod request;
 mod signal;
 mod template;
@@ -86,6 +87,7 @@ impl Sources {
                 }
                 sources.all.extend(source);
             }
+            overridden::warn(list.items(), &attribute, report);
             if let Some(range) = sources.by_attribute.get_mut(attribute.index) {
                 *range = first..sources.all.len();
             }

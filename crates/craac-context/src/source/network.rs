@@ -81,7 +81,8 @@ impl NetworkSource {
         if self.table.is_none() {
             let mut prefixes = self.mapped.clone();
             for (name, rank) in &self.files {
-                data.load(name, |bytes| read_list(&bytes, *rank, &mut prefixes))?;
+                let count = data.load(name, |bytes| read_list(&bytes, *rank, &mut prefixes))?;
+                tracing::info!(file = ?name, prefixes = count, "read a list of addresses");
             }
             self.table = Some(PrefixTable::new(prefixes));
         }

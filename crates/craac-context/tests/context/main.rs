@@ -9,3 +9,4 @@ mod load_errors;
 mod paths;
 mod routes;
 mod signal_limit;
+mod warnings;

@@ -45,7 +45,7 @@ fn schema(shape: &Shape<'_>) -> Value {
 fn record(fields: &[Field<'_>]) -> Value {
     let described =
         |field: &Field<'_>| merge(json!({ "description": field.description }), schema(&field.shape));
-    let properties: Value = fields.iter().map(|field| (field.name, described(field))).collect();
+    let properties: Value = Field::allowed(fields).map(|field| (field.name, described(field))).collect();
     let spellings = fields.iter().filter(|field| field.is_keyword);
     let spellings: Value =
         spellings.map(|field| (any_spelling(&[field.name]), schema(&field.shape))).collect();

@@ -4,7 +4,7 @@
 use super::node::Content;
 use super::typos::{check_free_form, check_typography};
 use super::{Node, Report, Span};
-use crate::spelling::{excerpt, normalize_name};
+use crate::spelling::{excerpt, nearest, normalize_name};
 
 /// The values that are allowed at one position in a document.
 #[derive(Debug, Clone, Copy)]
@@ -43,12 +43,13 @@ pub struct Field<'f> {
     pub(super) description: &'f str,
     pub(super) is_required: bool,
     pub(super) is_keyword: bool,
+    is_mistake: bool,
 }
 
 impl<'f> Field<'f> {
     /// A key that may be left out.
     pub const fn optional(name: &'f str, shape: Shape<'f>, description: &'f str) -> Self {
-        Self { name, shape, description, is_required: false, is_keyword: false }
+        Self { name, shape, description, is_required: false, is_keyword: false, is_mistake: false }
     }
 
     /// A key that must be present.
@@ -59,6 +60,16 @@ impl<'f> Field<'f> {
     /// An optional key that is a keyword, and so matches in any spelling.
     pub const fn keyword(name: &'f str, shape: Shape<'f>, description: &'f str) -> Self {
         Self { is_keyword: true, ..Self::optional(name, shape, description) }
+    }
+
+    /// A key that users write by mistake. It is refused with this help, and is not in the schema.
+    pub const fn mistake(name: &'f str, help: &'f str) -> Self {
+        Self { is_mistake: true, ..Self::optional(name, Shape::Any, help) }
+    }
+
+    /// The fields that a record may have.
+    pub(super) fn allowed(fields: &[Self]) -> impl Iterator<Item = &Self> + Clone {
+        fields.iter().filter(|field| !field.is_mistake)
     }
 
     fn matches_key(&self, key: &str) -> bool {
@@ -137,6 +148,13 @@ impl Shape<'_> {
             }
             (Self::Record(fields), Content::Map(_)) => check_record(fields, None, node, parent, report),
             (Self::Tagged(tag, kinds), Content::Map(_)) => check_tagged(tag, kinds, node, report),
+            (Self::ScalarOr(Self::Keyword(words), Self::Record([field])), Content::Scalar(text, _))
+                if nearest(&normalize_name(text), words.iter().copied()).is_none() =>
+            {
+                let (text, words) = (excerpt(text), words.join("`, `"));
+                let help = format!("choose from `{words}`, or write `{{ {}: {text} }}`", field.name);
+                report.error(node.span, format!("unknown keyword `{text}`"), help);
+            }
             (Self::ScalarOr(scalar, _), Content::Scalar(..)) => scalar.check_value(node, parent, report),
             (Self::ScalarOr(_, other), _) => other.check_value(node, parent, report),
             (_, found) => {
@@ -161,9 +179,10 @@ impl Shape<'_> {
             Self::List(_) => {
                 ("a list", "start each item with `- `, or write `[a, b]`, or `[]` for none".into())
             }
-            Self::Record(fields) => {
-                ("a map", format!("its keys are {}", quoted(fields.iter().map(|field| field.name).collect())))
-            }
+            Self::Record(fields) => (
+                "a map",
+                format!("its keys are {}", quoted(Field::allowed(fields).map(|field| field.name).collect())),
+            ),
             Self::Named(_) => ("a map", "write its entries as `key: value`, or `{}` for none".into()),
             Self::Tagged(..) => ("a map", "write its entries as `key: value`".into()),
             _ => ("text", "give it one value, in quotes if it holds `: ` or starts with a bracket".into()),
@@ -196,6 +215,9 @@ fn check_record(
     let mut unknown = Vec::new();
     for (key, span, value) in node.entries().filter(|(key, ..)| Some(*key) != tag) {
         match fields.iter().enumerate().find(|(_, field)| field.matches_key(key)) {
+            Some((_, field)) if field.is_mistake => {
+                report.error(span, format!("unknown key `{key}`"), field.description);
+            }
             Some((index, field)) if seen & (1 << index) != 0 => {
                 report.error(span, format!("the key `{}` is repeated", field.name), "keep one of them");
             }
@@ -205,14 +227,14 @@ fn check_record(
             }
             None if report.follows_decimal_comma(span) => report.decimal_comma(span),
             None => {
-                report.unknown_name(span, "key", key, fields.iter().map(|field| field.name));
+                report.unknown_name(span, "key", key, Field::allowed(fields).map(|field| field.name));
                 unknown.push(key);
             }
         }
     }
     for (index, field) in fields.iter().enumerate() {
         // A misspelt key already has an error, so it is not also reported as missing.
-        let is_misspelt = || unknown.iter().any(|key| crate::spelling::nearest(key, [field.name]).is_some());
+        let is_misspelt = || unknown.iter().any(|key| nearest(key, [field.name]).is_some());
         if field.is_required && seen & (1 << index) == 0 && !is_misspelt() {
             let help = format!("add `{}`. {}", field.name, field.description);
             report.error(parent.span, format!("`{}` is missing from {parent}", field.name), help);

@@ -126,7 +126,14 @@ const SELECTOR: &[Field<'static>] = &[
     Field::optional("id_prefix", Text, "Only resources whose id starts so."),
 ];
 
-const THRESHOLD: &[Field<'static>] = &[Field::optional("oloa", OLOA, OLOA_HELP), STRATEGY_NAME, FLOORS];
+/// The nearest key, `any_of`, would mean the opposite.
+const ALL_OF: Field<'static> =
+    Field::mistake("all_of", "name all the attributes in one `floors`; each must hold");
+const MAX_AGE: Field<'static> =
+    Field::mistake("max_age", "give an attribute a `login_age` source, and name that attribute in `floors`");
+
+const THRESHOLD: &[Field<'static>] =
+    &[Field::optional("oloa", OLOA, OLOA_HELP), STRATEGY_NAME, FLOORS, ALL_OF, MAX_AGE];
 
 /// The shape of `requires`.
 pub(crate) const REQUIRES: Shape<'static> = Record(&[
@@ -134,6 +141,8 @@ pub(crate) const REQUIRES: Shape<'static> = Record(&[
     STRATEGY_NAME,
     FLOORS,
     Field::optional("any_of", List(&Record(THRESHOLD)), "Alternatives, of which one must hold too."),
+    ALL_OF,
+    MAX_AGE,
 ]);
 
 const ROLE: &[Field<'static>] = &[
@@ -195,4 +204,6 @@ const REQUIREMENT: &[Field<'static>] = &[
     Field::optional("when", Text, "A CEL condition. The requirement applies unless it is false."),
     Field::required("requires", REQUIRES, "The assurance that is needed: `oloa`, `floors` or `any_of`."),
     Field::optional("report_only", Flag, "True to trace, log and count it, but change no decision."),
+    Field::mistake("floors", "put it under `requires`"),
+    Field::mistake("any_of", "put it under `requires`"),
 ];

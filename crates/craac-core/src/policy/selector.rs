@@ -86,7 +86,7 @@ impl Selectors {
     }
 
     /// The types of the resources that each group can hold, by the group's id.
-    pub(super) fn types_by_group(&self) -> HashMap<Id, Vec<&str>> {
+    pub(crate) fn types_by_group(&self) -> HashMap<Id, Vec<&str>> {
         let mut types = HashMap::<Id, Vec<&str>>::default();
         for (kind, selectors) in &self.by_type {
             for group in

@@ -107,3 +107,15 @@ fn the_number_of_requirements_has_a_limit() {
     load(with(4_094));
     refused(with(4_095), "the limit of 4096", "merge");
 }
+
+#[test]
+fn a_key_from_another_product_gets_help_that_keeps_its_meaning() {
+    assert_edits_refused(
+        POLICY,
+        &[
+            ["      any_of:", "      ^all_of:", "unknown key `all_of`", "in one `floors`"],
+            [FRESH, "    requires: { ^max_age: 5m }", "unknown key `max_age`", "`login_age`"],
+            ["report_only: true", "^floors: { etoken: otp }", "unknown key `floors`", "under `requires`"],
+        ],
+    );
+}

@@ -28,6 +28,7 @@ fn check_shape(root: &Node, report: &mut Report<'_>) {
         Field::required("decision", Keyword(&["permit", "deny"]), "`permit` or `deny`."),
         Field::optional("reason", Keyword(&reasons), "The reason for the decision."),
         Field::optional("advice", List(&Named(&Text)), "Every way that the advice gives."),
+        Field::mistake("signals", "a test sends no signal; give the attribute's level under `levels`"),
         Field::optional("unmet", List(&Text), "Every enforced requirement that is not met."),
         Field::optional("would_deny", List(&Text), "Every report-only requirement that is not met."),
         Field::optional("inactive_roles", List(&Text), "Every role that is held but not active."),

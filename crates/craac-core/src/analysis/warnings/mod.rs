@@ -1,6 +1,7 @@
 //! Warnings about what is valid but probably a mistake. They are computed at every load, so their cost is
 //! bounded.
 
+mod actions;
 mod assurance;
 mod reach;
 mod types;
@@ -18,7 +19,8 @@ use crate::spelling::excerpt;
 pub(crate) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>) {
     assurance::warn(policy, root, report);
     generous_defaults(policy, root, report);
-    reach::warn(policy, root, report);
+    actions::warn(policy, root, report);
+    reach::warn(policy, report);
     types::warn(policy, root, report);
     unused::warn(policy, report);
 }

@@ -1,18 +1,16 @@
 //! Warns of clauses that cover nobody, of a `requires` that no context or every context meets, and of groups
 //! with no way in.
 
-use std::collections::BTreeSet;
-
 use crate::analysis::clauses::{ClauseIndex, Entry, GroupClauses, OTHER_ACTION};
 use crate::analysis::scenarios::{Refusal, ScenarioSearch};
 use crate::analysis::search::{Budget, Stop};
 use crate::analysis::space::Space;
-use crate::document::{Node, Report, Span};
+use crate::document::Report;
 use crate::levels::Levels;
 use crate::policy::{Clause, CompiledPolicy, Effect, Requires};
-use crate::spelling::{MAX_COMPARED_NAMES, excerpt, is_one_edit_from, shorten};
+use crate::spelling::{excerpt, shorten};
 
-const COVERS_NOBODY: &str = "covers_nobody";
+pub(super) const COVERS_NOBODY: &str = "covers_nobody";
 const NEVER_MET: &str = "never_met";
 const NO_WAY_IN: &str = "no_way_in";
 /// The codes of the warnings that an analysis repeats.
@@ -21,7 +19,7 @@ pub(in crate::analysis) const REACH_CODES: [&str; 3] = [COVERS_NOBODY, NEVER_MET
 /// The budget for all the searches for a way in. Once it is spent, no more groups are warned of.
 const MAX_TOTAL_COST: u64 = 2_000_000;
 
-pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>) {
+pub(super) fn warn(policy: &CompiledPolicy, report: &mut Report<'_>) {
     let space = Space::of(policy);
     let (top, bottom) = (space.top().new, space.with_absences().bottom().new);
     let requirements = policy.requirements.all.iter();
@@ -32,14 +30,13 @@ pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>
         check_requires(&format!("the {noun} `{}`", excerpt(name)), requires, [&bottom, &top], report);
     }
     covers_nobody(policy, report);
-    misspelt_actions(root, report);
     no_way_in(policy, &top, report);
 }
 
 fn check_requires(owner: &str, requires: &Requires, [bottom, top]: [&Levels; 2], report: &mut Report<'_>) {
     let needs = || shorten(&requires.describe(None), 200).into_owned();
     if !requires.is_met(top, None) {
-        let help = "ask for less, or add a source that gives these levels".into();
+        let help = "ask for less, or let a source give these levels, as with `otherwise`".into();
         let message = format!("{owner} needs {}, which no context has", needs());
         return report.warn(requires.all.span, NEVER_MET, None, message, help);
     }
@@ -79,25 +76,6 @@ fn covers_nobody(policy: &CompiledPolicy, report: &mut Report<'_>) {
                 clause,
                 "no rule permits any request that it covers; check its actions and groups",
             );
-        }
-    }
-}
-
-/// Actions are not declared, so a requirement on a misspelt one would silently leave the real one open.
-fn misspelt_actions(root: &Node, report: &mut Report<'_>) {
-    let requirements = root.items_of("requirements");
-    let named: Vec<(&str, Span)> = requirements.iter().flat_map(|it| it.names_of("actions")).collect();
-    if named.is_empty() {
-        return;
-    }
-    let in_rules = root.items_of("rules").iter().flat_map(|rule| rule.names_of("actions")).map(|(it, _)| it);
-    let in_routes = root.items_of("routes").iter().filter_map(|route| route.text_of("action"));
-    let known: BTreeSet<&str> = in_rules.chain(in_routes).chain(["*", "read", "write", "delete"]).collect();
-    for (action, span) in named.into_iter().filter(|(it, _)| !known.contains(it)).take(MAX_COMPARED_NAMES) {
-        let mut candidates = known.iter().filter(|it| **it != "*").take(MAX_COMPARED_NAMES);
-        if let Some(meant) = candidates.find(|known| is_one_edit_from(action, known)) {
-            let message = format!("no rule or route names the action `{}`", excerpt(action));
-            report.warn(span, COVERS_NOBODY, None, message, format!("did you mean `{}`?", excerpt(meant)));
         }
     }
 }

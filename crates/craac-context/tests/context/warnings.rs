@@ -1,0 +1,76 @@
+//! The warnings about sources and routes that let in more than they seem to.
+
+use craac_context::SourcedPolicy;
+
+const POLICY: &str = "version: 1
+attributes: { place: { scale: { min: 0, max: 1 }, values: { blocked: 0, fine: 1 } } }
+groups: { wiki: { oloa: none }, billing: { oloa: none } }
+rules: [{ name: all, roles: '*', actions: '*', groups: '*' }]
+";
+
+fn warnings(sections: &str, code: &str) -> Vec<String> {
+    let policy = SourcedPolicy::parse(format!("{POLICY}{sections}").as_bytes()).unwrap();
+    policy.core().warnings().iter().filter(|it| it.code == code).map(|it| it.message.clone()).collect()
+}
+
+#[test]
+fn a_list_that_another_source_undoes() {
+    let of = |sources: &[&str]| {
+        warnings(&format!("sources: {{ place: [{}] }}", sources.join(", ")), "overridden_source")
+    };
+    let (list, countries) = (
+        "{ from: network, files: { tor.txt: blocked } }",
+        "{ from: geo, database: a.mmdb, map: { AQ: blocked }, otherwise: fine }",
+    );
+    let undone =
+        |name| [format!("the level for `{name}` does not count, as another source gives any address `fine`")];
+    assert_eq!(of(&[list, "{ from: network, map: { 0.0.0.0/0: fine } }"]), undone("tor.txt"));
+    assert_eq!(of(&[countries, list]), undone("tor.txt"));
+    assert_eq!(
+        of(&[countries, "{ from: network, map: { 10.0.0.0/8: fine }, otherwise: fine }"]),
+        undone("AQ")
+    );
+    for sound in [
+        &["{ from: network, files: { tor.txt: blocked }, otherwise: fine }"][..],
+        &[countries, "{ from: network, map: { 10.0.0.0/8: fine } }"],
+        &[list, "{ from: network, map: { 0.0.0.0/0: fine }, max_level: blocked }"],
+    ] {
+        assert_eq!(of(sound), [""; 0]);
+    }
+}
+
+#[test]
+fn a_requirement_on_an_action_that_no_route_gives() {
+    let of = |action: &str, routes: &str| {
+        let requirement = format!(
+            "{{ name: r, groups: billing, actions: {action}, requires: {{ floors: {{ place: fine }} }} }}"
+        );
+        warnings(&format!("requirements: [{requirement}]\nroutes: [{routes}]"), "behind_gateway")
+    };
+    let (billing, payments) =
+        ("{ path: /b, resource: billing }", "{ path: /p, resource: billing, action: pay }");
+    let elsewhere = "{ path: /w, resource: wiki, action: pay }";
+    for (action, routes) in [
+        ("pay", billing),
+        ("POST", billing),
+        ("write", payments),
+        ("pay", &format!("{billing}, {elsewhere}")),
+    ] {
+        assert_eq!(
+            of(action, routes),
+            [format!("behind a gateway, this requirement never sees the action `{action}`")]
+        );
+    }
+    for (action, routes) in
+        [("pay", payments), ("write", billing), ("'*'", billing), ("refund", elsewhere), ("pay", "")]
+    {
+        assert_eq!(of(action, routes), [""; 0]);
+    }
+}
+
+#[test]
+fn a_claim_that_is_written_as_a_keyword_is_shown_its_form() {
+    let sources = "sources: { place: { from: signal, name: s, ttl: 1h, per: device_id } }";
+    let error = SourcedPolicy::parse(format!("{POLICY}{sources}").as_bytes()).err().unwrap();
+    assert!(error.errors()[0].help.as_ref().unwrap().ends_with("or write `{ claim: device_id }`"), "{error}");
+}
