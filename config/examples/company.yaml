@@ -80,6 +80,7 @@ roles:
 rules:
   - { name: anyone-reads-the-status, roles: ["*"], actions: [read], groups: [status] }
   - { name: staff-work, roles: [staff], actions: [read, write], groups: [wiki, mail] }
+  - { name: staff-download-attachments, roles: [staff], actions: [download], groups: [mail] }
   - { name: outsiders-read-the-wiki, roles: [contractor, guest], actions: [read], groups: [wiki] }
   - name: people-manage-their-accounts
     roles: [staff, contractor, guest]
@@ -166,9 +167,9 @@ requirements:
     requires:
       any_of: [{ floors: { device: compliant } }, { floors: { login: this-hour } }]
   - name: downloads-need-a-managed-device
+    actions: [download]
     groups: [mail]
     except_roles: [break-glass]
-    when: request.path.startsWith("/mail/attachments/")
     requires: { floors: { device: joined } }
   - name: approved-apps-on-phones
     groups: [mail]
@@ -250,6 +251,7 @@ routes:
   - { path: "/status/{*rest}", resource: status }
   - { path: "/wiki/{*rest}", resource: wiki }
   - { path: "/mail/{*rest}", resource: mail }
+  - { path: "/mail/attachments/{*rest}", methods: [GET], resource: mail, action: download }
   - { path: "/account/{*rest}", resource: account }
   - { path: /account/factors, methods: [POST], resource: account, action: add-factor }
   - { path: "/billing/{*rest}", resource: billing }

@@ -5,7 +5,7 @@ tests:
   - name: staff pass on a compliant device with a password, and the trial of MFA for everyone shows
     now: &soon 2030-01-31T09:02:00Z
     request:
-      claims: &staff { sub: sam, roles: [staff], acr: pwd, azp: portal, auth_time: 1896080400 }
+      claims: &staff { sub: sam, roles: [staff], acr: pwd, azp: portal, sid: s-1, auth_time: 1896080400 }
       gateway: &laptop
         path: /wiki/home
         ip: 198.51.100.7
@@ -152,6 +152,18 @@ tests:
     request: { claims: *mfa, gateway: { <<: *mail, path: /mail/attachments/7 } }
     decision: deny
     unmet: [downloads-need-a-managed-device]
+
+  - name: in whatever case they are asked for
+    now: *soon
+    request: { claims: *mfa, gateway: { <<: *mail, path: /mail/Attachments/7 } }
+    decision: deny
+    reason: ambiguous_path
+
+  - name: a token that names no session may belong to a risky one
+    now: 2030-01-31T09:10:00Z
+    request: { claims: { <<: *mfa, sid: null }, gateway: *mail }
+    decision: deny
+    unmet: [mfa-for-risky-sessions]
 
   - name: a phone needs the approved mail app
     now: *soon

@@ -52,6 +52,11 @@ impl SourcedPolicy {
         self.sections.sources.load(&mut DataFiles { folder, read: &mut read })
     }
 
+    /// The names of the data files that an attribute's sources read, as written.
+    pub fn data_files(&self, attribute: usize) -> impl Iterator<Item = &str> {
+        self.sections.sources.of(attribute).iter().flat_map(|source| source.reader.data_files())
+    }
+
     /// The part of the policy that craac-core evaluates.
     pub fn core(&self) -> &CompiledPolicy {
         &self.core
@@ -128,9 +133,9 @@ impl Sections {
             root.entries_of("subjects").map(|(kind, ..)| kind).filter(|kind| !is_client_type(kind));
         let types: BTreeSet<_> = issuers.iter().map(Issuer::subject_type).chain(stored_types).collect();
         let only_type = types.first().filter(|_| types.len() == 1);
+        let sources = Sources::compile(root, policy, &issuers, report);
         Self {
             default_subject_type: only_type.copied().unwrap_or("user").into(),
-            sources: Sources::compile(root, policy, &issuers, report),
             routes: Routes::compile(root, policy, report),
             entries: fingerprint::entries(root),
             role_map_digest: fingerprint::role_map_digest(root),
@@ -138,8 +143,9 @@ impl Sections {
             source_digests: policy
                 .attributes()
                 .iter()
-                .map(|attribute| source::digest(root, &attribute.name))
+                .map(|attribute| source::digest(root, &attribute.name, sources.of(attribute.index)))
                 .collect(),
+            sources,
             issuers,
         }
     }

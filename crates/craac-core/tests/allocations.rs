@@ -44,7 +44,8 @@ rules: [{{ name: r, roles: ['*'], actions: read, groups: record, when: \"{condit
 #[test]
 fn a_decision_with_requirements_allocates_nothing() {
     let (rules, _) = include_str!("../../../config/examples/company.yaml").split_once("\nissuers:").unwrap();
-    let policy = Policy::parse(rules.as_bytes()).unwrap();
+    let conditional = "{ name: c, groups: mail, when: 'request.path.endsWith(\"/7\")', requires: { floors: { etoken: otp } } }";
+    let policy = Policy::parse(format!("{rules}\n  - {conditional}").as_bytes()).unwrap();
     let mut permits = Vec::new();
     for (roles, resource, etoken) in [
         (json!(["staff"]), "wiki/home", "otp"),

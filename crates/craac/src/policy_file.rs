@@ -1,6 +1,7 @@
 //! Reads a policy file for a command.
 
-use std::io::Write;
+use std::collections::BTreeSet;
+use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -22,6 +23,16 @@ pub(crate) fn load_authorizer(path: &Path) -> Result<Authorizer> {
 /// Reads the data files of the policy that came from `path`.
 pub(crate) fn load_data(policy: &mut SourcedPolicy, path: &Path) -> Result<()> {
     Ok(policy.load_data(path.parent().unwrap_or(path), |file| read_regular(file, MAX_DATA_BYTES))?)
+}
+
+/// The names of all the policy's data files, as written.
+pub(crate) fn data_files(policy: &SourcedPolicy) -> BTreeSet<&str> {
+    policy.core().attributes().iter().flat_map(|attribute| policy.data_files(attribute.index)).collect()
+}
+
+/// The bytes of one data file of the policy at `path`.
+pub(crate) fn read_data_file(path: &Path, name: &str) -> io::Result<Vec<u8>> {
+    read_regular(&path.parent().unwrap_or(path).join(name), MAX_DATA_BYTES)
 }
 
 /// The policy in a file, without its data files. Its errors go to standard error, and so do the mistakes that it loads with.

@@ -50,11 +50,11 @@ impl ContextResolver {
             ranks.map(|rank| attribute.combine_stated(rank))
         } else {
             let max_rank = logged.max_unlogged_rank(attribute, sources);
-            let may_be_silent = has_ambiguous_failure(sources.iter().map(Source::kind));
+            let may_be_silent = has_ambiguous_failure(sources);
             let bounds = |source: &Source| match source.kind().logged_evidence() {
                 Some(evidence) if masked.covers(evidence, source) => (reading(0), reading(source.cap)),
                 Some(_) => (source.read(input, None), source.read(input, None)),
-                None if logged == LoggedSourceResult::Failed && source.kind().can_fail() => {
+                None if logged == LoggedSourceResult::Failed && source.can_fail() => {
                     (FAILED, if may_be_silent { reading(0) } else { FAILED })
                 }
                 None => (reading(logged.rank_from(source).unwrap_or(0)), reading(source.cap.min(max_rank))),

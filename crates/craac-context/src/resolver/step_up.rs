@@ -81,18 +81,18 @@ impl<'a, 'p> Login<'a, 'p> {
 
     /// The ages after which some reading changes, youngest first, and then those that no `max_age` allows.
     ///
-    /// A challenge never allows more than the `max_age` of a claim that the group's own requirement reads.
+    /// Where no requirement, role `requires` or `login_age` has a say, the challenge is that of the first release.
+    /// It never allows more than the `max_age` of any claim.
     fn ages(&self) -> SmallVec<[Age; 6]> {
-        let of_group = self.needs.threshold().attributes();
-        let read_by_group =
-            self.claims.iter().filter(|(source, _)| of_group.contains(source.attribute.index));
-        let cap = read_by_group.filter_map(|(_, claim)| claim.max_age).min().unwrap_or(Duration::MAX);
+        let is_capped = self.timers.is_empty() && self.needs.is_threshold_only();
+        let cap = self.claims.iter().filter_map(|(_, claim)| claim.max_age).min();
+        let cap = cap.filter(|_| is_capped).unwrap_or(Duration::MAX);
         let of_timers = self.timers.iter().flat_map(|(_, timer)| &timer.limits).map(|(limit, _)| *limit);
         let limits = self.claims.iter().filter_map(|(_, claim)| claim.max_age).chain(of_timers);
         let mut ages: SmallVec<[Age; 6]> = limits.filter(|it| *it < cap).chain([cap]).map(Some).collect();
         ages.sort_unstable();
         ages.dedup();
-        if cap == Duration::MAX && !self.timers.is_empty() {
+        if !self.timers.is_empty() {
             ages.push(None);
         }
         ages

@@ -29,7 +29,7 @@ pub(super) const DEFINITION: Definition = Definition {
 type Database = maxminddb::Reader<Vec<u8>>;
 
 pub(crate) struct GeoSource {
-    file: String,
+    pub(super) file: String,
     field: JsonField,
     mapping: Mapping,
     /// It is `None` until the file has been read.
@@ -76,9 +76,9 @@ impl ReadLevel for GeoSource {
         self.mapping.ranks()
     }
 
-    fn read(&self, _: &Source, input: &SourceInput<'_>, _: Option<&Providers>) -> Reading {
+    fn read(&self, source: &Source, input: &SourceInput<'_>, _: Option<&Providers>) -> Reading {
         let Some(database) = &self.database else { return NOT_LOADED };
-        let Some(address) = input.evidence.ip else { return NO_ADDRESS };
+        let Some(address) = input.evidence.ip else { return source.without_key(NO_ADDRESS) };
         let Ok(record) = database.lookup(address.to_canonical()) else {
             return Reading::Failed("the database cannot hold an address of this kind");
         };

@@ -75,8 +75,13 @@ impl ReadLevel for HttpSource {
     }
 
     /// The call is made later, and only if the decision turns out to depend on it.
-    fn read(&self, _: &Source, _: &SourceInput<'_>, providers: Option<&Providers>) -> Reading {
-        if providers.is_some() { Reading::Skipped } else { OFFLINE }
+    fn read(&self, source: &Source, input: &SourceInput<'_>, providers: Option<&Providers>) -> Reading {
+        if providers.is_some() {
+            return Reading::Skipped;
+        }
+        self.template
+            .missing_key(&input.requester(), &self.issuer)
+            .map_or(OFFLINE, |why| source.without_key(why))
     }
 }
 
@@ -89,6 +94,11 @@ impl HttpSource {
         default_type: &str,
     ) -> Result<String, Reading> {
         self.template.url(source, requester, &self.issuer, default_type)
+    }
+
+    /// Whether its URL needs something that a request can lack.
+    pub(super) fn can_lack_key(&self) -> bool {
+        self.template.reads_claim() || self.template.reads_address()
     }
 
     pub(crate) fn read_reply(&self, reply: &Reply) -> Reading {

@@ -78,6 +78,15 @@ impl Reader {
         }
     }
 
+    /// The names of the source's data files, as written.
+    pub(crate) fn data_files(&self) -> Vec<&str> {
+        match self {
+            Self::Network(source) => source.files.iter().map(|(name, _)| name.as_str()).collect(),
+            Self::Geo(source) => vec![&source.file],
+            _ => Vec::new(),
+        }
+    }
+
     /// Reads the source's data files, if it has any.
     pub(super) fn load(&mut self, data: &mut DataFiles<'_>) -> Result<(), DataError> {
         match self {
@@ -153,10 +162,6 @@ impl SourceKind {
     /// The kind that an entry of `sources` names.
     pub(super) fn of(entry: &Node) -> Option<Self> {
         entry.get("from")?.keyword()?.parse().ok()
-    }
-
-    pub(crate) fn can_fail(self) -> bool {
-        self.definition().can_fail
     }
 
     pub(crate) fn logged_evidence(self) -> Option<LoggedEvidence> {

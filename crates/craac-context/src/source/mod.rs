@@ -1,6 +1,7 @@
 //! The sources of a policy, each of which turns some evidence into a level.
 
 mod condition;
+mod digest;
 mod geo;
 mod header;
 mod http;
@@ -17,7 +18,6 @@ mod template;
 mod tls;
 mod token;
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -28,6 +28,7 @@ use craac_core::internal::{
 pub use input::{Requester, SourceInput};
 pub use kind::SourceKind;
 
+pub(crate) use digest::{digest, has_ambiguous_failure};
 pub(crate) use http::HttpSource;
 pub(crate) use input::ConditionNotes;
 pub(crate) use kind::{LoggedEvidence, Reader};
@@ -36,14 +37,13 @@ pub(crate) use signal::{Per, SignalSource};
 pub(crate) use token::TokenSource;
 
 use crate::data::{DataError, DataFiles};
-use crate::fingerprint;
 use crate::providers::Providers;
 use crate::token::Issuer;
 use kind::CompileInput;
 
 /// The reading of a source that needs the server's providers when there are none.
 const OFFLINE: Reading = Reading::Silent("it is not read offline");
-const NO_ADDRESS: Reading = Reading::Silent("there is no address");
+const NO_ADDRESS: &str = "there is no address";
 const NO_LOGIN_AGE: Reading = Reading::Silent("the token has no usable auth_time");
 const NOT_LOADED: Reading = Reading::Failed("its data files have not been read");
 
@@ -104,7 +104,7 @@ impl Sources {
         let sources = self.of(attribute.index);
         let takes_request = sources.iter().any(|source| source.kind() == SourceKind::Request);
         AttainableLevels::new(attribute, sources.iter().flat_map(Source::ranks), takes_request)
-            .with_fallible_source(sources.iter().any(|source| source.kind().can_fail()))
+            .with_fallible_source(sources.iter().any(Source::can_fail))
     }
 
     pub(crate) fn all(&self) -> &[Source] {
@@ -165,6 +165,12 @@ impl Source {
         (&self.reader).into()
     }
 
+    /// Whether it can return [`Reading::Failed`]. A list of addresses can, through [`Self::without_key`].
+    pub(crate) fn can_fail(&self) -> bool {
+        self.kind().definition().can_fail
+            || (self.can_undercut_default && !self.reader.data_files().is_empty())
+    }
+
     /// The ranks that the source can give, after its cap.
     pub(crate) fn ranks(&self) -> impl Iterator<Item = Rank> {
         self.reader.as_dyn().ranks(&self.attribute).into_iter().map(|rank| rank.min(self.cap))
@@ -179,8 +185,8 @@ impl Source {
         self.reader.as_dyn().reads_masked(masked)
     }
 
-    /// The reading of a signal or a look-up that cannot tell what to ask about. The answer might have been low,
-    /// so the source fails if a higher default would otherwise apply.
+    /// The reading of a signal, a look-up or a data file that cannot tell what to ask about. The answer might have
+    /// been low, so the source fails if a higher default would otherwise apply.
     fn without_key(&self, why: &'static str) -> Reading {
         if self.can_undercut_default { Reading::Failed(why) } else { Reading::Silent(why) }
     }
@@ -201,27 +207,4 @@ fn is_in_first_release(entry: &Node) -> bool {
         && entry.get("otherwise").or(entry.get("files")).is_none()
         && entry.get("per").is_none_or(|per| matches!(per.keyword().as_deref(), Some("subject" | "global")))
         && !entry.text_of("url").is_some_and(has_new_placeholder)
-}
-
-/// Whether a failure that the log records for these sources may have been that of a source which replay reads
-/// again, as well as that of one which it does not.
-pub(crate) fn has_ambiguous_failure(kinds: impl Iterator<Item = SourceKind> + Clone) -> bool {
-    let fallible = kinds.filter(|kind| kind.can_fail());
-    [true, false]
-        .iter()
-        .all(|is_logged| fallible.clone().any(|it| it.logged_evidence().is_some() == *is_logged))
-}
-
-/// A digest of the attribute's sources whose evidence is not logged, as they are written.
-///
-/// The decision log stores it. A change to how it is made would leave replay unable to decide older lines.
-pub(crate) fn digest(root: &Node, attribute: &str) -> String {
-    let entries = root.get("sources").map_or(&[][..], |sources| sources.items_of(attribute));
-    let is_unlogged =
-        |entry: &&Node| SourceKind::of(entry).is_some_and(|kind| kind.logged_evidence().is_none());
-    let to_json = |entry| fingerprint::canonical_json(entry, &["description", "max_level", "ask"]);
-    let mark = has_ambiguous_failure(entries.iter().filter_map(SourceKind::of)).then(|| "mixed".to_owned());
-    fingerprint::short_digest(
-        entries.iter().filter(is_unlogged).map(to_json).chain(mark).collect::<BTreeSet<_>>(),
-    )
 }

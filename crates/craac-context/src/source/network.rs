@@ -25,7 +25,7 @@ pub(super) const DEFINITION: Definition = Definition {
 pub(crate) struct NetworkSource {
     /// The prefixes in the `map`.
     mapped: Prefixes,
-    files: Vec<(String, Rank)>,
+    pub(super) files: Vec<(String, Rank)>,
     otherwise: Option<Rank>,
     ranks: Vec<Rank>,
     /// It is `None` until the files have been read.
@@ -69,9 +69,16 @@ impl ReadLevel for NetworkSource {
     }
 
     /// The longest prefix that holds the address gives the level.
-    fn read(&self, _: &Source, input: &SourceInput<'_>, _: Option<&Providers>) -> Reading {
+    fn read(&self, source: &Source, input: &SourceInput<'_>, _: Option<&Providers>) -> Reading {
         let Some(table) = &self.table else { return NOT_LOADED };
-        let Some(address) = input.evidence.ip else { return NO_ADDRESS };
+        let Some(address) = input.evidence.ip else {
+            // A `map` alone has always left such a request to the default.
+            return if self.files.is_empty() {
+                Reading::Silent(NO_ADDRESS)
+            } else {
+                source.without_key(NO_ADDRESS)
+            };
+        };
         Reading::level_or(table.rank(address).or(self.otherwise), "no prefix holds the address")
     }
 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
 use super::mapping::{MAP, Mapping, OTHERWISE};
-use super::{OFFLINE, Requester, Source, SourceInput};
+use super::{NO_ADDRESS, OFFLINE, Requester, Source, SourceInput};
 use crate::duration;
 use crate::json_field::JsonField;
 use crate::providers::Providers;
@@ -101,11 +101,11 @@ impl ReadLevel for SignalSource {
     }
 
     fn read(&self, source: &Source, input: &SourceInput<'_>, providers: Option<&Providers>) -> Reading {
-        let Some(Providers { signals, .. }) = providers else { return OFFLINE };
         let key = match self.key(input.requester()) {
             Ok(key) => key,
             Err(why) => return source.without_key(why),
         };
+        let Some(Providers { signals, .. }) = providers else { return OFFLINE };
         let reading = |entry: &Entry| self.lowest_reading(entry.candidates(), source);
         match signals.read(key.as_str(), self.ttl, reading) {
             Ok(reading) => reading.unwrap_or(Reading::Silent("no value has been sent within its ttl")),
@@ -122,7 +122,7 @@ impl SignalSource {
         Ok(match &self.per {
             Per::Global => key(About::Everyone),
             Per::Subject => key(About::Subject { kind: &subject.kind, id: &subject.id }),
-            Per::Address => key(About::Address(requester.ip.ok_or("there is no address")?)),
+            Per::Address => key(About::Address(requester.ip.ok_or(NO_ADDRESS)?)),
             Per::Claim(claim, field) => SignalKey::new(
                 &self.name,
                 About::Claim { claim, value: &requester.claim(field, &self.issuer)? },

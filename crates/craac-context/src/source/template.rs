@@ -6,7 +6,7 @@ use craac_core::internal::Reading;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::issuer::IssuerFilter;
-use super::{Requester, Source};
+use super::{NO_ADDRESS, Requester, Source};
 use crate::fetch::{URL_HELP, UrlError, trusted_url};
 use crate::json_field::JsonField;
 
@@ -76,6 +76,19 @@ impl Template {
         self.has(|it| matches!(it, Placeholder::Claim(_)))
     }
 
+    pub(super) fn reads_address(&self) -> bool {
+        self.has(|it| matches!(it, Placeholder::Address))
+    }
+
+    /// Says what the URL needs and the requester lacks, if anything.
+    pub(super) fn missing_key(
+        &self,
+        requester: &Requester<'_>,
+        issuer: &IssuerFilter,
+    ) -> Option<&'static str> {
+        self.parts.iter().find_map(|(_, placeholder)| placeholder.value(requester, issuer).err())
+    }
+
     /// Returns the URL to fetch. If no call should be made, the error is the source's reading.
     pub(super) fn url(
         &self,
@@ -93,15 +106,8 @@ impl Template {
             return Err(Reading::Silent("the subject is of a type that the URL does not cover"));
         }
         self.fill(|placeholder| {
-            let value = match placeholder {
-                Placeholder::Subject => Ok(requester.subject.id.as_str().into()),
-                Placeholder::SubjectType => Ok(requester.subject.kind.as_str().into()),
-                Placeholder::Address => {
-                    requester.ip.map(|ip| ip.to_string().into()).ok_or("there is no address")
-                }
-                Placeholder::Claim(claim) => requester.claim(claim, issuer),
-            };
-            match (value.map_err(|why| source.without_key(why))?, placeholder) {
+            match (placeholder.value(requester, issuer).map_err(|why| source.without_key(why))?, placeholder)
+            {
                 (value, _) if is_safe(&value) => Ok(value),
                 (_, Placeholder::Claim(_)) => Err(Reading::Failed("the claim cannot safely be put in a URL")),
                 _ => Err(Reading::Failed("the subject cannot safely be put in a URL")),
@@ -130,6 +136,20 @@ fn is_safe(value: &str) -> bool {
 }
 
 impl Placeholder {
+    /// The error says why there is no value.
+    fn value<'r>(
+        &self,
+        requester: &Requester<'r>,
+        issuer: &IssuerFilter,
+    ) -> Result<Cow<'r, str>, &'static str> {
+        match self {
+            Self::Subject => Ok(requester.subject.id.as_str().into()),
+            Self::SubjectType => Ok(requester.subject.kind.as_str().into()),
+            Self::Address => requester.ip.map(|ip| ip.to_string().into()).ok_or(NO_ADDRESS),
+            Self::Claim(claim) => requester.claim(claim, issuer),
+        }
+    }
+
     fn parse(name: &str) -> Option<Self> {
         match name {
             "subject" => Some(Self::Subject),

@@ -74,3 +74,16 @@ fn a_claim_that_is_written_as_a_keyword_is_shown_its_form() {
     let error = SourcedPolicy::parse(format!("{POLICY}{sources}").as_bytes()).err().unwrap();
     assert!(error.errors()[0].help.as_ref().unwrap().ends_with("or write `{ claim: device_id }`"), "{error}");
 }
+
+#[test]
+fn a_requirement_on_a_pattern_or_on_two_actions_in_one() {
+    for (action, count) in [("'pay*'", 1), ("read write", 1), ("pay", 0)] {
+        let requirement =
+            format!("{{ name: r, actions: {action}, requires: {{ floors: {{ place: fine }} }} }}");
+        assert_eq!(
+            warnings(&format!("requirements: [{requirement}]"), "covers_nobody").len(),
+            count,
+            "{action}"
+        );
+    }
+}

@@ -93,6 +93,11 @@ impl<'p> Needs<'p> {
         self.threshold
     }
 
+    /// Whether no requirement is enforced, and no role can be inactive.
+    pub fn is_threshold_only(&self) -> bool {
+        self.grant.is_none() && self.enforced().next().is_none()
+    }
+
     /// Each requirement that applies, with the report-only ones, sorted by name.
     pub fn requirements(&self, levels: &Levels) -> impl Iterator<Item = AppliedRequirement<'p>> {
         let assumed = self.assumed;

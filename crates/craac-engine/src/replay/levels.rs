@@ -47,9 +47,10 @@ impl LevelBounds {
                 MaskedEvidence { stated: is_stated_masked(attribute), ip, tls, request: Some(unknown) };
             let [mut lowest, mut highest] = bounds_with(masked);
             if lowest != highest {
-                if let Some(rank) =
-                    logged_rank(record, attribute).filter(|_| record.was_decided_by(authorizer))
-                {
+                // A revision does not cover data files, which may have changed since.
+                let is_same = record.was_decided_by(authorizer)
+                    && authorizer.policy().data_files(attribute.index).next().is_none();
+                if let Some(rank) = logged_rank(record, attribute).filter(|_| is_same) {
                     (lowest, highest) = (rank, rank);
                 } else if bounds_with(MaskedEvidence { request: None, ..masked }) != [lowest, highest] {
                     bounds.unknown.push(attribute.index);

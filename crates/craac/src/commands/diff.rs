@@ -29,7 +29,21 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let diff = policy_file::load(&args.old)?.diff(&policy_file::load(&args.new)?);
+    let (old, new) = (policy_file::load(&args.old)?, policy_file::load(&args.new)?);
+    let mut diff = old.diff(&new);
+    for name in policy_file::data_files(&old).intersection(&policy_file::data_files(&new)) {
+        match [&args.old, &args.new].map(|path| policy_file::read_data_file(path, name)) {
+            [Ok(old), Ok(new)] if old == new => {}
+            [Ok(_), Ok(_)] => {
+                diff.other.push(format!("The data file {} changes.", code_span(&excerpt(name))))
+            }
+            // A policy that comes through a pipe, as from `git show`, has no files beside it.
+            [Err(error), _] | [_, Err(error)] => {
+                let note = format!("the data file `{}` was not compared: {error}", excerpt(name));
+                writeln!(anstream::stderr(), "{NOTABLE}note{NOTABLE:#}: {}", printable(&note)).ok();
+            }
+        }
+    }
     if args.json {
         write_json_line(&mut io::stdout(), &diff)?;
     } else {

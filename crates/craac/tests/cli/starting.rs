@@ -24,7 +24,7 @@ fn the_company_has_no_warnings_and_passes_its_tests_and_assertions() {
     folder.craac(&["init", "--example", "company", "c"]).exits(0).prints("c/countries.mmdb");
     let check = ["check", "c/policy.yaml", "--deny-warnings", "--assert", "c/policy.assert.yaml"];
     assert!(!folder.craac(&check).exits(0).prints("7 assertions held").stdout.contains("note"));
-    folder.craac(&["test", "--policy", "c/policy.yaml", "c"]).exits(0).prints("35 passed");
+    folder.craac(&["test", "--policy", "c/policy.yaml", "c"]).exits(0).prints("37 passed");
 }
 
 #[test]

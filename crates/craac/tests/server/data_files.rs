@@ -5,6 +5,7 @@ use std::fs;
 use serde_json::json;
 
 use crate::harness::lifetime::complaint_of;
+use crate::harness::replaying::LOGGED;
 use crate::harness::trust::policy;
 use crate::harness::{Craac, Site, eventually, repository};
 
@@ -94,4 +95,41 @@ fn a_policy_that_names_a_new_file_waits_for_it() {
     craac.site.write("countries.mmdb", "damaged");
     wait_for_load_error(&craac, "countries.mmdb cannot be used");
     assert_eq!([level_at(&craac, "127.0.0.1"), level_at(&craac, "127.0.0.2")], ['4', '0']);
+}
+
+#[test]
+fn without_an_address_a_file_that_could_refuse_does_not_leave_it_to_the_default() {
+    for (sources, expected) in [
+        (LISTS, "failed"),
+        (GEO, "failed"),
+        ("{ from: network, files: { good.txt: 3 } }", "1 from default"),
+        ("{ from: network, map: { 10.0.0.0/8: 0 } }", "1 from default"),
+    ] {
+        let site = with_lists("10.0.0.1").with("countries.mmdb", database("loopback.mmdb"));
+        assert_eq!(site.with("policy.yaml", policy(sources)).start().trust("alice", json!({})), expected);
+    }
+}
+
+#[test]
+fn replay_does_not_take_a_level_from_a_list_that_has_changed() {
+    let policy = policy("{ from: network, files: { good.txt: 3 } }, { from: signal, name: s, ttl: 1h }");
+    let craac = Site::new(&policy).with("good.txt", "10.1.1.1").settings(LOGGED).start();
+    assert_eq!(level_at(&craac, "10.1.1.1"), '3');
+    assert_eq!(craac.replayed(&policy), "unchanged 1");
+    craac.site.write("good.txt", "10.2.2.2");
+    assert_eq!(craac.replayed(&policy), "unlogged 1");
+}
+
+#[test]
+fn diff_compares_the_files_beside_each_policy() {
+    let (old, new) = (with_lists("10.0.0.1"), with_lists("10.0.0.1"));
+    let diff = || {
+        let output = old.command(&["diff", "policy.yaml"]).arg(new.path("policy.yaml")).output().unwrap();
+        (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+    };
+    assert_eq!(diff(), (0, "Same: the policies permit and deny the same requests.\n".into()));
+    new.write("bad.txt", "10.0.0.2");
+    assert!(matches!(diff(), (1, text) if text.contains("- The data file `bad.txt` changes.")));
+    fs::remove_file(new.path("bad.txt")).unwrap();
+    assert!(matches!(diff(), (0, text) if text.contains("the data file `bad.txt` was not compared")));
 }

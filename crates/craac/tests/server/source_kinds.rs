@@ -198,3 +198,46 @@ fn a_look_up_can_name_the_address_and_a_claim() {
         ["/good%2F1%3F?ip=2001%3Adb8%3A%3A1", "/other?ip=2001%3Adb8%3A%3A1", "/good%2F1%3F?ip=192.0.2.7"];
     assert_eq!(mock.calls(), calls);
 }
+
+#[test]
+fn a_missing_key_fails_offline_too_and_replay_sees_that_the_default_matters() {
+    for sources in [
+        "{ from: signal, name: risk, per: session, ttl: 1h }",
+        "{ from: http, url: 'http://127.0.0.1:1/{claim.sid}', pointer: state, ttl: 1h }",
+    ] {
+        let server = Server::start(sources);
+        assert_eq!(server.with_claims(json!({})), "failed");
+        let request =
+            json!({ "claims": { "iss": ISSUER, "sub": "alice" }, "action": "read", "resource": "records" });
+        let simulated = server.craac.post("/v1/simulate", &request).is(200).json();
+        assert_eq!(simulated["trace"]["floors"][0]["level"], json!(null), "{simulated}");
+
+        // With the lowest default the source would be silent, and the server would permit.
+        let policy = edited(&server.craac.site.read("policy.yaml"), "trust: 3", "trust: 0");
+        assert_eq!(server.craac.replayed(&policy), "unchanged 1");
+        assert_eq!(server.craac.replayed(&edited(&policy, "default: 1", "default: 0")), "unlogged 1");
+    }
+}
+
+#[test]
+fn a_max_age_that_no_sufficient_login_needs_does_not_shorten_the_challenge() {
+    let sources = "{ from: token, claim: acr, map: { gold: 3 } }, { from: token, claim: amr, map: { hwk: 4 }, max_age: 5m }";
+    let policy = edited(
+        &policy_with_issuers(sources),
+        "sources:\n",
+        "sources:\n  spare: { from: login_age, map: { 12h: 1 } }\n",
+    );
+    let server = Server::start(sources);
+    server.craac.switch_policy(&format!(
+        "{policy}requirements: [{{ name: today, requires: {{ floors: {{ spare: 1 }} }} }}]"
+    ));
+    let token = server.key.token(json!({ "acr": "gold", "auth_time": -50_000 }));
+    let request = json!({
+        "subject": { "type": "user", "id": "alice" }, "action": { "name": "read" },
+        "resource": { "type": "records", "id": "1" }, "context": { "evidence": { "token": token } },
+    });
+    assert_eq!(
+        server.craac.post("/access/v1/evaluation", &request).is(200).json()["context"]["max_age"],
+        43_200
+    );
+}

@@ -33,6 +33,10 @@ pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>
         if let Some(meant) = candidates.find(|known| is_one_edit_from(action, known)) {
             let message = format!("no rule or route names the action `{}`", excerpt(action));
             report.warn(span, COVERS_NOBODY, None, message, format!("did you mean `{}`?", excerpt(meant)));
+        } else if !known.contains(action) && action.contains(['*', ' ']) {
+            let message = format!("no rule or route names the action `{}`", excerpt(action));
+            let help = "an action is one name, and no pattern; list each, as in `[read, write]`";
+            report.warn(span, COVERS_NOBODY, None, message, help.into());
         } else if covered.peek().is_some() && !covered.any(|(_, actions)| actions.contains(action)) {
             let message =
                 format!("behind a gateway, this requirement never sees the action `{}`", excerpt(action));

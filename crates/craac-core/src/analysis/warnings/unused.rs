@@ -31,7 +31,7 @@ fn attributes_and_strategies(policy: &CompiledPolicy, report: &mut Report<'_>) {
     for attribute in policy.attributes.iter().filter(|attribute| (read >> attribute.index) & 1 == 0) {
         let message =
             format!("no group's OLoA or floors depend on the attribute `{}`", excerpt(&attribute.name));
-        let help = "add it to a strategy that a group uses, give it a floor, or remove it";
+        let help = "add it to a strategy that a group uses, give it a floor in a group or a `requires`, or remove it";
         report.warn(attribute.span, "unused", None, message, help.into());
     }
     for strategy in policy.strategies.iter().filter(|strategy| !used.contains(strategy.name.as_str())) {
