@@ -53,13 +53,7 @@ impl Policy {
         let Request { subject, resource, context, .. } = request;
         self.0.types().check_request(subject, resource, context).map_err(RequestError)?;
         HttpRequest::check_context(context, self.0.http_fields()).map_err(RequestError)?;
-        let mut levels = self.0.stated_levels(&request.context).map_err(RequestError)?;
-        for attribute in self.0.attributes() {
-            if levels.rank(attribute.index) == 0 {
-                levels.set(attribute.index, attribute.combine_stated(0).rank());
-            }
-        }
-        Ok(levels)
+        Ok(self.0.stated_levels(&request.context).map_err(RequestError)?.or(&self.0.default_levels))
     }
 
     /// Decides a request at the levels that [`Policy::levels`] read. Conditions see `now`.

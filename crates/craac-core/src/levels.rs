@@ -24,6 +24,15 @@ impl Levels {
         self.ranks.iter().zip(&other.ranks).fold(true, |all, (own, other)| all & (own >= other))
     }
 
+    /// These levels, with the other's in place of those that are absent.
+    #[inline]
+    pub(crate) fn or(mut self, other: &Self) -> Self {
+        for (own, other) in self.ranks.iter_mut().zip(other.ranks) {
+            *own = if *own == 0 { other } else { *own };
+        }
+        self
+    }
+
     #[inline]
     pub(crate) fn rank(&self, attribute: usize) -> Rank {
         self.ranks.get(attribute).copied().unwrap_or_default()

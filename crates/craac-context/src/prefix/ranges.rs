@@ -7,7 +7,7 @@ use craac_core::internal::Rank;
 use num_traits::PrimInt;
 
 /// The most ranges that start within one slot. A slot with more has a node of its own.
-const MAX_SCANNED: usize = 16;
+const MAX_SCANNED: usize = 32;
 /// This bit of a slot says that the rest is the index of a node, and not of a range.
 const IS_NODE: u32 = 1 << 31;
 
@@ -66,7 +66,7 @@ impl<A: PrimInt> Ranges<A> {
             slot = self.slot(node, address);
         }
         let next = self.all.iter().skip(slot as usize + 1).take(MAX_SCANNED);
-        let range = slot as usize + next.filter(|range| { range.start } <= address).count();
+        let range = slot as usize + next.take_while(|range| { range.start } <= address).count();
         self.all.get(range).map_or(0, |range| range.rank)
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::Attribute;
+use crate::lookup;
 use crate::request::Object;
 
 /// The attributes, sorted by name as a context's keys are.
@@ -25,7 +26,7 @@ impl AttributeIndex {
     ) -> impl Iterator<Item = (&Attribute, &'c Value)> {
         let mut next = 0;
         context.iter().filter_map(move |(key, value)| {
-            let is_named = |attribute: &Arc<Attribute>| attribute.name == *key;
+            let is_named = |attribute: &Arc<Attribute>| lookup::is_same(&attribute.name, key);
             if !self.0.get(next).is_some_and(is_named) {
                 next = self.0.iter().position(is_named)?;
             }

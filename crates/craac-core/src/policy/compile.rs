@@ -9,6 +9,7 @@ use super::{
 };
 use crate::condition::DeclaredTypes;
 use crate::document::{Field, Node, Report};
+use crate::levels::Levels;
 use crate::request::HttpField;
 
 impl CompiledPolicy {
@@ -45,6 +46,9 @@ impl CompiledPolicy {
             attainable: attributes.iter().map(|it| AttainableLevels::from_request(it)).collect(),
             subjects: Directory::compile(root.get("subjects"), &roles, report),
             resources: Directory::compile(root.get("resources"), &roles, report),
+            default_levels: attributes
+                .iter()
+                .fold(Levels::default(), |all, it| all.with(it.index, it.combine_stated(0).rank())),
             attribute_index: AttributeIndex::new(&attributes),
             attributes,
             strategies,

@@ -71,6 +71,8 @@ pub struct CompiledPolicy {
     pub(crate) description: Option<String>,
     pub(crate) attributes: Vec<Arc<Attribute>>,
     attribute_index: AttributeIndex,
+    /// The levels of a request that states none.
+    pub(crate) default_levels: Levels,
     /// The attainable levels of each attribute, by the attribute's index.
     pub(crate) attainable: Vec<AttainableLevels>,
     pub(crate) strategies: Strategies,
