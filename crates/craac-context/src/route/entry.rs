@@ -1,6 +1,6 @@
 //! One entry of `routes`, and the action and resource that it gives a matching request.
 
-use craac_core::internal::{CompiledPolicy, Node, Object, Report, excerpt, is_method};
+use craac_core::internal::{CompiledPolicy, METHOD_ACTIONS, Node, Object, Report, excerpt, is_method};
 use craac_core::{Action, Entity};
 use serde_json::json;
 
@@ -64,10 +64,11 @@ impl Route {
 
     pub(super) fn destination(&self, method: &str, path: &str, policy: &CompiledPolicy) -> Destination {
         let Some(kind) = &self.resource else { return Destination::Public };
+        let [read, write, delete] = METHOD_ACTIONS;
         let action = self.action.as_deref().unwrap_or(match method {
-            "GET" | "HEAD" | "OPTIONS" => "read",
-            "DELETE" => "delete",
-            _ => "write",
+            "GET" | "HEAD" | "OPTIONS" => read,
+            "DELETE" => delete,
+            _ => write,
         });
         let mut id = if path.is_empty() { "/" } else { path };
         let mut params = Object::new();

@@ -104,7 +104,7 @@ impl CompiledPolicy {
                 requirements.push(analyzer.describe(group, action, requirement, permitted.clone()));
             }
         }
-        let (ways_in, ways_in_truncated) = ways_in::find(self, assumed);
+        let (ways_in, ways_in_truncated) = ways_in::find(&analyzer.clauses, assumed);
         let warnings =
             self.warnings.iter().filter(|it| warnings::REACH_CODES.contains(&it.code)).cloned().collect();
         Analysis { requirements, ways_in, ways_in_truncated, warnings }

@@ -150,6 +150,11 @@ impl<'p> GroupClauses<'_, 'p> {
         in_clauses.copied().chain(self.group.actions.keys().map(String::as_str))
     }
 
+    /// Each named action once, sorted, and then [`OTHER_ACTION`].
+    pub(super) fn actions(&self) -> impl Iterator<Item = &'p str> {
+        BTreeSet::from_iter(self.named_actions()).into_iter().chain([OTHER_ACTION])
+    }
+
     /// Whether some permit rule covers the actions that are not named.
     pub(super) fn permits_other_actions(&self) -> bool {
         self.own.any.iter().chain(&self.index.any_group_by_action.any).any(Entry::is_permit)

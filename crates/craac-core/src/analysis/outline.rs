@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use serde::Serialize;
 
 use super::Context;
-use super::sample::samples;
+use super::sample::resource_of_each_group;
 use crate::policy::{
     AttainableLevels, Attribute, CompiledPolicy, Group, Id, Input, Method, Requires, Strategy, Threshold,
 };
@@ -149,13 +149,8 @@ impl CompiledPolicy {
     fn example_resources(&self) -> HashMap<Id, ResourceOutline> {
         let by_type = self.resources.by_type.iter();
         let stored = by_type.flat_map(|(kind, by_id)| by_id.keys().map(move |id| (&**kind, &**id)));
-        let (samples, mut examples) = (samples(&[self]), HashMap::default());
-        for (kind, id) in stored.chain(samples.iter().map(|sample| (sample.kind, sample.id.as_str()))) {
-            if let Some(group) = self.groups.selectors.find(kind, id) {
-                examples.entry(group).or_insert_with(|| ResourceOutline { kind: kind.into(), id: id.into() });
-            }
-        }
-        examples
+        let resources = resource_of_each_group(self, stored).into_iter();
+        resources.map(|(group, it)| (group, ResourceOutline { kind: it.kind, id: it.id })).collect()
     }
 }
 

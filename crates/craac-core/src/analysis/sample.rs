@@ -1,6 +1,9 @@
 //! One sample resource for each selector, which represents every resource that the selector matches.
 
-use crate::policy::CompiledPolicy;
+use foldhash::HashMap;
+
+use crate::policy::{CompiledPolicy, Id};
+use crate::request::Entity;
 
 /// A resource that `selector` matches, and that no narrower selector does.
 pub(super) struct Sample<'p> {
@@ -46,4 +49,21 @@ pub(super) fn samples<'p>(policies: &[&'p CompiledPolicy]) -> Vec<Sample<'p>> {
         Sample { kind, id, selector }
     };
     selectors.iter().map(sample).collect()
+}
+
+/// A resource for each group that holds any. It is the first of the `preferred` types and ids that the group
+/// holds, or else a sample.
+pub(super) fn resource_of_each_group<'p>(
+    policy: &'p CompiledPolicy,
+    preferred: impl IntoIterator<Item = (&'p str, &'p str)>,
+) -> HashMap<Id, Entity> {
+    let mut resources = HashMap::default();
+    let mut add = |kind: &str, id: &str| {
+        if let Some(group) = policy.groups.selectors.find(kind, id) {
+            resources.entry(group).or_insert_with(|| Entity::new(kind, id));
+        }
+    };
+    preferred.into_iter().for_each(|(kind, id)| add(kind, id));
+    samples(&[policy]).iter().for_each(|sample| add(sample.kind, &sample.id));
+    resources
 }

@@ -6,14 +6,14 @@ use foldhash::HashMap;
 use serde::Serialize;
 
 use super::Context;
-use super::clauses::{Access, ClauseIndex, Entry, OTHER_ACTION};
+use super::clauses::{Access, ClauseIndex, Entry};
 use super::examples::{self, MAX_UNCOUNTED_COST};
 use super::identity::NeedsInterner;
 use super::search::{Budget, Stop};
 use super::space::{Point, Space};
 use crate::IndexMap;
 use crate::decision::Needs;
-use crate::policy::{Clause, CompiledPolicy, Group, Strategy};
+use crate::policy::{Clause, Group, Strategy};
 
 /// The most clauses and roles that are examined, which takes some seconds.
 const MAX_CLAUSE_COST: u64 = 50_000_000;
@@ -55,8 +55,8 @@ struct Key<'p> {
     is_conditional: bool,
 }
 
-struct Finder<'p> {
-    index: ClauseIndex<'p>,
+struct Finder<'a, 'p> {
+    index: &'a ClauseIndex<'p>,
     assumed: Option<&'p Strategy>,
     space: Space<'p>,
     interner: NeedsInterner<'p>,
@@ -70,9 +70,10 @@ struct Finder<'p> {
 }
 
 /// Returns the ways in, by group and then role, and whether some are left out.
-pub(super) fn find<'p>(policy: &'p CompiledPolicy, assumed: Option<&'p Strategy>) -> (Vec<WayIn>, bool) {
+pub(super) fn find<'p>(index: &ClauseIndex<'p>, assumed: Option<&'p Strategy>) -> (Vec<WayIn>, bool) {
+    let policy = index.policy;
     let mut finder = Finder {
-        index: ClauseIndex::new(policy),
+        index,
         assumed,
         space: Space::of(policy).with_absences(),
         interner: NeedsInterner::default(),
@@ -87,12 +88,13 @@ pub(super) fn find<'p>(policy: &'p CompiledPolicy, assumed: Option<&'p Strategy>
     (all, result.is_err())
 }
 
-impl<'p> Finder<'p> {
+impl<'p> Finder<'_, 'p> {
     fn add_group(&mut self, group: &'p Group, all: &mut Vec<WayIn>) -> Result<(), Stop> {
         let clauses = self.index.of_group(group, &self.clause_budget)?;
-        let actions = BTreeSet::from_iter(clauses.named_actions()).into_iter().chain([OTHER_ACTION]);
-        let accesses: Vec<_> =
-            actions.map(|action| clauses.access(action, &self.clause_budget)).collect::<Result<_, _>>()?;
+        let accesses: Vec<_> = clauses
+            .actions()
+            .map(|action| clauses.access(action, &self.clause_budget))
+            .collect::<Result<_, _>>()?;
         let mut entries = IndexMap::<(Option<&'p str>, Key<'p>), Vec<String>>::default();
         for access in accesses.iter().filter(|access| access.entries.iter().any(Entry::is_permit)) {
             // A role that no clause names is treated as no role is.

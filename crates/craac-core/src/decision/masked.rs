@@ -104,13 +104,11 @@ impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
     /// requirement.
     fn bound(&self, policy: &'p CompiledPolicy, is_best: bool) -> RuleResult<'p> {
         let action = policy.action_id(self.action);
-        let is_unknown =
-            |clause: &Clause| clause.condition.as_ref().is_some_and(|it| self.masked.is_read_by(it));
         let Roles { given, held } = if is_best { self.most } else { self.fewest };
         let (mut applied, mut known) = (AppliedRules::new(policy, given, held), Vec::new());
         policy.rules.for_each_candidate(self.group.id, action, self.most.held, |id, rule| {
             match self.covers(&rule.clause, action, is_best == (rule.effect == Effect::Permit)) {
-                true if is_unknown(&rule.clause) => applied.add(id, rule.effect, RuleOutcome::Applies),
+                true if self.is_unknown(&rule.clause) => applied.add(id, rule.effect, RuleOutcome::Applies),
                 true => known.push(id),
                 false => {}
             }
@@ -121,7 +119,7 @@ impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
 
         let covering =
             (0..).zip(&policy.requirements.all).filter(|(_, it)| self.covers(&it.clause, action, !is_best));
-        let (unknown, known): (Vec<_>, Vec<_>) = covering.partition(|(_, it)| is_unknown(&it.clause));
+        let (unknown, known): (Vec<_>, Vec<_>) = covering.partition(|(_, it)| self.is_unknown(&it.clause));
         let mut known = known.into_iter().map(|(id, _)| id).collect();
         self.conditions.drop_false(&mut known, true, &mut Notes::default());
         let requirements = policy.requirements.of(&known).chain(unknown).map(|(id, _)| id).collect();
@@ -131,10 +129,15 @@ impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
     /// Whether the clause may apply, or else whether it is sure to, as far as that is known without evaluating it.
     fn covers(&self, clause: &Clause, action: Option<Id>, may_apply: bool) -> bool {
         let (matched, excepted) = if may_apply { (self.most, self.fewest) } else { (self.fewest, self.most) };
-        let Clause { coverage, condition, .. } = clause;
+        let coverage = &clause.coverage;
         coverage.covers_access(self.group.id, action)
             && coverage.roles.covers_any(matched.held)
             && !coverage.excepts(excepted.held)
-            && (may_apply || !condition.as_ref().is_some_and(|it| self.masked.is_read_by(it)))
+            && (may_apply || !self.is_unknown(clause))
+    }
+
+    /// Whether the clause has a condition that may read something masked.
+    fn is_unknown(&self, clause: &Clause) -> bool {
+        clause.condition.as_ref().is_some_and(|it| self.masked.is_read_by(it))
     }
 }

@@ -7,7 +7,7 @@ use craac_core::Reason;
 use crate::brute_force::{Attainable, TINY, UNNAMED, levels, position};
 use crate::edits::{edit, edit_access, reword};
 use crate::model::{
-    Ask, Attribute, Context, Group, Model, Oloa, Rule, Selector, Size, Threshold, check, fraction,
+    Ask, Attribute, Context, Dice, Group, Model, Oloa, Rule, Selector, Size, Threshold, check, fraction,
 };
 
 /// Whether the rules can let a subject with just this role through, if conditions allow.
@@ -230,8 +230,12 @@ fn no_change_for_a_set_of_roles_is_the_same() {
 
 #[test]
 fn a_policy_in_other_words_is_the_same() {
-    check(40, |dice| {
-        let old = dice.model(&Size::SMALL);
+    assert_rewording_changes_nothing(40, |dice| dice.model(&Size::SMALL));
+}
+
+pub(crate) fn assert_rewording_changes_nothing(policies: u32, generate: fn(&mut Dice) -> Model) {
+    check(policies, |dice| {
+        let old = generate(dice);
         let mut new = old.clone();
         reword(&mut new, dice);
         let diff = old.load().diff(&new.load());

@@ -6,7 +6,8 @@ use craac_core::Diff;
 use serde_json::json;
 
 use crate::brute_force::{Attainable, TINY, UNNAMED, levels, outcomes, position, role_sets};
-use crate::edits::{edit_access, edit_requirements, reword};
+use crate::diff_random::assert_rewording_changes_nothing;
+use crate::edits::{edit_access, edit_requirements};
 use crate::model::{Assurance, Context, Dice, Model, Size, check};
 use crate::{OFFICE, edited, load};
 
@@ -175,11 +176,5 @@ fn every_gain_and_every_loss_is_reported_and_none_is_made_up() {
 
 #[test]
 fn a_policy_in_other_words_is_the_same() {
-    check(60, |dice| {
-        let old = dice.full_model(&Size::SMALL);
-        let mut new = old.clone();
-        reword(&mut new, dice);
-        let diff = old.load().diff(&new.load());
-        assert!(diff.is_same(), "{diff:?}\n{}\n{}", old.to_json(), new.to_json());
-    });
+    assert_rewording_changes_nothing(60, |dice| dice.full_model(&Size::SMALL));
 }

@@ -2,15 +2,13 @@
 
 mod format;
 
-use std::collections::BTreeSet;
-
 use foldhash::HashMap;
 
 use super::Context;
 use super::clauses::{Access, ClauseIndex, OTHER_ACTION};
 use super::examples::SearchOutcome;
 use super::identity::NeedsInterner;
-use super::sample::samples;
+use super::sample::resource_of_each_group;
 use super::scenarios::{Refusal, Scenario, ScenarioSearch};
 use super::search::{Budget, Difference, Predicate, Stop};
 use super::space::{Side, Space};
@@ -74,12 +72,7 @@ impl CompiledPolicy {
     /// Checks assertions that were read for this policy, in order.
     pub fn check_assertions(&self, assertions: &[Assertion]) -> Vec<Verdict> {
         let index = ClauseIndex::new(self);
-        let mut resources = HashMap::<Id, Entity>::default();
-        for sample in samples(&[self]) {
-            if let Some(group) = self.groups.selectors.find(sample.kind, &sample.id) {
-                resources.entry(group).or_insert_with(|| Entity::new(sample.kind, sample.id));
-            }
-        }
+        let resources = resource_of_each_group(self, []);
         let check = |assertion| {
             let mut checker = Checker {
                 index: &index,
@@ -118,9 +111,7 @@ impl<'p> Checker<'_, 'p> {
             let clauses = index.of_group(group, budget)?;
             let actions: Vec<&str> = match actions {
                 Some(named) => named.iter().map(String::as_str).collect(),
-                None => {
-                    BTreeSet::from_iter(clauses.named_actions()).into_iter().chain([OTHER_ACTION]).collect()
-                }
+                None => clauses.actions().collect(),
             };
             for action in actions {
                 let access = clauses.access(action, budget)?;

@@ -8,10 +8,8 @@ use foldhash::HashMap;
 use super::reach::COVERS_NOBODY;
 use crate::document::{Node, Report};
 use crate::policy::{CompiledPolicy, Id};
+use crate::request::METHOD_ACTIONS;
 use crate::spelling::{MAX_COMPARED_NAMES, excerpt, is_one_edit_from};
-
-/// The actions of a route that names none.
-const BY_METHOD: [&str; 3] = ["read", "write", "delete"];
 
 pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>) {
     let requirements = root.items_of("requirements");
@@ -20,7 +18,8 @@ pub(super) fn warn(policy: &CompiledPolicy, root: &Node, report: &mut Report<'_>
     }
     let in_rules = root.items_of("rules").iter().flat_map(|rule| rule.names_of("actions")).map(|(it, _)| it);
     let in_routes = root.items_of("routes").iter().filter_map(|route| route.text_of("action"));
-    let known: BTreeSet<&str> = in_rules.chain(in_routes).chain(BY_METHOD).filter(|it| *it != "*").collect();
+    let known: BTreeSet<&str> =
+        in_rules.chain(in_routes).chain(METHOD_ACTIONS).filter(|it| *it != "*").collect();
     let routed = routed_actions(policy, root);
     let by_name: HashMap<_, _> =
         policy.requirements.all.iter().map(|it| (&*it.clause.name, &it.clause)).collect();
@@ -54,7 +53,7 @@ fn routed_actions<'n>(policy: &CompiledPolicy, root: &'n Node) -> HashMap<Id, BT
         let actions = by_type.entry(kind).or_default();
         match route.text_of("action") {
             Some(action) => actions.extend([action]),
-            None => actions.extend(BY_METHOD),
+            None => actions.extend(METHOD_ACTIONS),
         }
     }
     let of_types =

@@ -5,6 +5,9 @@ use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 const MAX_HOST_BYTES: usize = 255;
 
+/// The actions of a route that names none. The request's method chooses among them.
+pub const METHOD_ACTIONS: [&str; 3] = ["read", "write", "delete"];
+
 /// Parses an address, with or without a port. An IPv4-mapped IPv6 address becomes IPv4.
 pub fn parse_address(text: &str) -> Option<IpAddr> {
     let text = text.trim_ascii();
