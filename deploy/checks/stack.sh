@@ -14,7 +14,8 @@ compose() {
     "${compose_program[@]}" --project-name "$project" --file "$compose_file" "$@"
 }
 
-# start FILE: given a file under deploy/, builds the image unless CRAAC_IMAGE names one, and brings it up.
+# start FILE [SERVICE...]: given a file under deploy/, builds its images and brings it up. If CRAAC_IMAGE names
+# craac's image, it builds only those of the services.
 start() {
     compose_file=$deploy/$1
     trap finish EXIT
@@ -22,6 +23,8 @@ start() {
         export CRAAC_IMAGE=craac:check
         compose build
         echo "ok: the image builds"
+    elif [ $# -gt 1 ]; then
+        compose build "${@:2}"
     fi
     compose up --detach --no-build
 }

@@ -23,6 +23,8 @@ pub struct Evidence {
     pub token: Option<Result<Arc<Token>, TokenError>>,
     /// Whether the token came under the DPoP scheme.
     pub uses_dpop: bool,
+    /// Whether the token came where an issuer's `token_from` says, and not in `Authorization`.
+    pub is_token_handed_over: bool,
     /// The client's address.
     pub ip: Option<IpAddr>,
     /// The client's TLS version.

@@ -6,7 +6,8 @@ use craac_core::internal::{Node, code_span};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-/// Returns the name and the canonical JSON of each issuer, source and route. A diff shows the name.
+/// Returns the name and the canonical JSON of each issuer, source, route and list of hints, and of each key of
+/// `browser`. A diff shows the name.
 pub(crate) fn entries(root: &Node) -> BTreeSet<(String, String)> {
     let named = |section, kind: &'static str, key| {
         let name = move |node: &Node| format!("{kind} {}", code_span(node.text_of(key).unwrap_or_default()));
@@ -16,7 +17,15 @@ pub(crate) fn entries(root: &Node) -> BTreeSet<(String, String)> {
         list.items().iter().map(move |node| (format!("list of sources for {}", code_span(attribute)), node))
     });
     let all = named("issuers", "issuer", "issuer").chain(named("routes", "route", "path")).chain(sources);
-    all.map(|(name, node)| (name, canonical_json(node, &["description"]))).collect()
+    let hints = root.entries_of("attributes").filter_map(|(attribute, _, node)| {
+        Some((format!("list of hints for {}", code_span(attribute)), node.get("hints")?))
+    });
+    let browser = root.entries_of("browser").filter(|(key, ..)| *key != "description");
+    let browser =
+        browser.map(|(key, _, value)| (format!("setting `browser.{key}`"), to_json(value).to_string()));
+    let section = root.get("browser").map(|_| ("`browser` section".into(), String::new()));
+    let all = all.chain(hints).map(|(name, node)| (name, canonical_json(node, &["description"])));
+    all.chain(browser).chain(section).collect()
 }
 
 /// Returns a digest of every `role_map`, or `None` if there is none. The decision log stores it, so the way

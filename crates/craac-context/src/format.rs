@@ -1,6 +1,6 @@
-//! The schema of the policy's `issuers`, `sources` and `routes`.
+//! The schema of the policy's `issuers`, `sources`, `routes` and `browser`.
 
-use craac_core::internal::Shape::{Flag, List, Named, OneOrMore, Record, ScalarOr, Tagged, Text};
+use craac_core::internal::Shape::{Flag, Keyword, List, Named, OneOrMore, Record, ScalarOr, Tagged, Text};
 use craac_core::internal::{DESCRIPTION, Field, json_schema, policy_fields};
 use serde_json::Value;
 use strum::VariantArray;
@@ -13,7 +13,7 @@ pub fn policy_schema() -> Value {
     with_sections(|sections| json_schema("craac policy", &Record(&policy_fields(sections))))
 }
 
-/// Passes the three sections to `read`. They borrow from local lists, so they cannot be returned.
+/// Passes the four sections to `read`. They borrow from local lists, so they cannot be returned.
 pub(crate) fn with_sections<T>(read: impl FnOnce(&[Field<'_>]) -> T) -> T {
     let fields: Vec<_> = SourceKind::VARIANTS.iter().map(|kind| (kind.as_str(), kind.fields())).collect();
     let kinds: Vec<_> = fields.iter().map(|(name, fields)| (*name, fields.as_slice())).collect();
@@ -25,6 +25,11 @@ pub(crate) fn with_sections<T>(read: impl FnOnce(&[Field<'_>]) -> T) -> T {
             "Where each attribute's level comes from.",
         ),
         Field::optional("routes", List(&Record(ROUTE)), "What a gateway's requests ask for."),
+        Field::optional(
+            "browser",
+            Record(BROWSER),
+            "What people in browsers get in place of a bare refusal.",
+        ),
     ])
 }
 
@@ -62,7 +67,38 @@ const ISSUER: &[Field<'static>] = &[
         Flag,
         "True if the gateway has checked the binding of a token's `cnf`.",
     ),
+    Field::optional(
+        "token_from",
+        Record(&[
+            Field::optional("header", Text, "A header that the gateway overwrites."),
+            Field::optional("cookie", Text, "A cookie that holds the token itself."),
+        ]),
+        "Where a login proxy puts the token, if not in `Authorization`.",
+    ),
+    Field::optional(
+        "step_up",
+        Keyword(&["acr_values", "claims", "none"]),
+        "How a browser's redirect asks for a stronger login; `acr_values` unless set.",
+    ),
     ALLOW_HTTP,
+];
+
+const BROWSER: &[Field<'static>] = &[
+    DESCRIPTION,
+    Field::optional(
+        "login_url",
+        Text,
+        "Where a login starts. `{return_to}` in its query is the URL to come back to.",
+    ),
+    Field::optional("help", Text, "What the refusal page says about whom to ask."),
+    Field::optional(
+        "origins",
+        List(&Text),
+        "The other origins whose scripts may call, such as `https://app.example`.",
+    ),
+    Field::mistake("token_from", "put it in an entry of `issuers`"),
+    Field::mistake("step_up", "put it in an entry of `issuers`"),
+    Field::mistake("hints", "put them in an entry of `attributes`"),
 ];
 
 const ROUTE: &[Field<'static>] = &[

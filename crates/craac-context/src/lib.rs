@@ -3,6 +3,8 @@
 //! This crate is a part of the `craac` program. Its items may change in any release.
 
 mod address;
+mod browser;
+mod cookies;
 mod data;
 mod duration;
 mod evidence;
@@ -25,6 +27,7 @@ mod source;
 mod token;
 
 pub use address::{NetworkError, client_address, is_loopback_host, parse_network};
+pub use browser::Preflight;
 pub use data::{Damage, DataError, MAX_DATA_BYTES};
 pub use evidence::{Evidence, TlsVersion};
 pub use file::{read_limited, read_regular};
@@ -32,8 +35,10 @@ pub use format::policy_schema;
 pub use pem::{PemError, normalize_pem};
 pub use policy::SourcedPolicy;
 pub use providers::Providers;
-pub use resolver::{ContextResolver, LoggedSourceResult, MaskedEvidence, Provenance, Readings, StepUp};
-pub use route::{Destination, ForwardedRequest, RouteError, Target};
+pub use resolver::{
+    ContextResolver, LoggedSourceResult, LoginOffer, MaskedEvidence, Navigation, Provenance, Readings, StepUp,
+};
+pub use route::{Destination, ForwardedRequest, RouteError, Target, header_text};
 pub use signal::{RedisSettings, SignalError, SignalTarget, StoreError};
 pub use simulation::AssumedRequest;
 pub use source::{Requester, SourceInput, SourceKind};

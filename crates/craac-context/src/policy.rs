@@ -1,4 +1,4 @@
-//! A whole policy file: the part that craac-core evaluates, and the issuers, sources and routes.
+//! A whole policy file: the part that craac-core evaluates, and the issuers, sources, routes and `browser`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -7,12 +7,13 @@ use std::path::Path;
 use craac_core::internal::{CompiledPolicy, Node, Report};
 use craac_core::{Diff, LoadError};
 
+use crate::browser::{Browser, Preflight};
 use crate::data::{DataError, DataFiles};
 use crate::fingerprint;
 use crate::format::with_sections;
-use crate::route::{Destination, RouteError, Routes, Target};
+use crate::route::{Destination, ForwardedRequest, RouteError, Routes, Target};
 use crate::source::{self, SourceKind, Sources};
-use crate::token::Issuer;
+use crate::token::{Issuer, Token, TokenPlace};
 
 /// A policy with its issuers, sources and routes. Parsing one touches no file and no network.
 pub struct SourcedPolicy {
@@ -24,9 +25,10 @@ pub(crate) struct Sections {
     pub(crate) issuers: Vec<Issuer>,
     pub(crate) sources: Sources,
     routes: Routes,
+    pub(crate) browser: Option<Browser>,
     /// The type of a subject that is named by its id alone.
     pub(crate) default_subject_type: String,
-    /// The name and the canonical JSON of each issuer, source and route, for diffs.
+    /// The name and the canonical JSON of each part outside the core, for diffs.
     entries: BTreeSet<(String, String)>,
     /// The digest of each attribute's sources, by the attribute's index.
     source_digests: Vec<String>,
@@ -65,6 +67,45 @@ impl SourcedPolicy {
     /// Matches a gateway's request against the routes, and returns what it asks for.
     pub fn route(&self, target: &Target<'_>) -> Result<Destination, RouteError> {
         self.sections.routes.resolve(target, &self.core)
+    }
+
+    /// Reads a request as a CORS preflight, if it is one and the policy has a `browser` section.
+    #[inline]
+    pub fn read_preflight<'r>(&self, request: &ForwardedRequest<'r>) -> Option<Preflight<'r>> {
+        self.sections.browser.as_ref().and_then(|_| Preflight::read(request))
+    }
+
+    /// Returns the origin if `browser.origins` lists it.
+    pub fn listed_origin(&self, origin: &str) -> Option<&str> {
+        self.sections.browser.as_ref()?.origins.find(origin)
+    }
+
+    /// Whether `browser.origins` lists any.
+    pub fn has_origins(&self) -> bool {
+        self.sections.browser.as_ref().is_some_and(|browser| !browser.origins.is_empty())
+    }
+
+    /// What the refusal page says about whom to ask.
+    pub fn browser_help(&self) -> Option<&str> {
+        self.sections.browser.as_ref()?.help.as_deref()
+    }
+
+    /// The `token_from` of each issuer that has one, as the log writes it.
+    pub fn token_place_names(&self) -> impl Iterator<Item = String> {
+        self.token_places().map(TokenPlace::to_string)
+    }
+
+    /// The `token_from` of the token's issuer, as the log writes it.
+    pub fn token_place_name(&self, token: &Token) -> Option<String> {
+        self.issuer_of(token)?.token_from.as_ref().map(TokenPlace::to_string)
+    }
+
+    pub(crate) fn token_places(&self) -> impl Iterator<Item = &TokenPlace> {
+        self.sections.issuers.iter().filter_map(|issuer| issuer.token_from.as_ref())
+    }
+
+    pub(crate) fn issuer_of(&self, token: &Token) -> Option<&Issuer> {
+        self.sections.issuers.iter().find(|issuer| issuer.name() == token.issuer())
     }
 
     /// Whether some route is for certain hosts only.
@@ -134,7 +175,9 @@ impl Sections {
         let types: BTreeSet<_> = issuers.iter().map(Issuer::subject_type).chain(stored_types).collect();
         let only_type = types.first().filter(|_| types.len() == 1);
         let sources = Sources::compile(root, policy, &issuers, report);
+        TokenPlace::refuse_readers(root, policy, report);
         Self {
+            browser: Browser::compile(root, report),
             default_subject_type: only_type.copied().unwrap_or("user").into(),
             routes: Routes::compile(root, policy, report),
             entries: fingerprint::entries(root),

@@ -24,7 +24,8 @@ mod watch;
 
 pub use authorizer::{Assumptions, Authorizer, SimulatedRequest};
 pub use call::{
-    Batch, BatchSemantic, Call, CallError, CallInfo, Candidate, MAX_PAGE_SIZE, SearchKind, SearchPage,
+    Batch, BatchSemantic, BrowserAnswer, Call, CallError, CallInfo, Candidate, MAX_PAGE_SIZE, Next,
+    PageCause, PageContent, SearchKind, SearchPage,
 };
 pub use engine::{Engine, EngineConfig, PolicySource, StartError};
 pub use json::write_json;

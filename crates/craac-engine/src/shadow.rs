@@ -49,7 +49,8 @@ pub(crate) fn compare<'s>(
     })
 }
 
-/// Returns `None` if the decision would have to wait for a look-up, or if the call has used up its budget.
+/// Returns `None` if the decision would have to wait for a look-up or verify a token, or if the call has used up its
+/// budget.
 fn decide(shadow: &Authorizer, request: LiveRequest<'_>) -> Option<ShadowDecision> {
     match request {
         LiveRequest::Question(question, budget) => {
@@ -64,7 +65,8 @@ fn decide(shadow: &Authorizer, request: LiveRequest<'_>) -> Option<ShadowDecisio
             evaluation.exceeded_step_limit().is_none().then(|| ShadowDecision::of(&evaluation))
         }
         LiveRequest::Gateway(request) => {
-            let mut evidence = shadow.resolver().reread_evidence(&NO_CONTEXT, &request.evidence).ok()?;
+            let evidence = shadow.resolver().reread_evidence(&NO_CONTEXT, &request.evidence).ok()?;
+            let mut evidence = shadow.resolver().reread_token_place(request.forwarded.headers, evidence)?;
             shadow.resolver().read_forwarded(&request.forwarded, &mut evidence);
             Some(match shadow.check_without_waiting(&GatewayRequest { evidence, ..*request })? {
                 Outcome::Evaluated(evaluation) => ShadowDecision::of(&evaluation),

@@ -27,7 +27,7 @@ libfuzzer_sys::fuzz_target!(|line: &[u8]| {
         assert!(logged["decision"] == "permit" || logged["decision"] == "deny");
         if let Replayed::Flipped(flip) = replayed {
             assert_eq!(flip.is_gain, logged["decision"] == "deny");
-            assert_eq!(flip.is_gain, matches!(flip.now.as_str(), "granted" | "public"));
+            assert_eq!(flip.is_gain, matches!(flip.now.as_str(), "granted" | "public" | "preflight"));
         }
     }
 });

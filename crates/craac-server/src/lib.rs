@@ -5,6 +5,7 @@
 
 mod callers;
 mod connection;
+mod denial_page;
 mod headers;
 mod metrics;
 mod peer;
@@ -16,6 +17,7 @@ mod stopping;
 mod tls;
 
 pub use callers::{CallerError, KeyFileError, NoRandomness, key_sha256, new_key};
+pub use denial_page::TemplateError;
 pub use routes::SimulatedAnswer;
 pub use server::{Server, StartError};
 pub use settings::{Flags, LogFormat, Settings, SettingsError};

@@ -10,6 +10,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::callers::{CallerError, Callers};
 use crate::connection::Listener;
+use crate::denial_page::{DenialPage, TemplateError};
 use crate::metrics::{ConnectionMetrics, ErrorCounter, TlsReloadCounter};
 use crate::routes::Endpoints;
 use crate::settings::{Settings, SettingsError};
@@ -43,6 +44,8 @@ pub enum StartError {
     Callers(#[from] CallerError),
     #[error(transparent)]
     Tls(#[from] TlsError),
+    #[error(transparent)]
+    DenialPage(#[from] TemplateError),
     #[error("--demo listens on loopback only, and {0} is not that")]
     ExposedDemo(SocketAddr),
     #[error(
@@ -76,6 +79,7 @@ impl Server {
                 return Err(StartError::ExposedWithoutCallers(address));
             }
         }
+        let denial_page = DenialPage::load(settings.gateway.denial_page.as_deref())?;
         let redis = settings.signals.redis()?;
         let mut registry = MetricRegistry::default();
         let (errors, connections) = (ErrorCounter::new(&mut registry), ConnectionMetrics::new(&mut registry));
@@ -96,6 +100,7 @@ impl Server {
                 engine: engine.clone(),
                 callers,
                 gateway: settings.gateway,
+                denial_page,
                 public_url: settings.public_url,
                 scheme,
                 errors,

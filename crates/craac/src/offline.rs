@@ -49,7 +49,7 @@ pub(crate) fn notes(outcome: &Outcome<'_>) -> Vec<String> {
     let evaluation = match outcome {
         Outcome::Evaluated(evaluation) => evaluation,
         Outcome::Refused(Refusal::BadToken(TokenError::Unavailable(_))) => return vec![NO_KEYS.into()],
-        Outcome::Refused(_) | Outcome::Public(_) => return Vec::new(),
+        Outcome::Refused(_) | Outcome::Public(_) | Outcome::Preflight => return Vec::new(),
     };
     let Question { context, evidence, .. } = evaluation.question();
     let ignored = evaluation.policy().core().attributes().iter().filter(|attribute| {

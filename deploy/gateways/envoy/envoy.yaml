@@ -21,6 +21,8 @@ static_resources:
                 use_remote_address: true
                 # Some frameworks read X_Craac_Subject and X.Craac.Subject as X-Craac-Subject.
                 common_http_protocol_options: { headers_with_underscores_action: DROP_HEADER }
+                # A connection is judged when it opens. Any other upgrade would carry more requests unjudged.
+                upgrade_configs: [{ upgrade_type: websocket }]
                 route_config:
                   virtual_hosts:
                     - name: application
@@ -77,6 +79,8 @@ static_resources:
                               - exact: x-craac-subject-type
                               - exact: x-craac-roles
                               - exact: x-craac-rloa
+                          # This ends the count of a browser's trips to the login.
+                          allowed_client_headers_on_success: { patterns: [{ exact: set-cookie }] }
                   - name: router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

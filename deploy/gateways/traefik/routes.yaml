@@ -11,6 +11,11 @@ http:
   routers:
     application:
       rule: PathPrefix(`/`)
+      middlewares: [no-upgrade]
+      service: application
+    # A longer rule wins.
+    websocket:
+      rule: PathPrefix(`/`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
       service: application
 
   middlewares:
@@ -31,13 +36,20 @@ http:
           X-HTTP-Method: ""
           X-HTTP-Method-Override: ""
           X-Method-Override: ""
-          # Nothing is judged after an upgrade.
-          Upgrade: ""
+          # A connection is judged when it opens. Any other upgrade, such as h2c, would carry more requests
+          # unjudged, so no router can pass one on.
+          Upgrade: websocket
+    no-upgrade:
+      headers:
+        customRequestHeaders: { Upgrade: "" }
     ask-craac:
       forwardAuth:
         address: http://127.0.0.1:8420/v1/forward-auth
         trustForwardHeader: false
-        maxResponseBodySize: 4096
+        # The refusal page must fit.
+        maxResponseBodySize: 65536
+        # This ends the count of a browser's trips to the login.
+        addAuthCookiesToResponse: [craac_login]
         # With no authRequestHeaders, craac gets all of the client's headers, for conditions to read.
         # Removes every such header from the request, the key among them, and then copies craac's.
         # The second half is for X_Craac_Subject and X.Craac.Subject, which some frameworks read as X-Craac-Subject.

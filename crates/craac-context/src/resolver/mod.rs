@@ -1,7 +1,10 @@
 //! Turns a request's evidence into levels, for one policy.
 
 mod bounds;
+mod credentials;
+mod first_login;
 mod lookups;
+mod navigation;
 mod readings;
 mod signals;
 mod step_up;
@@ -14,6 +17,7 @@ use craac_core::Levels;
 use craac_core::internal::{Dialect, FieldError, HttpRequest, Object};
 
 pub use bounds::{LoggedSourceResult, MaskedEvidence};
+pub use navigation::{LoginOffer, Navigation};
 pub use readings::{Provenance, Readings};
 pub use step_up::StepUp;
 

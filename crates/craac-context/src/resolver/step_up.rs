@@ -34,7 +34,17 @@ impl<'p> Readings<'p> {
     /// Returns the login that would meet needs which these readings do not. Returns `None` if there is none,
     /// because a challenge that no login can meet would make the client log in again and again.
     pub fn step_up(&self, needs: &Needs<'_>, token: Option<&Token>) -> Option<StepUp<'p>> {
-        let login = Login::new(self, needs, token);
+        self.login_for(needs, token.map(Token::issuer), token)
+    }
+
+    /// Does the work of [`Self::step_up`], for a login at this issuer, or else at any.
+    pub(super) fn login_for(
+        &self,
+        needs: &Needs<'_>,
+        issuer: Option<&str>,
+        token: Option<&Token>,
+    ) -> Option<StepUp<'p>> {
+        let login = Login::new(self, needs, issuer, token);
         let renewable = login.claims.iter().map(|(it, _)| it).chain(login.timers.iter().map(|(it, _)| it));
         let best =
             renewable.fold(self.levels(), |levels, it| levels.with(it.attribute.index, it.attribute.top()));
@@ -62,15 +72,20 @@ impl<'p> Readings<'p> {
 }
 
 impl<'a, 'p> Login<'a, 'p> {
-    fn new(readings: &'a Readings<'p>, needs: &'a Needs<'a>, token: Option<&'a Token>) -> Self {
+    fn new(
+        readings: &'a Readings<'p>,
+        needs: &'a Needs<'a>,
+        issuer: Option<&str>,
+        token: Option<&'a Token>,
+    ) -> Self {
         let mut login = Self { readings, needs, token, claims: SmallVec::new(), timers: SmallVec::new() };
         let attributes = needs.deciding_attributes();
         for source in readings.sources().all().iter().filter(|it| attributes.contains(it.attribute.index)) {
             match &source.reader {
-                Reader::Token(claim) if token.is_none_or(|token| claim.issuer.accepts(token)) => {
+                Reader::Token(claim) if issuer.is_none_or(|name| claim.issuer.accepts_issuer(name)) => {
                     login.claims.push((source, claim));
                 }
-                Reader::LoginAge(timer) if token.is_none_or(|token| timer.issuer.accepts(token)) => {
+                Reader::LoginAge(timer) if issuer.is_none_or(|name| timer.issuer.accepts_issuer(name)) => {
                     login.timers.push((source, timer));
                 }
                 _ => {}

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use craac_core::internal::{HttpField, HttpRequest, HttpValue, Unreadable, normalize_host};
 use http::HeaderMap;
+use http::header::AsHeaderName;
 
 use super::{path, query};
 
@@ -61,7 +62,20 @@ impl<'t> Target<'t> {
     }
 }
 
-impl ForwardedRequest<'_> {
+impl<'r> ForwardedRequest<'r> {
+    /// The scheme, the host and any port, as the client wrote them.
+    pub fn origin(&self) -> String {
+        format!("{}://{}", self.scheme(), self.target.host)
+    }
+
+    pub(crate) fn scheme(&self) -> &'static str {
+        if self.header("x-forwarded-proto") == Some("http") { "http" } else { "https" }
+    }
+
+    pub(crate) fn header(&self, name: impl AsHeaderName) -> Option<&'r str> {
+        header_text(self.headers, name)
+    }
+
     /// Reads these fields for conditions. `ip` is the client's address.
     pub(crate) fn read(&self, fields: &[HttpField], ip: Option<IpAddr>) -> HttpRequest {
         let target = &self.target;
@@ -80,4 +94,11 @@ impl ForwardedRequest<'_> {
         };
         fields.iter().map(|field| (field.clone(), read(field))).collect()
     }
+}
+
+/// The text of a header. One that came twice counts as missing.
+#[inline]
+pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+    let mut lines = headers.get_all(name).into_iter();
+    str::from_utf8(lines.next().filter(|_| lines.next().is_none())?.as_bytes()).ok()
 }

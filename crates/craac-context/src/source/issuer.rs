@@ -53,7 +53,11 @@ impl IssuerFilter {
     }
 
     pub(crate) fn accepts(&self, token: &Token) -> bool {
-        self.0.as_ref().is_none_or(|issuer| issuer == token.issuer())
+        self.accepts_issuer(token.issuer())
+    }
+
+    pub(crate) fn accepts_issuer(&self, name: &str) -> bool {
+        self.0.as_ref().is_none_or(|issuer| issuer == name)
     }
 
     /// Returns the token if it counts, and otherwise why there is none to read.

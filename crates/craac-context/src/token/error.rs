@@ -82,6 +82,10 @@ pub enum InvalidToken {
     OtherProofKey,
     #[error("it is bound in a way that only the gateway can check")]
     UnsupportedBinding,
+    #[error("the request has another token too")]
+    TwoTokens,
+    #[error("it came in the header or cookie of another issuer")]
+    OtherPlace,
 }
 
 /// What is wrong with a token's DPoP proof.

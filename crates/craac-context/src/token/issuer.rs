@@ -12,7 +12,7 @@ use super::binding::Binding;
 use super::jwt::{Jwt, media_subtype};
 use super::properties::PropertyClaims;
 use super::roles::RoleClaims;
-use super::{InvalidToken, KeyLocation, Token, TokenError, string_list};
+use super::{InvalidToken, KeyLocation, Token, TokenError, TokenPlace, string_list};
 use crate::fetch::{URL_HELP, trusted_url};
 use crate::fingerprint::canonical_json;
 use crate::json_field::JsonField;
@@ -35,6 +35,19 @@ pub(crate) struct Issuer {
     client_subject_type: Option<String>,
     token_type: Option<String>,
     trusts_bound_tokens: bool,
+    pub(crate) token_from: Option<TokenPlace>,
+    pub(crate) step_up: StepUpMethod,
+}
+
+/// How a browser's redirect asks an issuer for a stronger or newer login.
+#[derive(Clone, Copy, Default, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum StepUpMethod {
+    #[default]
+    AcrValues,
+    /// Entra's request for an authentication context.
+    Claims,
+    None,
 }
 
 impl Issuer {
@@ -69,6 +82,8 @@ impl Issuer {
                 client_subject_type: client_subject_type.map(Into::into),
                 token_type: node.text_of("token_type").map(media_subtype),
                 trusts_bound_tokens: node.get("trust_bound_tokens").and_then(Node::flag).unwrap_or(false),
+                token_from: TokenPlace::compile(node, report),
+                step_up: node.get("step_up").and_then(|it| it.keyword()?.parse().ok()).unwrap_or_default(),
             });
         }
         issuers

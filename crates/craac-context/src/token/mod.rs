@@ -11,6 +11,7 @@ mod jwt;
 mod key_location;
 mod key_ring;
 mod key_set;
+mod place;
 mod properties;
 mod roles;
 mod used_proofs;
@@ -29,9 +30,10 @@ pub use error::{InvalidProof, InvalidToken, TokenError, Unverifiable};
 pub use key_ring::KeyStatus;
 pub use used_proofs::CallId;
 
-pub(crate) use issuer::Issuer;
+pub(crate) use issuer::{Issuer, StepUpMethod};
 pub(crate) use key_location::KeyLocation;
 pub(crate) use key_ring::KeyRing;
+pub(crate) use place::TokenPlace;
 pub(crate) use verifier::{Verifier, VerifierState};
 
 use binding::Binding;
@@ -107,6 +109,11 @@ impl Token {
 
     pub(crate) fn issuer(&self) -> &str {
         &self.issuer
+    }
+
+    /// When it expires, in seconds since 1970.
+    pub(crate) fn expiry(&self) -> u64 {
+        self.expires as u64
     }
 
     /// How long ago the subject logged in. Returns `None` if `auth_time` is missing or in the future.

@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod addresses;
+mod browser;
 mod harness;
 mod literal_paths;
 mod load_errors;

@@ -9,6 +9,7 @@ use crate::levels::{AttributeSet, Levels};
 use crate::policy::{
     CompiledPolicy, EffectiveThreshold, Id, Requirement, RequirementSet, Requires, Rule, Strategy,
 };
+use crate::request::{Action, Entity};
 
 /// All that a request's levels must meet. Raising a level never makes it unmet.
 #[derive(Debug, Clone)]
@@ -70,6 +71,21 @@ impl RoleGrant {
         active: &[Id],
     ) -> impl Iterator<Item = &'p Rule> {
         self.permits(policy).filter(|rule| rule.clause.coverage.roles.covers_any(active))
+    }
+}
+
+impl CompiledPolicy {
+    /// What every subject must meet for this action on this resource. That is the group's threshold, and the
+    /// requirements that have no condition and name no role. It is `None` if no group holds the resource.
+    pub fn needs_of_everyone(&self, action: &Action, resource: &Entity) -> Option<Needs<'_>> {
+        let group = self.groups.for_resource(resource)?;
+        let covering = self.requirements.index.covering(group.id, self.action_id(&action.name), &[]);
+        let spares_no_one =
+            |it: &Requirement| it.clause.condition.is_none() && it.clause.coverage.except_roles.is_empty();
+        let requirements =
+            self.requirements.of(&covering).filter(|(_, it)| spares_no_one(it)).map(|(id, _)| id).collect();
+        let threshold = group.threshold_for(&action.name).under(None);
+        Some(Needs { policy: self, threshold, requirements, grant: None, assumed: None })
     }
 }
 

@@ -27,6 +27,8 @@ pub struct Attribute {
     pub(crate) scale: Scale,
     /// The names of levels, as written.
     pub(crate) values: Vec<(String, Rank)>,
+    /// What the refusal page tells a person to do, to reach each rank.
+    hints: Vec<(Rank, String)>,
     /// The ranks by level name. Each name is stored both as written and folded.
     ranks_by_name: HashMap<Box<[u8]>, Rank>,
     pub(crate) span: Span,
@@ -118,6 +120,7 @@ impl Attribute {
                 .and_then(|scale| Scale::compile(scale, report))
                 .unwrap_or_else(Scale::invalid),
             values: Vec::new(),
+            hints: Vec::new(),
             ranks_by_name: HashMap::default(),
             span,
         };
@@ -132,7 +135,37 @@ impl Attribute {
             attribute.values.push((name.into(), rank));
         }
         attribute.default = node.get("default").and_then(|level| attribute.read_node(level, report));
+        if let Some(hints) = node.get("hints") {
+            attribute.compile_hints(hints, report);
+        }
         attribute
+    }
+
+    fn compile_hints(&mut self, hints: &Node, report: &mut Report<'_>) {
+        for (level, (_, span, hint)) in hints.keys().zip(hints.entries()) {
+            let (Some(rank), Some(hint)) = (self.read_node(level, report), hint.text()) else { continue };
+            if self.hints.iter().any(|(earlier, _)| *earlier == rank) {
+                report.error(span, "this level has a hint already", "keep one of them");
+            }
+            self.hints.push((rank, hint.trim().into()));
+        }
+        if !self.is_raisable && !self.hints.is_empty() {
+            let message =
+                format!("advice never raises `{}`, so its hints are never shown", excerpt(&self.name));
+            report.warn(
+                hints.span,
+                "unused",
+                None,
+                message,
+                "remove them, or remove `raisable: false`".into(),
+            );
+        }
+    }
+
+    /// What the policy tells a person to do, to reach this level.
+    pub fn hint(&self, level: i64) -> Option<&str> {
+        let rank = self.scale.rank(level)?;
+        self.hints.iter().find(|(hinted, _)| *hinted == rank).map(|(_, hint)| hint.as_str())
     }
 
     /// The names of the attribute's levels, in the order written.

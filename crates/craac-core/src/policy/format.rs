@@ -58,6 +58,7 @@ const ATTRIBUTE: &[Field<'static>] = &[
     DESCRIPTION,
     Field::required("scale", Record(SCALE), "The lowest and highest level, such as `{ min: 1, max: 4 }`."),
     Field::optional("values", Named(&Text), "Names for levels."),
+    Field::optional("hints", Named(&Text), "For each level, what the refusal page tells a person to do."),
     Field::optional("default", Text, "The level when nothing gives one."),
     Field::optional(
         "raisable",

@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use craac_context::{
-    CallId, Credentials, Destination, Evidence, ForwardedRequest, RouteError, SourcedPolicy, Target,
+    CallId, Credentials, Destination, Evidence, ForwardedRequest, Preflight, RouteError, SourcedPolicy,
+    Target,
 };
 use craac_core::internal::{Detail, Object};
 use craac_core::{Action, Entity};
@@ -21,20 +22,30 @@ pub(crate) static NO_CONTEXT: LazyLock<Object> = LazyLock::new(Object::new);
 /// How far a gateway's request gets before the rules. `T` is an accepted token, and `E` why one was not.
 pub(crate) enum Routed<T, E> {
     NoDestination(RouteError),
+    Preflight,
     Public,
     NoToken(Action),
     BadToken(Action, E),
     Protected(T, Action, Entity),
 }
 
-/// The order of a gateway's checks: the route, whether it is public, and then the token. The rules follow.
+/// The order of a gateway's checks: a preflight, the route, whether it is public, and then the token. The rules
+/// follow.
 ///
 /// Live traffic passes a verified token. Replay passes what the log says about one.
 pub(crate) fn route<T, E>(
     policy: &SourcedPolicy,
     target: &Target<'_>,
+    preflight: Option<Preflight<'_>>,
     token: Option<Result<T, E>>,
 ) -> Routed<T, E> {
+    // A browser sends no token with a preflight, so a request that has one is judged like any other.
+    if let (Some(Preflight { origin, method }), None) = (preflight, &token)
+        && policy.listed_origin(origin).is_some()
+        && policy.route(&Target { method, ..*target }).is_ok()
+    {
+        return Routed::Preflight;
+    }
     match (policy.route(target), token) {
         (Err(error), _) => Routed::NoDestination(error),
         (Ok(Destination::Public), _) => Routed::Public,
@@ -57,16 +68,13 @@ impl Authorizer {
         now: SystemTime,
         call: Option<CallId>,
     ) {
-        if let Some(credentials) = credentials {
-            evidence.uses_dpop = credentials.uses_dpop();
-            evidence.token = Some(self.resolver.verify(credentials, now, call).await);
-        }
+        self.resolver.verify_forwarded(forwarded.headers, credentials, evidence, now, call).await;
         self.resolver.read_forwarded(forwarded, evidence);
     }
 
     /// Decides a gateway's request, and waits for the look-ups that the decision depends on.
     pub(crate) async fn check<'q>(&'q self, request: &'q GatewayRequest<'_>, detail: Detail) -> Outcome<'q> {
-        match self.question_for(&request.forwarded.target, &request.evidence, request.now) {
+        match self.question_for(&request.forwarded, &request.evidence, request.now) {
             Continue(question) => Outcome::Evaluated(self.evaluate(question, detail).await),
             Break(Outcome::Public(_)) => Outcome::Public(self.identity(&request.evidence, request.now).await),
             Break(outcome) => outcome,
@@ -78,7 +86,7 @@ impl Authorizer {
         &'q self,
         request: &'q GatewayRequest<'_>,
     ) -> Option<Outcome<'q>> {
-        match self.question_for(&request.forwarded.target, &request.evidence, request.now) {
+        match self.question_for(&request.forwarded, &request.evidence, request.now) {
             Continue(question) => self.evaluate_without_waiting(question).map(Outcome::Evaluated),
             Break(outcome) => Some(outcome),
         }
@@ -88,11 +96,13 @@ impl Authorizer {
     #[inline]
     pub(super) fn question_for<'q>(
         &'q self,
-        target: &Target<'_>,
+        request: &ForwardedRequest<'_>,
         evidence: &'q Evidence,
         now: SystemTime,
     ) -> ControlFlow<Outcome<'q>, Question<'q>> {
-        match route(self.policy(), target, evidence.token.as_ref().map(Result::as_ref)) {
+        let (policy, token) = (self.policy(), evidence.token.as_ref().map(Result::as_ref));
+        match route(policy, &request.target, policy.read_preflight(request), token) {
+            Routed::Preflight => Break(Outcome::Preflight),
             Routed::NoDestination(error) => Break(Outcome::Refused(Refusal::Route(error))),
             Routed::Public => Break(Outcome::Public(None)),
             Routed::NoToken(_) => Break(Outcome::Refused(Refusal::NoToken)),

@@ -67,7 +67,7 @@ impl Authorizer {
         let question = match &request.0 {
             Form::Decision(request) => request.question(),
             Form::Gateway(request, now) => {
-                match self.question_for(&request.forwarded().target, &request.evidence, *now) {
+                match self.question_for(&request.forwarded(), &request.evidence, *now) {
                     Continue(question) => question,
                     Break(Outcome::Public(_)) => {
                         return Outcome::Public(self.simulated_identity(

@@ -10,7 +10,8 @@ use crate::question::GatewayRequest;
 use crate::shadow::LiveRequest;
 
 impl Call<'_> {
-    /// Verifies the request's token, and adds it to the `evidence` that the connection gave.
+    /// Verifies the request's token, and adds it to the `evidence` that the connection gave. `credentials` are those
+    /// in `Authorization`.
     pub async fn read_gateway<'g>(
         &self,
         forwarded: ForwardedRequest<'g>,

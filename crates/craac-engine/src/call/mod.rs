@@ -4,6 +4,7 @@
 //! cannot send an answer that the log lacks.
 
 mod batch;
+mod browser;
 mod gateway;
 mod repetition;
 mod runner;
@@ -17,6 +18,7 @@ use craac_core::Request;
 use craac_core::internal::{Detail, Dialect, FieldError};
 
 pub use batch::{Batch, BatchSemantic};
+pub use browser::{BrowserAnswer, Next, PageCause, PageContent};
 pub use search::{Candidate, MAX_PAGE_SIZE, SearchKind, SearchPage};
 
 use crate::authorizer::Authorizer;

@@ -3,12 +3,14 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use craac_context::{Evidence, RouteError, SourcedPolicy, Target, Token, TokenError};
+use craac_context::{Evidence, ForwardedRequest, RouteError, SourcedPolicy, Token, TokenError};
 use craac_core::internal::{Attribute, FieldError, HttpField, LevelsExt, Object};
 use craac_core::{Action, Entity, Reason};
 
 use super::http::HttpLine;
-use super::line::{ActionLine, ByAttribute, EntityLine, EvidenceLine, Line, Maskable, RouteLine};
+use super::line::{
+    ActionLine, ByAttribute, EntityLine, EvidenceLine, Line, Maskable, PreflightLine, RouteLine,
+};
 use crate::authorizer::Authorizer;
 use crate::outcome::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 use crate::question::GatewayRequest;
@@ -82,16 +84,24 @@ impl<'l> Line<'l> {
                     outcome.reason(),
                 )
             },
+            Outcome::Preflight => Self::of_reason(outcome.reason()),
             Outcome::Refused(refusal) => {
                 Self::of_refusal(*refusal).with_token(authorizer, &request.evidence, outcome.reason())
             }
         };
         // A malformed host can hold a password.
         let is_malformed = matches!(outcome, Outcome::Refused(Refusal::Route(RouteError::BadRequest(_))));
-        let target = &request.forwarded.target;
+        let policy = authorizer.policy();
+        let route = (!is_malformed).then(|| RouteLine::of(&request.forwarded, policy)).into();
+        let handed_over = request.evidence.verified_token().filter(|_| request.evidence.is_token_handed_over);
         // The method, the host and the path are in `route`.
         let evidence = EvidenceLine::of(&request.evidence, |field| field.keys().1.is_some()).into();
-        Self { route: (!is_malformed).then(|| RouteLine::of(target)).into(), evidence, ..line }
+        Self {
+            route,
+            evidence,
+            token_from: handed_over.and_then(|token| policy.token_place_name(token)),
+            ..line
+        }
     }
 
     pub(crate) fn of_refusal(refusal: Refusal) -> Self {
@@ -132,7 +142,8 @@ impl<'l> Line<'l> {
 }
 
 impl<'l> RouteLine<'l> {
-    fn of(target: &Target<'l>) -> Self {
+    fn of(request: &ForwardedRequest<'l>, policy: &SourcedPolicy) -> Self {
+        let target = request.target;
         // A session id can follow a `;`, and a token a `#`. The mark is kept, to show why the path was refused.
         let path = target.path().split_inclusive(|byte| b";#".contains(byte)).next().unwrap_or_default();
         // Anything but a path, such as a whole URL, can hold a password.
@@ -140,7 +151,10 @@ impl<'l> RouteLine<'l> {
         // Bytes that are not UTF-8 are escaped, so that the path is refused again when it is replayed.
         let escaped = || percent_encoding::percent_encode(path, percent_encoding::CONTROLS).into();
         let path = str::from_utf8(path).map_or_else(|_| escaped(), Into::into);
-        Self { method: target.method.into(), host: target.host.into(), path }
+        let preflight = policy.read_preflight(request);
+        let preflight =
+            preflight.map(|it| PreflightLine { origin: it.origin.into(), method: it.method.into() });
+        Self { method: target.method.into(), host: target.host.into(), path, preflight }
     }
 }
 

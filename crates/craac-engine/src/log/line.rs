@@ -68,6 +68,9 @@ pub(crate) struct Line<'l> {
     pub(crate) sources: Option<ByAttribute<'l, Cow<'l, str>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) source_digests: Option<ByAttribute<'l, Cow<'l, str>>>,
+    /// The header or cookie in which a good token came, if not in `Authorization`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) token_from: Option<String>,
     /// Why a token was not accepted, where that is not the reason for the answer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) token_error: Option<Cow<'l, str>>,
@@ -124,6 +127,15 @@ pub(crate) struct RouteLine<'l> {
     pub(crate) method: Cow<'l, str>,
     pub(crate) host: Cow<'l, str>,
     pub(crate) path: Cow<'l, str>,
+    /// It is there only under a policy with a `browser` section.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) preflight: Option<PreflightLine<'l>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PreflightLine<'l> {
+    pub(crate) origin: Cow<'l, str>,
+    pub(crate) method: Cow<'l, str>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -17,6 +17,8 @@ pub enum Outcome<'q> {
     Evaluated(Evaluation<'q>),
     /// The route is public, so the request is permitted. It has an identity if a good token came.
     Public(Option<Identity<'q>>),
+    /// It is a CORS preflight from a listed origin, so it is permitted, with no identity.
+    Preflight,
     /// The request is denied without an evaluation.
     Refused(Refusal),
 }
@@ -57,6 +59,7 @@ impl Outcome<'_> {
         match self {
             Self::Evaluated(evaluation) => evaluation.decision().reason().into(),
             Self::Public(_) => OutcomeReason::Public,
+            Self::Preflight => OutcomeReason::Preflight,
             Self::Refused(refusal) => refusal.reason(),
         }
     }
@@ -66,6 +69,7 @@ impl Outcome<'_> {
         match self {
             Self::Evaluated(evaluation) => evaluation.answer().explanation,
             Self::Public(_) => "The route is public.".into(),
+            Self::Preflight => "It is a preflight from a listed origin, and a route covers it.".into(),
             Self::Refused(refusal) => refusal.explanation(),
         }
     }

@@ -12,6 +12,8 @@ pub enum OutcomeReason {
     Evaluated(Reason),
     /// The route is public.
     Public,
+    /// It is a CORS preflight from a listed origin.
+    Preflight,
     /// The route is protected, and no token came.
     NoToken,
     /// No route matches.
@@ -37,7 +39,7 @@ impl OutcomeReason {
 
     /// Whether this is a reason to permit.
     pub fn is_permit(self) -> bool {
-        matches!(self, Self::Evaluated(Reason::Granted) | Self::Public)
+        matches!(self, Self::Evaluated(Reason::Granted) | Self::Public | Self::Preflight)
     }
 
     /// The reason as answers, logs and metrics spell it.
@@ -45,6 +47,7 @@ impl OutcomeReason {
         match self {
             Self::Evaluated(reason) => reason.as_str(),
             Self::Public => "public",
+            Self::Preflight => "preflight",
             Self::NoToken => "no_token",
             Self::NoRoute => "no_route",
             Self::AmbiguousPath => "ambiguous_path",

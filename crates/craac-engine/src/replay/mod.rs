@@ -7,7 +7,7 @@ mod inputs;
 mod levels;
 mod record;
 
-use craac_context::{InvalidToken, Target};
+use craac_context::{InvalidToken, Preflight, Target};
 use craac_core::internal::{Detail, Query, StepLimits};
 use craac_core::{Action, Entity, Reason};
 
@@ -127,14 +127,28 @@ fn decide_gateway<'p>(record: &Record, authorizer: &'p Authorizer) -> Result<Rep
     let route = record.route.as_ref().ok_or(UnknownCause::Torn)?;
     let host = if is_masked("host") { "masked.invalid" } else { &route.host };
     let target = Target { method: &route.method, host, uri: route.path.as_bytes() };
+    let preflight = route.preflight.as_ref().map(|it| Preflight { origin: &it.origin, method: &it.method });
+    let place = record.line.token_from.as_ref();
+    let is_token_unread = place.is_some_and(|place| policy.token_place_names().all(|it| it != *place));
     let token = match (&record.subject, record.reason) {
+        _ if is_token_unread => None,
         (Some(subject), _) => Some(Ok(subject)),
         (None, Some(reason @ (INVALID_TOKEN | UNAVAILABLE))) => Some(Err(reason)),
         (None, _) => record.line.token_error.is_some().then_some(Err(INVALID_TOKEN)),
     };
-    let (replay, action) = match authorizer::route(policy, &target, token) {
-        Routed::NoDestination(error) => return Ok(Refusal::Route(error).reason().into()),
+    // A policy with no `browser` section did not log whether the request was a preflight.
+    let might_be_preflight = route.method == "OPTIONS" && preflight.is_none() && token.is_none();
+    let (replay, action) = match authorizer::route(policy, &target, preflight, token) {
+        Routed::Preflight => return Ok(OutcomeReason::Preflight.into()),
         Routed::Public => return Ok(OutcomeReason::Public.into()),
+        _ if might_be_preflight && policy.has_origins() && !record.was_decided_by(authorizer) => {
+            return Err(UnknownCause::Unlogged);
+        }
+        Routed::NoDestination(error) => return Ok(Refusal::Route(error).reason().into()),
+        // The gateway may have sent the token in this policy's place too.
+        Routed::NoToken(_) if is_token_unread && policy.token_place_names().next().is_some() => {
+            return Err(UnknownCause::Unlogged);
+        }
         Routed::NoToken(action) => (OutcomeReason::NoToken.into(), action),
         Routed::BadToken(action, UNAVAILABLE) if record.was_decided_by(authorizer) => {
             (UNAVAILABLE.into(), action)

@@ -60,7 +60,12 @@ impl Record {
         Some(Self {
             now: chrono::DateTime::parse_from_rfc3339(&line.time).ok()?.into(),
             reason: OutcomeReason::parse(&line.reason),
-            route: take(&mut line.route, || RouteLine { method: mask(), host: mask(), path: mask() }),
+            route: take(&mut line.route, || RouteLine {
+                method: mask(),
+                host: mask(),
+                path: mask(),
+                preflight: None,
+            }),
             subject: take(&mut line.subject, masked_entity).map(entity),
             action: take(&mut line.action, masked_action).map(action),
             resource: take(&mut line.resource, masked_entity).map(entity),

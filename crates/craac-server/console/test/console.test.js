@@ -3,22 +3,15 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
-import path from "node:path";
 import { after, test } from "node:test";
 import { chromium } from "playwright-core";
 
+import { launchOptions } from "./chromium.js";
+
 const { OPEN_URL, OPEN_POLICY, LOCKED_URL, GATEWAY_URL, COMPANY_URL, ADMIN_KEY, MARKUP } = process.env;
 
-const browser = await chromium.launch({ executablePath: findChromium(), chromiumSandbox: process.getuid() !== 0 });
+const browser = await chromium.launch(launchOptions());
 after(() => browser.close());
-
-function findChromium() {
-  const folders = process.env.PATH.split(path.delimiter);
-  const names = ["google-chrome", "chromium", "chromium-browser"];
-  const found = names.flatMap((name) => folders.map((folder) => path.join(folder, name))).find(fs.existsSync);
-  assert.ok(found, `none of ${names} is on PATH`);
-  return found;
-}
 
 /** Runs a test on a page of its own. Any script error, CSP violation or outside request fails it. */
 function consoleTest(name, url, steps, options = {}) {

@@ -28,6 +28,7 @@ pub use simulated_answer::SimulatedAnswer;
 
 use crate::callers::Callers;
 use crate::connection::HttpService;
+use crate::denial_page::DenialPage;
 use crate::metrics::ErrorCounter;
 use crate::problem::Problem;
 use crate::settings::GatewaySettings;
@@ -40,6 +41,7 @@ pub(crate) struct Endpoints {
     pub(crate) engine: Arc<Engine>,
     pub(crate) callers: Arc<Callers>,
     pub(crate) gateway: GatewaySettings,
+    pub(crate) denial_page: DenialPage,
     pub(crate) public_url: Option<String>,
     pub(crate) scheme: &'static str,
     pub(crate) errors: ErrorCounter,
@@ -48,9 +50,9 @@ pub(crate) struct Endpoints {
 
 impl Endpoints {
     pub(crate) fn into_service(self) -> impl HttpService {
-        let Self { engine, callers, gateway, public_url, scheme, errors, stopping } = self;
+        let Self { engine, callers, gateway, denial_page, public_url, scheme, errors, stopping } = self;
         let api = Arc::new(ApiState { engine: engine.clone(), callers });
-        let gateway = Arc::new(GatewayState { api: api.clone(), settings: gateway });
+        let gateway = Arc::new(GatewayState { api: api.clone(), settings: gateway, denial_page });
         let router = api_routes()
             .with_state(api)
             .merge(gateway::routes(gateway.clone()))

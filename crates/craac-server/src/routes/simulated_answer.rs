@@ -56,7 +56,7 @@ impl<'s> SimulatedAnswer<'s> {
                 return Self { decision, reason, explanation, rloa, oloa, advice, trace, routed };
             }
             Outcome::Public(Some(identity)) => (identity.roles.clone(), identity.inactive_roles.clone()),
-            Outcome::Public(None) | Outcome::Refused(_) => Default::default(),
+            Outcome::Public(None) | Outcome::Preflight | Outcome::Refused(_) => Default::default(),
         };
         Self {
             decision: if outcome.reason().is_permit() { Effect::Permit } else { Effect::Deny },

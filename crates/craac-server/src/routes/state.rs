@@ -6,6 +6,7 @@ use craac_engine::Engine;
 use hyper::http::request::Parts;
 
 use crate::callers::{Callers, Permission};
+use crate::denial_page::DenialPage;
 use crate::peer::Peer;
 use crate::problem::Problem;
 use crate::settings::GatewaySettings;
@@ -18,6 +19,7 @@ pub(super) struct ApiState {
 pub(super) struct GatewayState {
     pub(super) api: Arc<ApiState>,
     pub(super) settings: GatewaySettings,
+    pub(super) denial_page: DenialPage,
 }
 
 impl ApiState {

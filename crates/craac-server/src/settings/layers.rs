@@ -30,7 +30,7 @@ enum Kind {
 }
 
 /// Every setting, so that each has a variable. `[]` means a caller's number. A test compares it with [`Settings`].
-const KEYS: [(&str, Kind); 27] = [
+const KEYS: [(&str, Kind); 28] = [
     ("listen", Kind::Plain),
     ("policy", Kind::Path),
     ("shadow_policy", Kind::Path),
@@ -54,6 +54,7 @@ const KEYS: [(&str, Kind); 27] = [
     ("gateway.trusted_proxies", Kind::List),
     ("gateway.trust_tls_headers", Kind::Plain),
     ("gateway.show_advice", Kind::Plain),
+    ("gateway.denial_page", Kind::Path),
     ("signals.redis_url", Kind::Plain),
     ("signals.redis_ca", Kind::Path),
     ("signals.redis_cert", Kind::Path),

@@ -100,6 +100,7 @@ pub(crate) struct GatewaySettings {
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) trust_tls_headers: bool,
     pub(crate) show_advice: bool,
+    pub(crate) denial_page: Option<PathBuf>,
 }
 
 #[derive(Default, Deserialize)]

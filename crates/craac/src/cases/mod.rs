@@ -84,7 +84,7 @@ impl TestCase {
         let (unmet, inactive_roles) = match outcome {
             Outcome::Evaluated(it) => (it.unmet_requirements().collect(), it.identity().inactive_roles),
             Outcome::Public(Some(identity)) => (Vec::new(), identity.inactive_roles.clone()),
-            Outcome::Public(None) | Outcome::Refused(_) => Default::default(),
+            Outcome::Public(None) | Outcome::Preflight | Outcome::Refused(_) => Default::default(),
         };
         let names = |is_report_only| {
             unmet.iter().filter(|it| it.is_report_only() == is_report_only).map(|it| it.name()).collect()

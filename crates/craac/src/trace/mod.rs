@@ -31,7 +31,7 @@ impl Display for OutcomeView<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let trace = match self.outcome {
             Outcome::Evaluated(evaluation) => Some(TraceView { evaluation, answer: evaluation.answer() }),
-            Outcome::Public(_) | Outcome::Refused(_) => None,
+            Outcome::Public(_) | Outcome::Preflight | Outcome::Refused(_) => None,
         };
         let (reason, request_line) = (self.outcome.reason(), self.request.request_line());
         let (style, verdict) = if reason.is_permit() { (GOOD, "PERMIT") } else { (BAD, "DENY") };

@@ -3,16 +3,17 @@
 #![cfg(test)]
 
 mod authzen;
+mod browsers;
 mod callers;
 mod case_study;
 mod certificates;
 mod client;
-mod cluster;
 mod conditions;
 mod console;
 mod data_files;
 mod decide;
 mod decision_log;
+mod demo;
 mod docs;
 mod dpop;
 mod gateway_answers;
@@ -48,4 +49,3 @@ mod token_key_forms;
 mod token_key_transport;
 mod token_keys;
 mod tokens;
-mod tutorial;

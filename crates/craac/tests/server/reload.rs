@@ -194,8 +194,7 @@ fn every_shipped_policy_ends_with_the_marker() {
     let examples =
         fs::read_dir(repository().join("config/examples")).unwrap().map(|entry| entry.unwrap().path());
     let examples = examples.filter(|path| path.extension().unwrap() == "yaml");
-    let others =
-        ["config/policy.yaml", "deploy/cluster/craac/policy.yaml"].map(|path| repository().join(path));
+    let others = ["config/policy.yaml", "deploy/demo/craac/policy.yaml"].map(|path| repository().join(path));
     for path in examples.chain(others).chain([site.path("new/policy.yaml")]) {
         assert!(fs::read_to_string(&path).unwrap().ends_with("\n...\n"), "{}", path.display());
     }

@@ -1,7 +1,9 @@
 //! `/v1/forward-auth` and `/v1/ext-authz`, where a gateway asks about a request that it holds.
 //!
-//! They answer 200, 401 or 403 whatever goes wrong, because nginx turns any other status into a 500.
+//! They answer 200, 401 or 403 whatever goes wrong, because nginx turns any other status into a 500. The only other
+//! status is a browser's redirect, which nginx asks to get in a header.
 
+mod browser;
 mod request;
 mod response;
 
@@ -12,17 +14,15 @@ use axum::body::HttpBody;
 use axum::extract::{Request, State};
 use axum::response::Response;
 use axum::routing::any;
-use craac_context::ForwardedRequest;
-use craac_engine::{Api, Call, CallError, Refusal};
+use craac_engine::{Api, Call, Refusal};
 use hyper::header::{CONNECTION, HeaderValue};
 use hyper::http::request::Parts;
 
 use super::call;
-use super::schemas::{EvidenceHeaders, ForwardedHeaders};
+use super::schemas::{EvidenceHeaders, ForwardedHeaders, RelayOptions};
 use super::state::GatewayState;
 use crate::callers::Permission;
 use crate::peer::Peer;
-use crate::settings::GatewaySettings;
 
 const FORWARD_AUTH: &str = "/v1/forward-auth";
 const EXT_AUTHZ: &str = "/v1/ext-authz";
@@ -41,12 +41,12 @@ pub(super) fn serves(path: &str) -> bool {
 
 /// Check a request for nginx, Traefik or Caddy
 ///
-/// It takes any method, and no answer has a body. Needs the `decide` scope. `Authorization` holds the end user's
+/// It takes any method. Only the refusal page is a body. Needs the `decide` scope. `Authorization` holds the end user's
 /// token here, so the caller's key goes in `X-Craac-Key`.
 #[utoipa::path(
     get, path = FORWARD_AUTH, operation_id = "forwardAuth", tag = "Gateways",
     security(("keyHeader" = []), ("clientCertificate" = []), ()),
-    params(ForwardedHeaders, EvidenceHeaders),
+    params(ForwardedHeaders, EvidenceHeaders, RelayOptions),
 )]
 async fn forward_auth(state: State<Arc<GatewayState>>, request: Request) -> Response {
     let (head, body) = request.into_parts();
@@ -55,7 +55,7 @@ async fn forward_auth(state: State<Arc<GatewayState>>, request: Request) -> Resp
 
 /// Check a request for Envoy
 ///
-/// It takes any method, and no answer has a body. Needs the `decide` scope. `Authorization` holds the end user's
+/// It takes any method. Only the refusal page is a body. Needs the `decide` scope. `Authorization` holds the end user's
 /// token here, so the caller's key goes in `X-Craac-Key`. The method and `Host` are those of the original request.
 #[utoipa::path(
     get, path = format!("{EXT_AUTHZ}/{{path}}"), operation_id = "extAuthz", tag = "Gateways",
@@ -75,10 +75,12 @@ pub(super) async fn answer(state: &GatewayState, peer: Peer, head: &Parts, body:
     let admission = state.api.callers.admit(head, peer, Permission::Gateway);
     let (is_admitted, caller) = (admission.is_ok(), admission.unwrap_or_default());
     let mut response = match call::begin(&state.api, head, Api::Gateway, caller) {
-        Ok(call) => {
-            let checked = check(&call, peer, head, is_admitted, &state.settings).await;
-            call::end(&call, checked.unwrap_or_else(|_| response::unavailable()))
+        Ok(call) if is_admitted => {
+            let mut response = check(state, &call, peer, head).await;
+            browser::allow_origin(&mut response, call.policy(), &head.headers);
+            call::end(&call, response)
         }
+        Ok(call) => call::end(&call, refuse(state, &call, Refusal::UnknownCaller).await),
         Err(_) => response::unavailable(),
     };
     // The body is not read, and its late bytes would be taken for the start of the next request.
@@ -88,24 +90,23 @@ pub(super) async fn answer(state: &GatewayState, peer: Peer, head: &Parts, body:
     response
 }
 
-async fn check(
-    call: &Call<'_>,
-    peer: Peer,
-    head: &Parts,
-    is_admitted: bool,
-    settings: &GatewaySettings,
-) -> Result<Response, CallError> {
-    let original = if is_admitted {
-        request::read(peer, head).map_err(Refusal::Route)
-    } else {
-        Err(Refusal::UnknownCaller)
-    };
-    let (target, credentials) = match original {
+async fn check(state: &GatewayState, call: &Call<'_>, peer: Peer, head: &Parts) -> Response {
+    let (forwarded, credentials) = match request::read(peer, head) {
         Ok(original) => original,
-        Err(refusal) => return Ok(response::of(&call.refuse(refusal).await?, false, settings)),
+        Err(error) => return refuse(state, call, Refusal::Route(error)).await,
     };
     let uses_dpop = credentials.as_ref().is_some_and(|credentials| credentials.uses_dpop());
-    let forwarded = ForwardedRequest { target, headers: &head.headers };
-    let request = call.read_gateway(forwarded, credentials.as_ref(), request::evidence(head, settings)).await;
-    Ok(response::of(&call.check(&request).await?, uses_dpop, settings))
+    let request =
+        call.read_gateway(forwarded, credentials.as_ref(), request::evidence(head, &state.settings)).await;
+    let outcome = call.check(&request).await.ok();
+    let mut response = response::of(outcome.as_ref(), uses_dpop, &state.settings);
+    if let Some(answer) = call.answer_browser(&request, outcome.as_ref()) {
+        let render = |content: &_| state.denial_page.render(content, call.id(), &forwarded.target);
+        browser::navigate(&mut response, answer, &head.uri, render);
+    }
+    response
+}
+
+async fn refuse(state: &GatewayState, call: &Call<'_>, refusal: Refusal) -> Response {
+    response::of(call.refuse(refusal).await.ok().as_ref(), false, &state.settings)
 }

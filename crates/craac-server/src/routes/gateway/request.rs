@@ -1,6 +1,9 @@
 //! Reads the original request, and the evidence, from what a gateway sends.
 
-use craac_context::{Credentials, Evidence, Proof, RouteError, Target, TlsVersion, client_address};
+use craac_context::{
+    Credentials, Evidence, ForwardedRequest, Proof, RouteError, Target, TlsVersion, client_address,
+    header_text,
+};
 use hyper::header::{HOST, HeaderName};
 use hyper::http::request::Parts;
 
@@ -13,31 +16,37 @@ const METHOD: HeaderName = HeaderName::from_static("x-forwarded-method");
 const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 const URI: HeaderName = HeaderName::from_static("x-forwarded-uri");
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
-const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 const ORIGINAL_METHOD: HeaderName = HeaderName::from_static("x-original-method");
 const ORIGINAL_URL: HeaderName = HeaderName::from_static("x-original-url");
 const DPOP: HeaderName = HeaderName::from_static("dpop");
 const TLS_VERSION: HeaderName = HeaderName::from_static("x-craac-tls-version");
 const CLIENT_VERIFIED: HeaderName = HeaderName::from_static("x-craac-client-verified");
 
-/// The original request, and its token.
-pub(super) fn read(peer: Peer, head: &Parts) -> Result<(Target<'_>, Option<Credentials<'_>>), RouteError> {
+/// The original request, and the token in its `Authorization`.
+pub(super) fn read(
+    peer: Peer,
+    head: &Parts,
+) -> Result<(ForwardedRequest<'_>, Option<Credentials<'_>>), RouteError> {
     check_size(&head.uri, &head.headers)
         .map_err(|_| RouteError::BadRequest("the headers are over the limit of 64 KiB or 256 lines"))?;
     let target =
         if head.uri.path() == FORWARD_AUTH { forwarded_target(head) } else { ext_authz_target(peer, head) }?;
+    let request = ForwardedRequest { target, headers: &head.headers };
     let credentials =
-        credentials(head, &target).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
-    Ok((target, credentials))
+        credentials(head, &request).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
+    Ok((request, credentials))
 }
 
-fn credentials<'h>(head: &'h Parts, target: &Target<'h>) -> Result<Option<Credentials<'h>>, Repeated> {
+fn credentials<'h>(
+    head: &'h Parts,
+    request: &ForwardedRequest<'h>,
+) -> Result<Option<Credentials<'h>>, Repeated> {
     let (token, proof) = match authorization(&head.headers, "Bearer")? {
         Some(token) => (token, None),
         None => {
             let Some(token) = authorization(&head.headers, "DPoP")? else { return Ok(None) };
-            let scheme = if text(head, FORWARDED_PROTO) == Some("http") { "http" } else { "https" };
-            let url = format!("{scheme}://{}{}", target.host, String::from_utf8_lossy(target.path())).into();
+            let target = request.target;
+            let url = (request.origin() + &String::from_utf8_lossy(target.path())).into();
             (token, Some(Proof { jwt: text(head, DPOP).unwrap_or_default(), method: target.method, url }))
         }
     };
@@ -88,7 +97,6 @@ pub(super) fn evidence(head: &Parts, settings: &GatewaySettings) -> Evidence {
     }
 }
 
-/// The text of a header. One that came twice counts as missing.
 fn text(head: &Parts, name: HeaderName) -> Option<&str> {
-    str::from_utf8(only_value(&head.headers, name).ok()??).ok()
+    header_text(&head.headers, name)
 }

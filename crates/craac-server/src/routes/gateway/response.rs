@@ -1,4 +1,4 @@
-//! What a gateway is told: a status and headers, and never a body.
+//! What a gateway is told: a status and headers. `browser` changes that for a navigation.
 
 use std::fmt::Write;
 
@@ -24,8 +24,9 @@ const ADVICE: HeaderName = HeaderName::from_static("x-craac-advice");
 /// The bytes that a header cannot hold, and those that separate items here. Bytes beyond ASCII are escaped too.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b',').add(b';').add(b'"').add(b'\\');
 
-/// `uses_dpop` picks the scheme of a challenge.
-pub(super) fn of(outcome: &Outcome<'_>, uses_dpop: bool, settings: &GatewaySettings) -> Response {
+/// `outcome` is `None` if the call failed. `uses_dpop` picks the scheme of a challenge.
+pub(super) fn of(outcome: Option<&Outcome<'_>>, uses_dpop: bool, settings: &GatewaySettings) -> Response {
+    let Some(outcome) = outcome else { return unavailable() };
     let reason = outcome.reason();
     match outcome {
         Outcome::Evaluated(evaluation) if reason.is_permit() => {
@@ -33,6 +34,7 @@ pub(super) fn of(outcome: &Outcome<'_>, uses_dpop: bool, settings: &GatewaySetti
         }
         Outcome::Evaluated(evaluation) => denial(reason, evaluation, uses_dpop, settings.show_advice),
         Outcome::Public(identity) => permit(reason, identity.as_ref(), None),
+        Outcome::Preflight => permit(reason, None, None),
         Outcome::Refused(refusal) => refused(*refusal, uses_dpop),
     }
 }
@@ -129,8 +131,9 @@ fn with_reason(status: StatusCode, reason: OutcomeReason) -> Response {
     response
 }
 
-fn set(headers: &mut HeaderMap, name: HeaderName, text: String) {
-    headers.insert(name, HeaderValue::try_from(text).unwrap_or(HeaderValue::from_static("-")));
+/// The text goes as bytes, since a refusal page need not be ASCII.
+pub(super) fn set(headers: &mut HeaderMap, name: HeaderName, text: String) {
+    headers.insert(name, HeaderValue::try_from(text.into_bytes()).unwrap_or(HeaderValue::from_static("-")));
 }
 
 /// Joins names with commas. `-` means that there are none, so a name that is `-` is escaped.

@@ -79,10 +79,11 @@ fn gateway_responses() -> Value {
     let advice = optional("It is sent under `gateway.show_advice`.");
     let response = |description: &str, mut headers: Value| {
         merge(&mut headers, call_headers());
+        merge(&mut headers, json!({ "Set-Cookie": optional("It counts a browser's trips to the login.") }));
         json!({ "description": description, "headers": headers })
     };
     let permit = json!({
-        "X-Craac-Reason": required("`granted` or `public`."),
+        "X-Craac-Reason": required("`granted`, `public` or `preflight`."),
         "X-Craac-Subject": required("The subject's id."),
         "X-Craac-Subject-Type": required("The subject's type."),
         "X-Craac-Roles": required("The roles, separated by commas."),
@@ -92,17 +93,24 @@ fn gateway_responses() -> Value {
         "X-Craac-Reason": required("`no_token`, `invalid_token` or `insufficient_assurance`."),
         "WWW-Authenticate": required("The challenge of RFC 6750, RFC 9449 or RFC 9470."),
         "X-Craac-Advice": advice,
+        "X-Craac-Login": optional("Where to redirect a browser. It is sent under `?redirect=header`."),
+    });
+    let redirect = json!({
+        "X-Craac-Reason": required("`no_token`, `invalid_token` or `insufficient_assurance`."),
+        "Location": required("The policy's `browser.login_url`, with what the login must be."),
     });
     let reasons = "A decision's reason, `no_route`, `ambiguous_path`, `bad_request`, `unknown_caller` or `unavailable`.";
     let denial = json!({
         "X-Craac-Reason": required(reasons),
         "X-Craac-Detail": optional("The cause of `no_route`, `ambiguous_path` or `bad_request`, for people."),
         "X-Craac-Advice": advice,
+        "X-Craac-Page": optional("The refusal page, on one line. It is sent under `?page=header`."),
     });
     json!({
         "200": response("Let the request through. Names are percent-encoded where needed, and `-` means none.", permit),
+        "302": response("A person in a browser must log in.", redirect),
         "401": response("A login, or a stronger one, is needed.", challenge),
-        "403": response("Any other denial or failure.", denial),
+        "403": response("Any other denial or failure. For a person in a browser, its body is an HTML page.", denial),
     })
 }
 

@@ -1,4 +1,4 @@
-//! The headers that a gateway sends.
+//! The headers and the query that a gateway sends.
 
 use utoipa::IntoParams;
 
@@ -22,7 +22,7 @@ pub(in crate::routes) struct EvidenceHeaders {
     /// The client's address is the last entry that is not in `gateway.trusted_proxies`.
     #[param(rename = "X-Forwarded-For", required = false)]
     forwarded_for: String,
-    /// The scheme that a DPoP proof must name: `https`, unless this is `http`.
+    /// The scheme of a DPoP proof and of `{return_to}`: `https`, unless this is `http`.
     #[param(rename = "X-Forwarded-Proto", required = false)]
     forwarded_proto: String,
     /// The proof of a token that comes as `Authorization: DPoP`.
@@ -34,4 +34,15 @@ pub(in crate::routes) struct EvidenceHeaders {
     /// `SUCCESS` or `true`. It is read only under `gateway.trust_tls_headers`.
     #[param(rename = "X-Craac-Client-Verified", required = false)]
     client_verified: String,
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(in crate::routes) struct RelayOptions {
+    /// With `header`, a browser's redirect is a 401 with the URL in `X-Craac-Login`.
+    #[param(required = false)]
+    redirect: String,
+    /// With `header`, the refusal page is in `X-Craac-Page` in place of the body.
+    #[param(required = false)]
+    page: String,
 }

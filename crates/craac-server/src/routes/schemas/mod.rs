@@ -14,7 +14,7 @@ use utoipa::openapi::{ArrayBuilder, KnownFormat, Object, ObjectBuilder, RefOr, S
 pub(super) use authzen::{
     ActionSearch, EvaluationRequest, EvaluationsRequest, Explain, ResourceSearch, SubjectSearch,
 };
-pub(super) use gateway::{EvidenceHeaders, ForwardedHeaders};
+pub(super) use gateway::{EvidenceHeaders, ForwardedHeaders, RelayOptions};
 
 /// The SHA-256 of the policy file.
 #[derive(ToSchema)]

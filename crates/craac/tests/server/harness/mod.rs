@@ -14,7 +14,7 @@ pub(crate) mod trust;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -32,6 +32,18 @@ const WAIT_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+/// A command that runs one of the scripts in `tests/oidc`.
+pub(crate) fn node(script: &str) -> Command {
+    let mut command = Command::new("node");
+    command.arg(script).current_dir(repository().join("crates/craac/tests/oidc"));
+    command
+}
+
+/// Ports for programs that cannot pick their own and say which.
+pub(crate) fn free_ports<const N: usize>() -> [u16; N] {
+    [(); N].map(|()| TcpListener::bind("127.0.0.1:0").unwrap()).map(|it| it.local_addr().unwrap().port())
 }
 
 /// The text of a file in the repository's `config/`.

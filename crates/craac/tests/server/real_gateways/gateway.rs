@@ -20,6 +20,8 @@ pub(super) struct Ports {
     pub(super) gateway: u16,
     pub(super) craac: u16,
     pub(super) application: u16,
+    /// With oauth2-proxy, the gateway runs on the files of `deploy/browsers/`.
+    pub(super) login: Option<u16>,
 }
 
 impl Gateway {
@@ -35,7 +37,8 @@ impl Gateway {
             Self::Traefik => ("traefik", &["--configFile"], "traefik.yaml"),
             Self::Caddy | Self::DebianCaddy => ("caddy", &["run", "--config"], "Caddyfile"),
         };
-        for shipped in fs::read_dir(repository().join("deploy/gateways").join(program)).unwrap() {
+        let files = if ports.login.is_some() { "deploy/browsers" } else { "deploy/gateways" };
+        for shipped in fs::read_dir(repository().join(files).join(program)).unwrap() {
             let shipped = shipped.unwrap();
             let text =
                 localize(&fs::read_to_string(shipped.path()).unwrap(), folder.to_str().unwrap(), ports);
@@ -61,6 +64,7 @@ fn localize(shipped: &str, folder: &str, ports: &Ports) -> String {
         ("8443", ports.gateway.to_string()),
         ("8420", ports.craac.to_string()),
         ("8080", ports.application.to_string()),
+        ("4180", ports.login.unwrap_or_default().to_string()),
         ("/etc/gateway/", folder.to_owned()),
         ("/tmp/", folder.to_owned()),
     ];

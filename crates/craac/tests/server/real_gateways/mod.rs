@@ -1,9 +1,12 @@
-//! The files of `deploy/gateways/`, each run by the real gateway in front of craac and an application.
+//! The files of `deploy/gateways/` and `deploy/browsers/`, each run by the real gateway in front of craac and an
+//! application.
 
 mod application;
+mod browser;
 mod company;
 mod conditions;
 mod gateway;
+mod login;
 mod provider;
 mod stack;
 
@@ -13,6 +16,7 @@ use serde_json::json;
 
 use crate::harness::tokens::SigningKey;
 use gateway::Gateway;
+use login::Login;
 use stack::{CALLER_KEY, HOST, Stack, guid_roles};
 
 const DNA: &str = "/patients/7/dna";
@@ -51,6 +55,8 @@ const FORGERIES: &[&str] = &[
     "X-Craac-Revision: forged",
     "X-Craac-Advice: forged",
     "X-Craac-Detail: forged",
+    "X-Craac-Login: forged",
+    "X-Craac-Page: forged",
 ];
 
 /// A proxy drops the headers that `Connection` names.
@@ -59,38 +65,44 @@ const ERASURE: &[&str] = &[
 ];
 
 #[test]
-#[ignore = "needs nginx"]
+#[ignore = "needs nginx, and the programs of the browser tests"]
 fn nginx_guards_the_application() {
     guards_the_application(Gateway::Nginx);
 }
 
 #[test]
-#[ignore = "needs envoy"]
+#[ignore = "needs envoy, and the programs of the browser tests"]
 fn envoy_guards_the_application() {
     guards_the_application(Gateway::Envoy);
 }
 
 #[test]
-#[ignore = "needs traefik"]
+#[ignore = "needs traefik, and the programs of the browser tests"]
 fn traefik_guards_the_application() {
     guards_the_application(Gateway::Traefik);
 }
 
 #[test]
-#[ignore = "needs caddy"]
+#[ignore = "needs caddy, and the programs of the browser tests"]
 fn caddy_guards_the_application() {
     guards_the_application(Gateway::Caddy);
 }
 
 #[test]
-#[ignore = "needs Debian's caddy, as caddy-debian"]
+#[ignore = "needs Debian's caddy, as caddy-debian, and the programs of the browser tests"]
 fn an_old_caddy_guards_the_application() {
     guards_the_application(Gateway::DebianCaddy);
 }
 
-/// All the checks share one gateway, since a gateway can take seconds to start.
 fn guards_the_application(gateway: Gateway) {
-    let mut stack = Stack::start(gateway);
+    passes_every_check(Stack::start(gateway, None), gateway);
+    let with_login = Stack::start(gateway, Some(Login::start()));
+    browser::a_clients_own_token_header_is_not_believed(&with_login);
+    passes_every_check(with_login, gateway);
+}
+
+/// All the checks share one gateway, since a gateway can take seconds to start.
+fn passes_every_check(mut stack: Stack, gateway: Gateway) {
     a_permit_arrives_with_the_identity_and_without_the_key(&stack);
     the_method_is_judged_and_the_body_arrives(&stack);
     challenges_reach_the_client(&stack);
@@ -101,7 +113,8 @@ fn guards_the_application(gateway: Gateway) {
     the_application_gets_the_target_that_was_judged(&stack);
     ambiguous_paths_are_refused(&stack);
     literal_paths_arrive_as_they_were_sent(&stack);
-    no_tunnel_is_offered(&stack);
+    only_a_websocket_is_offered(&stack);
+    browser::redirects_and_the_page_reach_the_client(&stack);
     the_routes_of_craac_are_out_of_reach(&stack);
     connections_to_craac_are_kept(&stack);
     nothing_gets_through_without_craac(&mut stack);
@@ -251,9 +264,21 @@ fn ambiguous_paths_are_refused(stack: &Stack) {
     }
 }
 
-/// Traffic after an upgrade is never checked, so a gateway must refuse the request or drop the header.
-fn no_tunnel_is_offered(stack: &Stack) {
-    for offer in ["Upgrade: h2c", "Upgrade: websocket"] {
+/// Traffic after an upgrade is never checked, so a gateway must refuse or drop an offer of another protocol.
+fn only_a_websocket_is_offered(stack: &Stack) {
+    let websocket = ["Connection: keep-alive, Upgrade", "Upgrade: WebSocket"];
+    stack.get(DNA).login("bronze").headers(&websocket).is_stopped().is(401);
+    for offers in [&websocket[..], &[websocket[0], "Upgrade: websocket\r\nUpgrade: h2c"]] {
+        stack.get(DNA).login("gold").headers(offers).send().unwrap();
+        let offered =
+            stack.application.arrivals().into_iter().filter_map(|mut it| it.headers.remove("upgrade"));
+        let offered = offered.flatten().collect::<String>().to_lowercase();
+        assert!(
+            offered == "websocket" || (offered.is_empty() && offers != websocket),
+            "{offers:?}: {offered}"
+        );
+    }
+    for offer in ["Upgrade: h2c", "Upgrade: websocket, h2c", "Upgrade: SPDY/3.1"] {
         let reply = stack.get(PUBLIC).headers(&["Connection: Upgrade", offer]).send().unwrap();
         match (reply.status, stack.application.arrivals().as_slice()) {
             (403, []) => {}

@@ -1,7 +1,6 @@
 //! A real OpenID provider and client, with nginx between the client and the application.
 
 use std::fs::File;
-use std::process::Command;
 
 use serde_json::{Value, json};
 
@@ -9,13 +8,7 @@ use super::gateway::Gateway;
 use super::stack::Stack;
 use crate::harness::replaying::edited;
 use crate::harness::tokens::ISSUER;
-use crate::harness::{Process, Site, eventually, repository, shipped};
-
-fn node(script: &str) -> Command {
-    let mut command = Command::new("node");
-    command.arg(script).current_dir(repository().join("crates/craac/tests/oidc"));
-    command
-}
+use crate::harness::{Process, Site, eventually, node, shipped};
 
 #[test]
 #[ignore = "needs nginx, Node, and `npm ci` in crates/craac/tests/oidc"]

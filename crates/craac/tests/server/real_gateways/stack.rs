@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{Ipv4Addr, SocketAddrV4, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddrV4, TcpStream};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,10 +17,11 @@ use serde_json::{Value, json};
 
 use super::application::{Application, Arrival};
 use super::gateway::{Gateway, Ports};
+use super::login::Login;
 use crate::harness::replaying::edited;
 use crate::harness::tls::Authority;
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Craac, Process, Reply, Site, eventually, repository, shipped};
+use crate::harness::{Ask, Craac, Process, Reply, Site, eventually, free_ports, repository, shipped};
 
 pub(super) const CALLER_KEY: &str = "the-key-of-the-gateway";
 pub(super) const HOST: &str = "records.hospital.example:8443";
@@ -28,6 +29,7 @@ pub(super) const SIGNALS_KEY: &str = "the-key-of-intrusion-detection";
 
 pub(super) struct Stack {
     gateway: Process,
+    _login: Option<Login>,
     pub(super) craac: Craac,
     pub(super) application: Application,
     pub(super) port: u16,
@@ -50,13 +52,19 @@ pub(super) fn guid_roles() -> impl Iterator<Item = String> {
 }
 
 impl Stack {
-    /// Starts on the example's policy, with a route for literal paths and the [`guid_roles`].
-    pub(super) fn start(gateway: Gateway) -> Self {
+    /// Starts on the example's policy, with a route for literal paths, the [`guid_roles`] and a `browser` section.
+    pub(super) fn start(gateway: Gateway, login: Option<Login>) -> Self {
         let roles: String = guid_roles().map(|role| format!("\n  {role}: {{}}")).collect();
         let policy =
             edited(&shipped("examples/gateway.yaml"), "  staff: {}", &format!("  staff: {{}}{roles}"));
         let route = "routes:\n  - { path: '/files/{*id}', resource: statistics, literal_path: true }";
-        Self::start_with_policy(gateway, &edited(&policy, "routes:", route))
+        let browser =
+            "browser: { login_url: '/oauth2/start?rd={return_to}', origins: ['https://spa.example'] }";
+        let mut policy = edited(&policy, "routes:", &format!("{browser}\n{route}"));
+        if login.is_some() {
+            policy = edited(&policy, "jwks:", "token_from: { header: X-Forwarded-Access-Token }\n    jwks:");
+        }
+        Self::assemble(gateway, &policy, |site| site, login, None)
     }
 
     pub(super) fn start_with_policy(gateway: Gateway, policy: &str) -> Self {
@@ -65,6 +73,17 @@ impl Stack {
 
     /// `adjust` changes craac's folder before craac starts.
     pub(super) fn start_with(gateway: Gateway, policy: &str, adjust: impl FnOnce(Site) -> Site) -> Self {
+        Self::assemble(gateway, policy, adjust, None, None)
+    }
+
+    /// With an `application_port`, the gateway sends permitted requests there and not to [`Self::application`].
+    pub(super) fn assemble(
+        gateway: Gateway,
+        policy: &str,
+        adjust: impl FnOnce(Site) -> Site,
+        login: Option<Login>,
+        application_port: Option<u16>,
+    ) -> Self {
         let (issuer, authority) = (SigningKey::new("k1"), Authority::new());
         let certificate = authority.server_certificate();
         let site = Site::gateway(&issuer)
@@ -78,14 +97,16 @@ impl Stack {
         let craac = adjust(site).start();
         let application = Application::start();
         let ports = Ports {
-            gateway: TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port(),
+            gateway: login.as_ref().map_or_else(|| free_ports::<1>()[0], |login| login.gateway_port),
             craac: craac.address().rsplit_once(':').unwrap().1.parse().unwrap(),
-            application: application.port,
+            application: application_port.unwrap_or(application.port),
+            login: login.as_ref().map(|login| login.port),
         };
         let mut roots = RootCertStore::empty();
         roots.add(CertificateDer::from_pem_slice(authority.pem().as_bytes()).unwrap()).unwrap();
         let gateway = gateway.start(&craac.site, &ports);
-        let mut stack = Self { gateway, craac, application, port: ports.gateway, roots, issuer };
+        let mut stack =
+            Self { gateway, _login: login, craac, application, port: ports.gateway, roots, issuer };
         stack.wait_until_serving();
         if policy.contains("name: ids") {
             let signal = stack.craac.request(Method::PUT, "/v1/signals/ids").bearer_auth(SIGNALS_KEY);

@@ -1,0 +1,52 @@
+//! Tells a browser's navigations and preflights from other requests.
+
+use craac_core::internal::is_method;
+use http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN};
+
+use super::origins;
+use crate::route::ForwardedRequest;
+
+const MAX_METHOD_BYTES: usize = 32;
+
+/// A browser's question whether a script on another origin may send a request.
+#[derive(Debug, Clone, Copy)]
+pub struct Preflight<'r> {
+    /// The script's origin.
+    pub origin: &'r str,
+    /// The method that the script would use.
+    pub method: &'r str,
+}
+
+impl<'r> Preflight<'r> {
+    /// Returns `None` unless both headers are well formed, so that they are fit for the log.
+    pub(crate) fn read(request: &ForwardedRequest<'r>) -> Option<Self> {
+        if request.target.method != "OPTIONS" {
+            return None;
+        }
+        let (origin, method) = (request.header(ORIGIN)?, request.header(ACCESS_CONTROL_REQUEST_METHOD)?);
+        let is_well_formed =
+            origins::normalize(origin)? == origin && is_method(method) && method.len() <= MAX_METHOD_BYTES;
+        is_well_formed.then_some(Self { origin, method })
+    }
+}
+
+/// Whether a person is opening a page. Browsers send `Sec-Fetch-Mode` only to HTTPS and to localhost.
+pub(crate) fn is_navigation(request: &ForwardedRequest<'_>) -> bool {
+    const MODE: &str = "sec-fetch-mode";
+    let lines = request.headers.get_all(ACCEPT).into_iter().filter_map(|line| line.to_str().ok());
+    request.target.method == "GET"
+        && if request.headers.contains_key(MODE) {
+            request.header(MODE).is_some_and(|mode| mode.eq_ignore_ascii_case("navigate"))
+        } else {
+            lines.flat_map(|line| line.split(',')).any(accepts_html)
+        }
+}
+
+/// A weight of 0 names a type only to refuse it.
+fn accepts_html(media_range: &str) -> bool {
+    let mut parts = media_range.split(';').map(str::trim);
+    let is_refusal = |part: &str| {
+        part.strip_prefix(['q', 'Q']).and_then(|it| it.strip_prefix('=')?.parse().ok()) == Some(0.0)
+    };
+    parts.next().is_some_and(|name| name.eq_ignore_ascii_case("text/html")) && !parts.any(is_refusal)
+}

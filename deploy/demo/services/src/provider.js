@@ -1,0 +1,70 @@
+// The demo's OpenID provider. Its access tokens are JWTs that say how the person logged in.
+import { createPrivateKey } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+
+import Provider from "oidc-provider";
+
+import { login, providerPage } from "./login.js";
+import { escape } from "./page.js";
+
+const RESOURCE = "urn:craac:demo:intranet";
+const HOUR = 3600;
+
+/**
+ * @param {{ issuer: string, site: string, secrets: string }} options Its own address, the gateway's, and the folder
+ *   that `make-secrets` filled for it.
+ * @returns {import("node:http").RequestListener}
+ */
+export function provider({ issuer, site, secrets }) {
+  const secret = (/** @type {string} */ name) => readFileSync(join(secrets, name), "utf8").trim();
+  const oidc = new Provider(issuer, {
+    jwks: { keys: [createPrivateKey(secret("signing.pem")).export({ format: "jwk" })] },
+    cookies: { keys: [secret("cookie.key")] },
+    clients: [
+      {
+        client_id: "intranet",
+        client_secret: secret("client.key"),
+        redirect_uris: [`${site}/oauth2/callback`],
+        post_logout_redirect_uris: [site],
+      },
+    ],
+    acrValues: ["password", "mfa"],
+    ttl: { AccessToken: HOUR, IdToken: HOUR, Interaction: HOUR, Session: 12 * HOUR, Grant: 12 * HOUR },
+    findAccount: (_, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
+    extraTokenClaims: ({ oidc: { entities } }) => ({
+      acr: entities.AuthorizationCode?.acr,
+      auth_time: entities.AuthorizationCode?.authTime,
+      roles: ["staff"],
+    }),
+    // The application is the company's own, so no one is asked for consent.
+    loadExistingGrant: async ({ oidc: { session, client } }) => {
+      /** @type {InstanceType<Provider["Grant"]>} */
+      const grant = new oidc.Grant({ accountId: session?.accountId, clientId: client?.clientId });
+      grant.addOIDCScope("openid");
+      await grant.save();
+      return grant;
+    },
+    features: {
+      devInteractions: { enabled: false },
+      resourceIndicators: {
+        defaultResource: () => RESOURCE,
+        useGrantedResource: () => true,
+        getResourceServerInfo: () => ({ scope: "", audience: "intranet", accessTokenFormat: "jwt" }),
+      },
+      // The library's own pages would fetch a font from another site.
+      rpInitiatedLogout: {
+        logoutSource: (context, form) => {
+          const button = `<p><button form="op.logoutForm" name="logout" value="yes">Log out</button></p>`;
+          context.body = providerPage("Log out?", form + button);
+        },
+      },
+    },
+    renderError: (context, { error, error_description }) => {
+      context.type = "html";
+      context.body = providerPage("The login failed", `<p>${escape(error_description ?? error)}</p>`);
+    },
+  });
+  const [serve, logIn] = [oidc.callback(), login(oidc, secret("authenticator.key"))];
+  return (request, response) => (request.url?.startsWith("/interaction/") ? logIn : serve)(request, response);
+}
