@@ -13,7 +13,7 @@ use crate::fingerprint;
 use crate::format::with_sections;
 use crate::route::{Destination, ForwardedRequest, RouteError, Routes, Target};
 use crate::source::{self, SourceKind, Sources};
-use crate::token::{Issuer, Token, TokenPlace};
+use crate::token::{Issuer, TokenPlace};
 
 /// A policy with its issuers, sources and routes. Parsing one touches no file and no network.
 pub struct SourcedPolicy {
@@ -90,22 +90,22 @@ impl SourcedPolicy {
         self.sections.browser.as_ref()?.help.as_deref()
     }
 
-    /// The `token_from` of each issuer that has one, as the log writes it.
-    pub fn token_place_names(&self) -> impl Iterator<Item = String> {
-        self.token_places().map(TokenPlace::to_string)
+    /// Whether some issuer has `token_from`.
+    pub fn has_token_places(&self) -> bool {
+        self.token_places().next().is_some()
     }
 
-    /// The `token_from` of the token's issuer, as the log writes it.
-    pub fn token_place_name(&self, token: &Token) -> Option<String> {
-        self.issuer_of(token)?.token_from.as_ref().map(TokenPlace::to_string)
+    /// This issuer's `token_from`, as the log writes it.
+    pub fn token_place(&self, issuer: &str) -> Option<String> {
+        self.issuer(issuer)?.token_from.as_ref().map(TokenPlace::to_string)
     }
 
     pub(crate) fn token_places(&self) -> impl Iterator<Item = &TokenPlace> {
         self.sections.issuers.iter().filter_map(|issuer| issuer.token_from.as_ref())
     }
 
-    pub(crate) fn issuer_of(&self, token: &Token) -> Option<&Issuer> {
-        self.sections.issuers.iter().find(|issuer| issuer.name() == token.issuer())
+    pub(crate) fn issuer(&self, name: &str) -> Option<&Issuer> {
+        self.sections.issuers.iter().find(|issuer| issuer.name() == name)
     }
 
     /// Whether some route is for certain hosts only.

@@ -16,8 +16,9 @@ use crate::question::{GatewayRequest, Question};
 pub(crate) enum LiveRequest<'r> {
     /// The budget is the shadow policy's own, so that it cannot deny a live item.
     Question(&'r Question<'r>, &'r StepBudget),
-    /// The shadow policy has routes of its own, so it starts from the original request.
-    Gateway(&'r GatewayRequest<'r>),
+    /// The shadow policy has routes of its own, so it starts from the original request. The authorizer is the
+    /// live one.
+    Gateway(&'r GatewayRequest<'r>, &'r Authorizer),
 }
 
 /// What the shadow policy decided.
@@ -64,9 +65,10 @@ fn decide(shadow: &Authorizer, request: LiveRequest<'_>) -> Option<ShadowDecisio
             let evaluation = shadow.evaluate_without_waiting(question)?;
             evaluation.exceeded_step_limit().is_none().then(|| ShadowDecision::of(&evaluation))
         }
-        LiveRequest::Gateway(request) => {
+        LiveRequest::Gateway(request, live) => {
             let evidence = shadow.resolver().reread_evidence(&NO_CONTEXT, &request.evidence).ok()?;
-            let mut evidence = shadow.resolver().reread_token_place(request.forwarded.headers, evidence)?;
+            let mut evidence =
+                shadow.resolver().reread_token_place(live.resolver(), request.forwarded.headers, evidence)?;
             shadow.resolver().read_forwarded(&request.forwarded, &mut evidence);
             Some(match shadow.check_without_waiting(&GatewayRequest { evidence, ..*request })? {
                 Outcome::Evaluated(evaluation) => ShadowDecision::of(&evaluation),

@@ -15,7 +15,7 @@ http:
       service: application
     # A longer rule wins.
     websocket:
-      rule: PathPrefix(`/`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      rule: PathPrefix(`/`) && Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
       service: application
     # The policy needs a public route for these paths. oauth2-proxy's others would show a script the token.
     login:
@@ -65,8 +65,6 @@ http:
         trustForwardHeader: false
         # The refusal page must fit.
         maxResponseBodySize: 65536
-        # This ends the count of a browser's trips to the login.
-        addAuthCookiesToResponse: [craac_login]
         # With no authRequestHeaders, craac gets all of the client's headers, for conditions to read.
         # Removes every such header from the request, the key among them, and then copies craac's.
         # The second half is for X_Craac_Subject and X.Craac.Subject, which some frameworks read as X-Craac-Subject.

@@ -22,13 +22,15 @@ static_resources:
                 # Some frameworks read X_Craac_Subject and X.Craac.Subject as X-Craac-Subject.
                 common_http_protocol_options: { headers_with_underscores_action: DROP_HEADER }
                 # A connection is judged when it opens. Any other upgrade would carry more requests unjudged.
-                upgrade_configs: [{ upgrade_type: websocket }]
+                upgrade_configs: [{ upgrade_type: websocket, enabled: false }]
                 route_config:
                   virtual_hosts:
                     - name: application
                       domains: ["*"]
                       routes:
                         # No rewrite, so the application gets the very target that craac judged.
+                        - match: { prefix: /, headers: [{ name: ":method", string_match: { exact: GET } }] }
+                          route: { cluster: application, upgrade_configs: [{ upgrade_type: websocket }] }
                         - match: { prefix: / }
                           route: { cluster: application }
                       request_headers_to_add:

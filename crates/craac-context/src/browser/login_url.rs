@@ -10,8 +10,9 @@ const RETURN_TO: &str = "{return_to}";
 const HELP: &str =
     "write it like `https://app.example/oauth2/start?rd={return_to}`, or as only a path and query";
 
-/// A longer `{return_to}` would not fit the headers that gateways and providers take, so it becomes the site's root.
-const MAX_RETURN_BYTES: usize = 16 << 10;
+/// A login proxy sends the URL on to the provider, which may refuse a long one. So a longer path and query become
+/// the site's root.
+const MAX_RETURN_BYTES: usize = 4 << 10;
 
 /// Every byte that is not unreserved in RFC 3986.
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
@@ -44,12 +45,10 @@ impl LoginUrl {
         if root.items_of("issuers").is_empty() {
             report.error(node.span, "no token from this login can be verified", "add an entry to `issuers`");
         }
+        let uses_host = text.contains(RETURN_TO) || text.starts_with('/');
         let on_any_host = |route: &&Node| route.get("host").is_none() && route.get("resource").is_some();
-        if let Some(route) =
-            root.items_of("routes").iter().find(on_any_host).filter(|_| text.contains(RETURN_TO))
-        {
-            let message =
-                "this route is for any host, so a login can return to any host that a request names";
+        if let Some(route) = root.items_of("routes").iter().find(on_any_host).filter(|_| uses_host) {
+            let message = "this route is for any host, so a login can lead to any host that a request names";
             let help = "give each protected route a `host`";
             report.warn(route.span, "return_to_any_host", None, message.into(), help.into());
         }
@@ -90,8 +89,8 @@ impl LoginUrl {
     ) -> String {
         let encode = |bytes: &[u8]| percent_encode(bytes, RESERVED).to_string();
         let origin = request.origin();
-        let target = Some(encode(request.target.uri)).filter(|it| it.len() <= MAX_RETURN_BYTES);
-        let return_to = encode(origin.as_bytes()) + target.as_deref().unwrap_or("%2F");
+        let target = Some(request.target.uri).filter(|it| it.len() <= MAX_RETURN_BYTES).unwrap_or(b"/");
+        let return_to = encode(origin.as_bytes()) + &encode(target);
 
         let is_replaced =
             |pair: &str| parameters.iter().any(|(name, _)| pair.split('=').next() == Some(name));

@@ -1,7 +1,7 @@
 //! Tells a browser's navigations and preflights from other requests.
 
 use craac_core::internal::is_method;
-use http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN};
+use http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN, SEC_WEBSOCKET_KEY};
 
 use super::origins;
 use crate::route::ForwardedRequest;
@@ -20,7 +20,8 @@ pub struct Preflight<'r> {
 impl<'r> Preflight<'r> {
     /// Returns `None` unless both headers are well formed, so that they are fit for the log.
     pub(crate) fn read(request: &ForwardedRequest<'r>) -> Option<Self> {
-        if request.target.method != "OPTIONS" {
+        // An application that ignores the method could open a WebSocket for it.
+        if request.target.method != "OPTIONS" || request.headers.contains_key(SEC_WEBSOCKET_KEY) {
             return None;
         }
         let (origin, method) = (request.header(ORIGIN)?, request.header(ACCESS_CONTROL_REQUEST_METHOD)?);

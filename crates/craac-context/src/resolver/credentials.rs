@@ -1,5 +1,6 @@
 //! Finds a gateway request's token: in `Authorization`, or else where an issuer's `token_from` says.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -28,8 +29,8 @@ impl ContextResolver {
         evidence.uses_dpop = credentials.uses_dpop();
         evidence.is_token_handed_over = authorization.is_none();
         // The application might read the one that was not judged.
-        let sent = authorization.map(|it| it.token.as_bytes()).or(handed_over.first().copied());
-        if handed_over.iter().any(|token| Some(*token) != sent) {
+        let differs = |it: &Credentials<'_>| handed_over.iter().any(|token| *token != it.token.as_bytes());
+        if handed_over.len() > 1 || authorization.is_some_and(differs) {
             evidence.token = Some(Err(InvalidToken::TwoTokens.into()));
             return;
         }
@@ -37,25 +38,34 @@ impl ContextResolver {
         self.check_place(headers, evidence);
     }
 
-    /// Applies this policy's `token_from` to evidence that another policy has gathered. Returns `None` if this
-    /// policy finds a token where that one found none, since no one has verified it.
-    pub fn reread_token_place(&self, headers: &HeaderMap, mut evidence: Evidence) -> Option<Evidence> {
-        match (self.handed_over(headers).is_empty(), &evidence.token) {
-            (false, None) => return None,
-            (true, Some(_)) if evidence.is_token_handed_over => evidence.token = None,
-            _ => self.check_place(headers, &mut evidence),
+    /// Applies this policy's `token_from` to evidence that `live` has gathered. Returns `None` if the outcome depends
+    /// on a token that `live` has not verified.
+    pub fn reread_token_place(
+        &self,
+        live: &Self,
+        headers: &HeaderMap,
+        mut evidence: Evidence,
+    ) -> Option<Evidence> {
+        let own = self.handed_over(headers);
+        if own == live.handed_over(headers) {
+            self.check_place(headers, &mut evidence);
+        } else if own.is_empty() && evidence.is_token_handed_over {
+            evidence.token = None;
+        } else {
+            return None;
         }
         Some(evidence)
     }
 
-    fn handed_over<'h>(&self, headers: &'h HeaderMap) -> Vec<&'h [u8]> {
+    /// The different tokens in all the issuers' places.
+    fn handed_over<'h>(&self, headers: &'h HeaderMap) -> BTreeSet<&'h [u8]> {
         self.policy.token_places().flat_map(|place| place.tokens(headers)).collect()
     }
 
     /// One issuer's `token_from` must not let in another issuer's tokens, since a browser sends a cookie unasked.
     fn check_place(&self, headers: &HeaderMap, evidence: &mut Evidence) {
         let check = |token: Arc<Token>| {
-            let place = self.policy.issuer_of(&token).and_then(|issuer| issuer.token_from.as_ref());
+            let place = self.policy.issuer(token.issuer()).and_then(|issuer| issuer.token_from.as_ref());
             let is_in_place = place.is_some_and(|place| !place.tokens(headers).is_empty());
             is_in_place.then_some(token).ok_or(TokenError::from(InvalidToken::OtherPlace))
         };

@@ -16,7 +16,7 @@ pub struct Navigation<'n> {
     login_url: Option<&'n LoginUrl>,
     request: &'n ForwardedRequest<'n>,
     evidence: &'n Evidence,
-    trips: Trips<'n>,
+    trips: Trips,
 }
 
 /// A login that would let the person in.
@@ -61,7 +61,7 @@ impl Navigation<'_> {
     /// The stronger or newer login. Returns `None` if the token's issuer cannot be asked for one.
     pub fn step_up(&self, login: &StepUp<'_>) -> Option<LoginOffer> {
         let (login_url, token) = (self.login_url?, self.evidence.verified_token()?);
-        let mut parameters = parameters(self.resolver.policy.issuer_of(token)?, login)?;
+        let mut parameters = parameters(self.resolver.policy.issuer(token.issuer())?, login)?;
         // Without it, some providers come straight back with the login that they have.
         parameters.push(("prompt", "login".into()));
         Some(LoginOffer {

@@ -107,7 +107,8 @@ impl Token {
         &self.claims
     }
 
-    pub(crate) fn issuer(&self) -> &str {
+    /// The name of its issuer.
+    pub fn issuer(&self) -> &str {
         &self.issuer
     }
 

@@ -103,6 +103,9 @@ fn a_return_to_any_host_and_a_hint_that_is_never_shown_are_warned_of() {
         ));
         assert_eq!(warns(&policy, "any host"), expected, "{route}");
     }
+    let any_host = format!("{ISSUER}routes: [{{ path: /a, resource: records }}]\nbrowser: ");
+    assert!(warns(&load(&format!("{any_host}{{ login_url: /start }}")), "any host"));
+    assert!(!warns(&load(&format!("{any_host}{{ login_url: 'https://a.example/start' }}")), "any host"));
     for (raisable, expected) in [(true, false), (false, true)] {
         let policy =
             SourcedPolicy::parse(with_hints(&format!("{{ 1: Go }}, raisable: {raisable}")).as_bytes())

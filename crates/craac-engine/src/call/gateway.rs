@@ -31,7 +31,8 @@ impl Call<'_> {
             }
             other => self.engine.metrics.count_unevaluated(other.reason()),
         }
-        let shadow = self.ask_shadow(LiveRequest::Gateway(request), outcome.reason().is_permit());
+        let shadow =
+            self.ask_shadow(LiveRequest::Gateway(request, self.authorizer()), outcome.reason().is_permit());
         let mut lines = Lines::default();
         self.add_line(&mut lines, || Line {
             shadow,

@@ -10,6 +10,7 @@ use craac_core::{Action, Entity, Reason};
 use super::http::HttpLine;
 use super::line::{
     ActionLine, ByAttribute, EntityLine, EvidenceLine, Line, Maskable, PreflightLine, RouteLine,
+    TokenFromLine,
 };
 use crate::authorizer::Authorizer;
 use crate::outcome::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
@@ -94,14 +95,12 @@ impl<'l> Line<'l> {
         let policy = authorizer.policy();
         let route = (!is_malformed).then(|| RouteLine::of(&request.forwarded, policy)).into();
         let handed_over = request.evidence.verified_token().filter(|_| request.evidence.is_token_handed_over);
+        let token_from = handed_over.map(Token::issuer).and_then(|issuer| {
+            Some(TokenFromLine { issuer: issuer.into(), place: policy.token_place(issuer)? })
+        });
         // The method, the host and the path are in `route`.
         let evidence = EvidenceLine::of(&request.evidence, |field| field.keys().1.is_some()).into();
-        Self {
-            route,
-            evidence,
-            token_from: handed_over.and_then(|token| policy.token_place_name(token)),
-            ..line
-        }
+        Self { route, evidence, token_from, ..line }
     }
 
     pub(crate) fn of_refusal(refusal: Refusal) -> Self {
@@ -154,7 +153,7 @@ impl<'l> RouteLine<'l> {
         let preflight = policy.read_preflight(request);
         let preflight =
             preflight.map(|it| PreflightLine { origin: it.origin.into(), method: it.method.into() });
-        Self { method: target.method.into(), host: target.host.into(), path, preflight }
+        Self { method: target.method.into(), host: target.host.into(), path, preflight: preflight.into() }
     }
 }
 

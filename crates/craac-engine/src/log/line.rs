@@ -70,7 +70,7 @@ pub(crate) struct Line<'l> {
     pub(crate) source_digests: Option<ByAttribute<'l, Cow<'l, str>>>,
     /// The header or cookie in which a good token came, if not in `Authorization`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) token_from: Option<String>,
+    pub(crate) token_from: Option<TokenFromLine<'l>>,
     /// Why a token was not accepted, where that is not the reason for the answer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) token_error: Option<Cow<'l, str>>,
@@ -128,8 +128,14 @@ pub(crate) struct RouteLine<'l> {
     pub(crate) host: Cow<'l, str>,
     pub(crate) path: Cow<'l, str>,
     /// It is there only under a policy with a `browser` section.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) preflight: Option<PreflightLine<'l>>,
+    #[serde(default, skip_serializing_if = "Maskable::is_absent")]
+    pub(crate) preflight: Maskable<PreflightLine<'l>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct TokenFromLine<'l> {
+    pub(crate) issuer: Cow<'l, str>,
+    pub(crate) place: String,
 }
 
 #[derive(Serialize, Deserialize)]

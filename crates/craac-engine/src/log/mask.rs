@@ -112,7 +112,7 @@ fn check(pointer: &str) -> Result<(), MaskError> {
     let known: &[&str] = match field.as_str() {
         "subject" | "resource" => &["type", "id", "properties"],
         "action" => &["name", "properties"],
-        "route" => &["method", "host", "path"],
+        "route" => &["method", "host", "path", "preflight"],
         "evidence" => {
             &["ip", "tls_version", "client_certificate", "method", "host", "path", "headers", "query"]
         }

@@ -121,23 +121,28 @@ fn decide<'p>(record: &Record, authorizer: &'p Authorizer) -> Result<Option<Repl
 
 fn decide_gateway<'p>(record: &Record, authorizer: &'p Authorizer) -> Result<Replay<'p>, UnknownCause> {
     let (policy, is_masked) = (authorizer.policy(), |field| record.masks(&["route", field]));
-    if is_masked("method") || is_masked("path") || (is_masked("host") && policy.has_host_routes()) {
+    let lacks_route =
+        is_masked("method") || is_masked("path") || (is_masked("host") && policy.has_host_routes());
+    if lacks_route || (is_masked("preflight") && policy.has_origins()) {
         return Err(UnknownCause::Masked);
     }
     let route = record.route.as_ref().ok_or(UnknownCause::Torn)?;
     let host = if is_masked("host") { "masked.invalid" } else { &route.host };
     let target = Target { method: &route.method, host, uri: route.path.as_bytes() };
-    let preflight = route.preflight.as_ref().map(|it| Preflight { origin: &it.origin, method: &it.method });
-    let place = record.line.token_from.as_ref();
-    let is_token_unread = place.is_some_and(|place| policy.token_place_names().all(|it| it != *place));
+    let preflight = route.preflight.visible().map(|it| Preflight { origin: &it.origin, method: &it.method });
+    let token_from = record.line.token_from.as_ref();
+    let is_token_unread =
+        token_from.is_some_and(|it| policy.token_place(&it.issuer).as_ref() != Some(&it.place));
     let token = match (&record.subject, record.reason) {
         _ if is_token_unread => None,
         (Some(subject), _) => Some(Ok(subject)),
         (None, Some(reason @ (INVALID_TOKEN | UNAVAILABLE))) => Some(Err(reason)),
         (None, _) => record.line.token_error.is_some().then_some(Err(INVALID_TOKEN)),
     };
-    // A policy with no `browser` section did not log whether the request was a preflight.
-    let might_be_preflight = route.method == "OPTIONS" && preflight.is_none() && token.is_none();
+    // A policy with no `browser` section did not log whether the request was a preflight. And this one might not
+    // read the place of a bad token, without which it could be.
+    let might_be_preflight =
+        route.method == "OPTIONS" && token.as_ref().map_or(preflight.is_none(), Result::is_err);
     let (replay, action) = match authorizer::route(policy, &target, preflight, token) {
         Routed::Preflight => return Ok(OutcomeReason::Preflight.into()),
         Routed::Public => return Ok(OutcomeReason::Public.into()),
@@ -146,7 +151,7 @@ fn decide_gateway<'p>(record: &Record, authorizer: &'p Authorizer) -> Result<Rep
         }
         Routed::NoDestination(error) => return Ok(Refusal::Route(error).reason().into()),
         // The gateway may have sent the token in this policy's place too.
-        Routed::NoToken(_) if is_token_unread && policy.token_place_names().next().is_some() => {
+        Routed::NoToken(_) if is_token_unread && policy.has_token_places() => {
             return Err(UnknownCause::Unlogged);
         }
         Routed::NoToken(action) => (OutcomeReason::NoToken.into(), action),

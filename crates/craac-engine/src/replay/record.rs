@@ -64,7 +64,7 @@ impl Record {
                 method: mask(),
                 host: mask(),
                 path: mask(),
-                preflight: None,
+                preflight: Maskable::Masked,
             }),
             subject: take(&mut line.subject, masked_entity).map(entity),
             action: take(&mut line.action, masked_action).map(action),

@@ -90,8 +90,6 @@ browserTest("a first login, and a step-up that returns to the same URL", async (
   assert.match(await page.textContent("main"), /These are the salaries.*RLoA 0\.8/s);
   const asked = trips.map((query) => [query.get("acr_values"), query.get("prompt")]);
   assert.deepEqual(asked, [[null, null], ["mfa", "login"]]);
-  // A permit ends the count of trips, or the next step-up would be taken for a loop.
-  assert.deepEqual((await page.context().cookies()).filter(({ name }) => name === "craac_login"), []);
 });
 
 browserTest("whoever starts at the payroll logs in once, and can log out", async (page, trips) => {
@@ -119,6 +117,25 @@ browserTest("a provider that ignores the request ends on the page, not in a loop
   await page.getByRole("heading", { name: "Enter your second factor" }).waitFor();
   await logIn(page);
   assert.deepEqual([page.url(), await heading(page)], [`${SITE}/payroll${QUERY}`, "Payroll"]);
+});
+
+browserTest("tabs that log in at once neither loop nor stop each other", async (page, trips) => {
+  const openTabs = (path) =>
+    Promise.all(
+      [1, 2, 3, 4].map(async (number) => {
+        const tab = await page.context().newPage();
+        await tab.goto(SITE + path + number);
+        return heading(tab);
+      }),
+    );
+  await openWiki(page);
+  await page.context().clearCookies({ domain: "localhost" });
+  assert.deepEqual(await openTabs("/?id="), Array(4).fill("Wiki"));
+
+  await page.context().addCookies([{ name: "ignore", value: "1", url: ISSUER }]);
+  trips.length = 0;
+  assert.deepEqual(await openTabs("/payroll/a@"), Array(4).fill("This page needs another login"));
+  assert.ok(trips.length <= 8, `${trips.length} trips`);
 });
 
 browserTest("an account with no second factor is asked once, and then told why", async (page, trips) => {

@@ -39,6 +39,11 @@ export function provider({ issuer, site, secrets }) {
     }),
     // The application is the company's own, so no one is asked for consent.
     loadExistingGrant: async ({ oidc: { session, client } }) => {
+      // A new grant would void the code of another tab that is logging in.
+      const id = client && session?.grantIdFor(client.clientId);
+      /** @type {InstanceType<Provider["Grant"]> | undefined} */
+      const earlier = id ? await oidc.Grant.find(id) : undefined;
+      if (earlier) return earlier;
       /** @type {InstanceType<Provider["Grant"]>} */
       const grant = new oidc.Grant({ accountId: session?.accountId, clientId: client?.clientId });
       grant.addOIDCScope("openid");

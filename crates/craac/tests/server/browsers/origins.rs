@@ -3,8 +3,9 @@
 use reqwest::blocking::RequestBuilder;
 use serde_json::json;
 
-use super::{WITHOUT_SECTION, check, policy, policy_with, start};
+use super::{WITHOUT_SECTION, check, policy, policy_with, serve, site, start};
 use crate::harness::replaying::resaved;
+use crate::harness::tokens::SigningKey;
 use crate::harness::{Ask, Craac};
 
 const SPA: &str = "https://spa.example";
@@ -35,6 +36,7 @@ fn a_preflight_passes_only_from_a_listed_origin_and_for_a_route() {
     for request in [
         vault("get"),
         vault("GET, PUT"),
+        vault("GET").header("Sec-WebSocket-Key", "a"),
         vault("GET").header("Origin", SPA),
         vault("GET").header("Access-Control-Request-Method", "PUT"),
         check(&craac, "OPTIONS", "/vault/a").header("Origin", SPA),
@@ -76,6 +78,10 @@ fn replay_judges_a_logged_preflight_by_the_new_origins() {
     assert_eq!(craac.replayed(&resaved(&policy())), "unchanged 2");
     assert_eq!(craac.replayed(&policy_with(&[(SPA, "https://new.example")])), "gained 1, lost 1");
     assert_eq!(craac.replayed(&policy_with(&[("[GET, PUT]", "[GET]")])), "lost 1, unchanged 1");
+
+    let masked = serve(site(&policy(), &SigningKey::new("k1")).more_settings("mask = ['/route/preflight']"));
+    preflight(&masked, SPA, "GET", "/vault/a").ask().is(200);
+    assert_eq!(masked.replayed(&resaved(&policy())), "masked 1");
 
     let (earlier, _) = start(WITHOUT_SECTION);
     preflight(&earlier, SPA, "GET", "/vault/a").ask().is(401);

@@ -1,5 +1,7 @@
 //! Which requests are redirected, where to, and how often.
 
+use std::collections::BTreeSet;
+
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -102,7 +104,7 @@ fn the_return_address_is_the_original_url_on_a_routes_host() {
         assert_eq!(reply.header("set-cookie").unwrap().contains("; Secure"), scheme == "https");
         assert_eq!(login_query(reply), format!("rd={scheme}://app.example/wiki/a"));
     }
-    let long = navigate(HOST, &format!("/wiki/a?{}", "&".repeat(20_000))).ask();
+    let long = navigate(HOST, &format!("/wiki/a?{}", "&".repeat(5_000))).ask();
     assert_eq!(login_query(long), "rd=https://app.example/");
 
     for (host, uri) in [
@@ -205,24 +207,25 @@ fn a_login_that_does_not_help_ends_on_the_page_within_two_trips() {
 }
 
 #[test]
-fn the_count_is_for_one_path_and_never_changes_a_decision() {
+fn the_count_is_for_one_url_and_never_changes_a_decision() {
     let (craac, key) = start(&policy());
     let cookie = |uri: &str| open(&craac, uri).ask().header("set-cookie").unwrap().to_owned();
-    let attributes = |uri: &str| cookie(uri).split_once("; ").unwrap().1.to_owned();
-    assert_eq!(attributes("/wiki/a%20b?c"), "HttpOnly; SameSite=Lax; Secure; Path=/wiki/a%20b; Max-Age=900");
-    for uri in ["/wiki/a;Domain=example", "/wiki/é/b", &format!("/wiki/{}", "a".repeat(2000))] {
-        assert!(attributes(uri).ends_with("Secure; Path=/wiki/; Max-Age=900"), "{uri}");
-    }
+    let uris = ["/wiki", "/wiki?a", "/wiki?b", "/wiki/a@1", "/wiki/a@2", "/wiki/a;Domain=example"];
+    let cookies = uris.map(cookie);
+    assert!(
+        cookies.iter().all(|it| it.ends_with("=1.1.0; HttpOnly; SameSite=Lax; Secure; Path=/; Max-Age=240"))
+    );
+    assert_eq!(BTreeSet::from_iter(&cookies).len(), uris.len());
 
-    let spent = cookie("/wiki").split(';').next().unwrap().replace(".1.0", ".2.0");
-    let with = |uri, cookie: &str| open(&craac, uri).header("Cookie", cookie);
-    let reply = with("/wiki?other", &format!("craac_login=junk; {spent}")).ask();
+    let name = cookies[0].split('=').next().unwrap();
+    let with = |uri, value: &str| open(&craac, uri).header("Cookie", format!("{name}=junk; {name}={value}"));
+    let reply = with("/wiki", "1.2.0").ask();
     assert!(reply.body.contains("href=\"https:"), "{}", reply.body);
     assert!(page_text(reply).contains("Log in again"));
-    with("/wiki/below", &spent).ask().is(302);
-    with("/wiki", &spent).bearer_auth(key.token(json!({}))).ask().rules(200, "granted");
-    for junk in [spent.replace(".2.0", ".256.0"), spent.replace("=1.", "=2."), "craac_login=1...".into()] {
-        with("/wiki", &junk).ask().is(302);
+    with("/wiki?a", "1.2.0").ask().is(302);
+    with("/wiki", "1.2.0").bearer_auth(key.token(json!({}))).ask().rules(200, "granted");
+    for junk in ["1.256.0", "2.2.0", "1.."] {
+        with("/wiki", junk).ask().is(302);
     }
 }
 

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::{check, policy, policy_with, serve, site, start};
 use crate::harness::replaying::resaved;
-use crate::harness::tokens::SigningKey;
+use crate::harness::tokens::{ISSUER, SigningKey};
 use crate::harness::{Ask, Reply};
 
 const HEADER: &str = "X-Forwarded-Access-Token";
@@ -47,7 +47,8 @@ fn a_header_gives_the_token_unless_it_differs_from_another() {
     let bound = key.token(json!({ "cnf": key.confirmation() }));
     is_invalid(with(&bound).ask(), "needs a DPoP proof");
 
-    assert_eq!(craac.decisions()[0]["token_from"], "header:x-forwarded-access-token");
+    let token_from = json!({ "issuer": ISSUER, "place": "header:x-forwarded-access-token" });
+    assert_eq!(craac.decisions()[0]["token_from"], token_from);
     assert_eq!(craac.decisions()[3].get("token_from"), None);
     assert!(!craac.site.read("decisions.jsonl").contains(token.rsplit('.').next().unwrap()));
 }
@@ -86,7 +87,10 @@ fn replay_and_the_shadow_policy_notice_a_lost_token_from() {
         let site = site(live, &key).with("shadow.yaml", shadow);
         let settings = format!("shadow_policy = 'shadow.yaml'\n{}", site.read("craac.toml"));
         let craac = serve(site.with("craac.toml", settings));
-        check(&craac, "GET", "/wiki").header(HEADER, key.token(json!({}))).ask();
+        check(&craac, "GET", "/wiki")
+            .header(HEADER, key.token(json!({})))
+            .header("Cookie", "session=x")
+            .ask();
         craac
     };
     let craac = start_with_shadow(&policy(), &without);
@@ -94,11 +98,16 @@ fn replay_and_the_shadow_policy_notice_a_lost_token_from() {
     assert_eq!(craac.replayed(&resaved(&policy())), "unchanged 1");
     assert_eq!(craac.replayed(&without), "lost 1");
     assert_eq!(craac.replayed(&policy_with(&[(IN_HEADER, IN_COOKIE)])), "unlogged 1");
+    let other_issuer =
+        format!("  - issuer: https://other.example\n    audience: a\n    jwks: keys.json\n{IN_HEADER}");
+    assert_eq!(craac.replayed(&policy_with(&[(IN_HEADER, &other_issuer)])), "unlogged 1");
 
     let craac = start_with_shadow(&policy(), &resaved(&policy()));
     assert_eq!(
         (craac.decisions()[0].get("shadow"), craac.metric("craac_shadow_decisions_total")),
         (None, 1.0)
     );
-    assert_eq!(start_with_shadow(&without, &policy()).metric("craac_shadow_skipped_total"), 1.0);
+    for (live, shadow) in [(&without, &policy()), (&policy(), &policy_with(&[(IN_HEADER, IN_COOKIE)]))] {
+        assert_eq!(start_with_shadow(live, shadow).metric("craac_shadow_skipped_total"), 1.0);
+    }
 }

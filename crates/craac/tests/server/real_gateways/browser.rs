@@ -80,7 +80,7 @@ fn serves_chromium(gateway: Gateway) {
 }
 
 /// A client's copy of `X-Craac-Login` or `X-Craac-Page` must not become nginx's answer.
-pub(super) fn redirects_and_the_page_reach_the_client(stack: &Stack) {
+pub(super) fn redirects_and_the_page_reach_the_client(stack: &Stack, gateway: Gateway) {
     let forgeries =
         ["X-Craac-Login: https://evil.example/", "X-Craac-Page: forged", "X-Forwarded-Proto: http"];
     let reply = stack.get(DNA).headers(NAVIGATION).headers(&forgeries).is_stopped().is(302);
@@ -90,9 +90,10 @@ pub(super) fn redirects_and_the_page_reach_the_client(stack: &Stack) {
     assert_eq!(reply.header("cache-control"), Some("no-store"));
     let cookie = format!("Cookie: {}", reply.header("set-cookie").unwrap().split(';').next().unwrap());
     let reply = stack.get(DNA).login("gold").headers(NAVIGATION).headers(&[&cookie]).send().unwrap().is(200);
-    assert!(reply.header("set-cookie").unwrap().contains("Max-Age=0"), "{reply:#?}");
+    let is_removed = reply.header("set-cookie").is_some_and(|cookie| cookie.contains("Max-Age=0"));
+    assert_eq!(is_removed, gateway != Gateway::Traefik, "{reply:#?}");
     assert_eq!(stack.application.arrivals().len(), 1);
-    let reply = stack.get(PUBLIC).headers(&["X-Craac-Cookie: craac_login=forged"]).send().unwrap();
+    let reply = stack.get(PUBLIC).headers(&["X-Craac-Cookie: craac_login_1=forged"]).send().unwrap();
     assert_eq!((reply.header("set-cookie"), stack.application.arrivals().len()), (None, 1));
 
     let reply = stack.get("/nowhere").headers(NAVIGATION).is_stopped().is(403);

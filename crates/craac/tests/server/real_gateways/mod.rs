@@ -114,7 +114,7 @@ fn passes_every_check(mut stack: Stack, gateway: Gateway) {
     ambiguous_paths_are_refused(&stack);
     literal_paths_arrive_as_they_were_sent(&stack);
     only_a_websocket_is_offered(&stack);
-    browser::redirects_and_the_page_reach_the_client(&stack);
+    browser::redirects_and_the_page_reach_the_client(&stack, gateway);
     the_routes_of_craac_are_out_of_reach(&stack);
     connections_to_craac_are_kept(&stack);
     nothing_gets_through_without_craac(&mut stack);
@@ -278,8 +278,13 @@ fn only_a_websocket_is_offered(stack: &Stack) {
             "{offers:?}: {offered}"
         );
     }
-    for offer in ["Upgrade: h2c", "Upgrade: websocket, h2c", "Upgrade: SPDY/3.1"] {
-        let reply = stack.get(PUBLIC).headers(&["Connection: Upgrade", offer]).send().unwrap();
+    for (method, offer) in [
+        ("GET", "Upgrade: h2c"),
+        ("GET", "Upgrade: websocket, h2c"),
+        ("GET", "Upgrade: SPDY/3.1"),
+        ("OPTIONS", "Upgrade: websocket"),
+    ] {
+        let reply = stack.request(method, PUBLIC).headers(&["Connection: Upgrade", offer]).send().unwrap();
         match (reply.status, stack.application.arrivals().as_slice()) {
             (403, []) => {}
             (200, [arrival]) => assert!(!arrival.headers.contains_key("upgrade"), "{arrival:#?}"),
