@@ -98,6 +98,7 @@ const BROWSER: &[Field<'static>] = &[
     ),
     Field::mistake("token_from", "put it in an entry of `issuers`"),
     Field::mistake("step_up", "put it in an entry of `issuers`"),
+    Field::mistake("denial_page", "set `gateway.denial_page` in the server's settings"),
     Field::mistake("hints", "put them in an entry of `attributes`"),
 ];
 

@@ -8,7 +8,7 @@ use craac_core::internal::decode;
 use craac_engine::{PageCause, PageContent};
 use minijinja::syntax::SyntaxConfig;
 use minijinja::value::Serde;
-use minijinja::{AutoEscape, Environment, UndefinedBehavior};
+use minijinja::{AutoEscape, Environment, UndefinedBehavior, escape_formatter};
 use percent_encoding::{CONTROLS, percent_encode};
 use serde::Serialize;
 use strum::VariantArray;
@@ -40,7 +40,9 @@ enum PageError {
     Encoding,
     #[error(transparent)]
     Template(#[from] minijinja::Error),
-    #[error("it has no variable `{0}`; there are cause, ways, login_url, help, path and decision_id")]
+    #[error(
+        "it has no variable `{0}`; there are cause, ways, login_url, help, subject, path and decision_id"
+    )]
     UnknownVariable(String),
     #[error("the page is empty")]
     Empty,
@@ -62,6 +64,10 @@ impl DenialPage {
         let mut page = Self(Environment::new());
         // Whatever a template is called, every value stays text.
         page.0.set_auto_escape_callback(|_| AutoEscape::Html);
+        // The library would write a missing value as `None`.
+        page.0.set_formatter(
+            |out, state, value| if value.is_none() { Ok(()) } else { escape_formatter(out, state, value) },
+        );
         page.0.set_undefined_behavior(UndefinedBehavior::Strict);
         page.0.set_syntax(SyntaxConfig::builder().trim_blocks(true).build().unwrap_or_default());
         let built_in = page.add(BUILT_IN, include_str!("../assets/denial.html").into());
@@ -83,6 +89,7 @@ impl DenialPage {
                 ways: if is_full { vec![vec!["hint"], vec!["hint", "hint"]] } else { Vec::new() },
                 login_url: is_full.then(|| "https://login.example/".into()),
                 help: is_full.then_some("help"),
+                subject: is_full.then_some("subject"),
             };
             let variables = Variables { content: &content, path: "/", decision_id: "id" };
             self.check_names(name, &variables)?;

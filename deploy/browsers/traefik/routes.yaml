@@ -11,15 +11,18 @@ http:
   routers:
     application:
       rule: PathPrefix(`/`)
+      priority: 1
       middlewares: [no-upgrade]
       service: application
-    # A longer rule wins.
     websocket:
       rule: PathPrefix(`/`) && Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      priority: 2
       service: application
-    # The policy needs a public route for these paths. oauth2-proxy's others would show a script the token.
+    # craac is asked about these too, so the policy needs public routes for /oauth2/start, callback and sign_out.
+    # The prefix keeps every spelling of those from the application.
     login:
-      rule: PathRegexp(`^/oauth2/(start|callback|sign_out)$`)
+      rule: PathPrefix(`/oauth2/`)
+      priority: 1000
       middlewares: [no-upgrade, hide-the-token]
       service: oauth2-proxy
 

@@ -11,11 +11,12 @@ http:
   routers:
     application:
       rule: PathPrefix(`/`)
+      priority: 1
       middlewares: [no-upgrade]
       service: application
-    # A longer rule wins.
     websocket:
       rule: PathPrefix(`/`) && Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      priority: 2
       service: application
 
   middlewares:

@@ -8,7 +8,7 @@ use crate::route::ForwardedRequest;
 
 const RETURN_TO: &str = "{return_to}";
 const HELP: &str =
-    "write it like `https://app.example/oauth2/start?rd={return_to}`, or as only a path and query";
+    "write it like `https://app.example/oauth2/start?rd={return_to}`, or as a path that starts with `/`";
 
 /// A login proxy sends the URL on to the provider, which may refuse a long one. So a longer path and query become
 /// the site's root.

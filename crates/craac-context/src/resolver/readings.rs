@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use crate::policy::SourcedPolicy;
 use crate::providers::Providers;
-use crate::source::{ConditionNotes, Source, SourceInput, SourceKind, Sources};
+use crate::source::{ConditionNotes, STORE_FAULTS, Source, SourceInput, SourceKind, Sources};
 
 /// The reading of each of a policy's sources for one request.
 #[derive(Clone)]
@@ -103,6 +103,14 @@ impl<'p> Readings<'p> {
                 Some((source.kind(), source.attribute.name.as_str(), self.describe(source, *reading)))
             }
             _ => None,
+        })
+    }
+
+    /// Whether a signal of one of these attributes could not be read, because its store is down.
+    pub fn has_store_fault(&self, attributes: AttributeSet) -> bool {
+        let mut all = self.sources().all().iter().zip(&self.all);
+        all.any(|(source, reading)| {
+            attributes.contains(source.attribute.index) && STORE_FAULTS.contains(reading)
         })
     }
 

@@ -33,7 +33,7 @@ pub(crate) use http::HttpSource;
 pub(crate) use input::ConditionNotes;
 pub(crate) use kind::{LoggedEvidence, Reader};
 pub(crate) use login_age::LoginAgeSource;
-pub(crate) use signal::{Per, SignalSource};
+pub(crate) use signal::{Per, STORE_FAULTS, SignalSource};
 pub(crate) use token::TokenSource;
 
 use crate::data::{DataError, DataFiles};

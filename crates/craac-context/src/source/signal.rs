@@ -36,6 +36,11 @@ pub(super) const DEFINITION: Definition = Definition {
     logged_evidence: None,
 };
 
+const STORE_IS_REPLICA: Reading = Reading::Failed("the signal store is a replica, not the primary");
+const STORE_UNREACHABLE: Reading = Reading::Failed("the signal store is out of reach");
+/// The readings that say nothing about the requester.
+pub(crate) const STORE_FAULTS: [Reading; 2] = [STORE_IS_REPLICA, STORE_UNREACHABLE];
+
 pub(crate) struct SignalSource {
     pub(crate) name: String,
     pub(crate) per: Per,
@@ -109,8 +114,8 @@ impl ReadLevel for SignalSource {
         let reading = |entry: &Entry| self.lowest_reading(entry.candidates(), source);
         match signals.read(key.as_str(), self.ttl, reading) {
             Ok(reading) => reading.unwrap_or(Reading::Silent("no value has been sent within its ttl")),
-            Err(Stale::StoreIsReplica) => Reading::Failed("the signal store is a replica, not the primary"),
-            Err(Stale::StoreUnreachable) => Reading::Failed("the signal store is out of reach"),
+            Err(Stale::StoreIsReplica) => STORE_IS_REPLICA,
+            Err(Stale::StoreUnreachable) => STORE_UNREACHABLE,
         }
     }
 }

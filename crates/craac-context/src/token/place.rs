@@ -44,6 +44,9 @@ impl TokenPlace {
         // The names of headers and of cookies have the same grammar.
         let help = match HeaderName::try_from(text) {
             Err(_) => "write only its name, with no space, `:` or `=`",
+            Ok(_) if text.starts_with("_oauth2_proxy") => {
+                "oauth2-proxy encrypts it; write `{ header: X-Forwarded-Access-Token }`"
+            }
             Ok(_) if kind == "cookie" => return Some(Self::Cookie(text.into())),
             Ok(header) if header == "authorization" => "craac always reads that, so remove `token_from`",
             Ok(header)

@@ -68,6 +68,7 @@ fn token_from_names_one_place_that_nothing_else_reads() {
         ("X-Token", "takes a map"),
         ("{ header: 'X-Token:' }", "only its name"),
         ("{ cookie: 'a=b' }", "only its name"),
+        ("{ cookie: _oauth2_proxy }", "encrypts it"),
         ("{ header: Authorization }", "always reads that"),
         ("{ header: X-Request-ID }", "for something else"),
         ("{ header: X-Craac-Key }", "for something else"),
@@ -89,6 +90,10 @@ fn a_hint_is_for_one_level_of_the_scale() {
     assert!(error(&with_hints("{ 5: Go }")).contains("`5` is not a level of `trust`"));
     assert!(error(&with_hints("{ 1: Go, one: Stay }, values: { one: 1 }")).contains("has a hint already"));
     assert!(error(&with_hints("{ 1: '' }")).contains("takes text"));
+    let split = SourcedPolicy::parse(with_hints("{ 1: Go, and stay }").as_bytes()).err().unwrap();
+    assert!(
+        split.errors().iter().any(|it| it.help.as_ref().is_some_and(|help| help.contains("has a comma")))
+    );
 }
 
 #[test]

@@ -143,6 +143,14 @@ impl Attribute {
 
     fn compile_hints(&mut self, hints: &Node, report: &mut Report<'_>) {
         for (level, (_, span, hint)) in hints.keys().zip(hints.entries()) {
+            if hint.is_null() && !self.hints.is_empty() {
+                report.error(
+                    span,
+                    "this looks like the rest of a hint",
+                    "put quotes around a hint that has a comma",
+                );
+                continue;
+            }
             let (Some(rank), Some(hint)) = (self.read_node(level, report), hint.text()) else { continue };
             if self.hints.iter().any(|(earlier, _)| *earlier == rank) {
                 report.error(span, "this level has a hint already", "keep one of them");

@@ -37,6 +37,8 @@ pub struct PageContent<'p> {
     pub login_url: Option<String>,
     /// The policy's `browser.help`.
     pub help: Option<&'p str>,
+    /// The id of whoever is logged in.
+    pub subject: Option<&'p str>,
 }
 
 /// Why a person sees the refusal page. Users' templates compare these names, so none may change.
@@ -64,7 +66,7 @@ impl Call<'_> {
     #[inline]
     pub fn answer_browser<'q>(
         &'q self,
-        request: &GatewayRequest<'_>,
+        request: &'q GatewayRequest<'_>,
         outcome: Option<&Outcome<'q>>,
     ) -> Option<BrowserAnswer<'q>> {
         let navigation = self.authorizer().resolver().navigation(&request.forwarded, &request.evidence)?;
@@ -79,9 +81,17 @@ impl Call<'_> {
             Some(LoginOffer { url, .. }) => (Some(url), None),
             None => (None, navigation.end_login()),
         };
-        let advice = if let Some(Outcome::Evaluated(it)) = outcome { it.advice() } else { Vec::new() };
+        // During an outage, a hint would blame the person for a level that could not be read.
+        let advice = match outcome {
+            Some(Outcome::Evaluated(evaluation)) if cause != PageCause::Unavailable => evaluation.advice(),
+            _ => Vec::new(),
+        };
+        let subject = request.evidence.verified_token().map(|token| token.subject().id.as_str());
         let (ways, help) = (ways(self.policy(), &advice), self.policy().browser_help());
-        Some(BrowserAnswer { next: Next::Page(PageContent { cause, ways, login_url, help }), cookie })
+        Some(BrowserAnswer {
+            next: Next::Page(PageContent { cause, ways, login_url, help, subject }),
+            cookie,
+        })
     }
 
     fn cause_and_login(
@@ -98,6 +108,9 @@ impl Call<'_> {
             }
             Some(Outcome::Evaluated(evaluation)) if let Some(login) = evaluation.step_up() => {
                 (PageCause::WeakLogin, navigation.step_up(&login))
+            }
+            Some(Outcome::Evaluated(evaluation)) if evaluation.has_store_fault() => {
+                (PageCause::Unavailable, None)
             }
             Some(_) => (PageCause::Denied, None),
         }

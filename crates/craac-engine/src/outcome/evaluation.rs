@@ -115,6 +115,12 @@ impl<'q> Evaluation<'q> {
         self.inputs.readings.step_up(self.unmet_needs()?, self.token())
     }
 
+    /// Whether the denial may be due only to the signal store being down.
+    pub(crate) fn has_store_fault(&self) -> bool {
+        let explained = self.unmet_needs().map(|needs| needs.explained_attributes(&self.levels));
+        explained.is_some_and(|attributes| self.inputs.readings.has_store_fault(attributes))
+    }
+
     /// The decision in full. Its trace lists the rules only if they were evaluated with a trace.
     pub fn answer(&self) -> Answer<'q> {
         let readings = &self.inputs.readings;

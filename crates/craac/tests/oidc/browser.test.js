@@ -113,7 +113,7 @@ browserTest("a provider that ignores the request ends on the page, not in a loop
   assert.deepEqual([(await page.reload()).status(), trips.length], [403, 2]);
 
   await page.context().clearCookies({ name: "ignore" });
-  await page.getByRole("link", { name: "Log in again" }).click();
+  await page.getByRole("link", { name: "Go to the login" }).click();
   await page.getByRole("heading", { name: "Enter your second factor" }).waitFor();
   await logIn(page);
   assert.deepEqual([page.url(), await heading(page)], [`${SITE}/payroll${QUERY}`, "Payroll"]);
@@ -152,8 +152,9 @@ browserTest("a refusal gives the policy's hints, as text", async (page, trips) =
   reportRisk("high");
   const response = await page.goto(`${SITE}/payroll/${"long".repeat(30)}.gif`);
   assert.equal(await heading(page), "Access refused");
-  assert.deepEqual(await page.locator("li").allTextContents(), [
-    "Log in with the code from your authenticator app and also: Have the service desk check your account for misuse",
+  assert.deepEqual(await page.locator("li li").allTextContents(), [
+    "Log in with the code from your authenticator app",
+    "Have the service desk check your account for misuse",
   ]);
   assert.match(await page.textContent("main"), /Call the <b>Büro<\/b> on 1234/);
   await checkPage(page, response, "hints");
@@ -212,5 +213,12 @@ browserTest("no path shows the session's token to a script", async (page) => {
   for (const path of [...paths, "/oauth2/start/..%2Fauth", "/oauth2/auth/..%2Fstart", "/oauth2/userinfo"]) {
     const response = await page.request.get(SITE + path, { maxRedirects: 0 });
     assert.doesNotMatch(JSON.stringify(response.headers()) + (await response.text()), /eyJ[\w-]+\.eyJ/, path);
+  }
+});
+
+browserTest("the login's paths do not lead to the application", async (page) => {
+  for (const path of ["/oauth2/start/", "/oauth2/%73tart", "/%6Fauth2/start", "/oauth2/sign_in", "/oauth2/callback/"]) {
+    const response = await page.request.get(SITE + path, { maxRedirects: 0 });
+    assert.doesNotMatch(await response.text(), /Welcome to the wiki/, path);
   }
 });

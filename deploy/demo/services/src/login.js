@@ -34,9 +34,10 @@ export function providerPage(title, body) {
  *
  * @param {import("oidc-provider").default} oidc
  * @param {string} key The authenticator's secret, in hex.
+ * @param {string} site The application's address.
  * @returns {(request: Request, response: Response) => Promise<void>}
  */
-export function login(oidc, key) {
+export function login(oidc, key, site) {
   const authenticator = new TOTP({ secret: Secret.fromHex(key) });
 
   /** @type {(request: Request, response: Response) => Promise<void>} */
@@ -60,7 +61,8 @@ export function login(oidc, key) {
 
     const problem = request.method === "POST" ? `<p role="alert">That was not right. Try again.</p>` : "";
     const accounts = `Log in as <b>alice</b>, or as <b>bob</b>, who has no second factor. The password is <b>${PASSWORD}</b>.`;
-    const code = `Alice's app shows <b id="code">${authenticator.generate()}</b>.`;
+    const others = known ? "" : " Bob leaves the code empty.";
+    const code = `Alice's app shows <b id="code">${authenticator.generate()}</b>.${others}`;
     const body = `${problem}
       <form method="post">${known ? "" : ACCOUNT_FIELDS}${wantsCode ? CODE_FIELD : ""}<button>Continue</button></form>
       <footer>This is the demo's identity provider. ${known ? "" : accounts} ${wantsCode ? code : ""}</footer>`;
@@ -69,7 +71,7 @@ export function login(oidc, key) {
 
   return (request, response) =>
     answer(request, response).catch((error) => {
-      const body = `<p>${escape(error.error_description ?? error)}. Open the application again.</p>`;
+      const body = `<p>${escape(error.error_description ?? error)}. <a href="${escape(site)}">Start again</a>.</p>`;
       send(response, providerPage("This login has ended", body));
     });
 }

@@ -70,6 +70,6 @@ export function provider({ issuer, site, secrets }) {
       context.body = providerPage("The login failed", `<p>${escape(error_description ?? error)}</p>`);
     },
   });
-  const [serve, logIn] = [oidc.callback(), login(oidc, secret("authenticator.key"))];
+  const [serve, logIn] = [oidc.callback(), login(oidc, secret("authenticator.key"), site)];
   return (request, response) => (request.url?.startsWith("/interaction/") ? logIn : serve)(request, response);
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{open, page_text, policy, policy_with, serve, site, start};
 use crate::docs::blocks;
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Site, repository};
+use crate::harness::{Ask, Site, free_ports, repository};
 
 const MARKUP: &str = "<script>alert(1)</script>";
 const TEMPLATE: &str = "[gateway]\ndenial_page = \"page.txt\"";
@@ -22,8 +22,8 @@ fn it_says_what_to_do_in_the_policys_hints_and_shows_nothing_else_of_it() {
     assert_eq!(
         page_text(reply).replace("&#x2f;", "/"),
         format!(
-            "Access refused You cannot open this page right now. What you can do Log in with a code and also: Open this \
-             in the secured room Need help? Call the service desk on 1234 Page /vault/a Reference to quote {id}"
+            "Access refused You cannot open this page right now. What you can do Do both of these: Log in with a code Open this \
+             in the secured room Need help? Call the service desk on 1234 Logged in as alice Page /vault/a Reference to quote {id}"
         )
     );
 }
@@ -40,7 +40,7 @@ fn a_way_is_left_out_unless_each_of_its_levels_has_a_hint() {
     assert!(one.contains("can do Open this in the secured room Need help"), "{one}");
     let both = text(&[either, ("{ 2: Open", "{ 1: Come to the office, 2: Open")]);
     assert!(both.contains(
-        "is enough: Open this in the secured room Log in with your key and also: Come to the office"
+        "is enough: Open this in the secured room Do both of these: Log in with your key Come to the office"
     ));
     let none = text(&[either, ("{ 2: Open this in the secured room }", "{}")]);
     assert!(!none.contains("can do") && !none.contains("key"), "{none}");
@@ -67,6 +67,19 @@ fn a_token_that_cannot_be_verified_now_is_not_sent_to_log_in() {
 }
 
 #[test]
+fn an_outage_of_the_signal_store_is_not_blamed_on_the_person() {
+    let (key, [closed_port]) = (SigningKey::new("k1"), free_ports());
+    let policy =
+        policy_with(&[("location: [{ from", "location: [{ from: signal, name: badge, ttl: 1m }, { from")]);
+    let craac = serve(
+        site(&policy, &key).settings(&format!("[signals]\nredis_url = 'redis://127.0.0.1:{closed_port}'")),
+    );
+    let text = page_text(open(&craac, "/vault").bearer_auth(key.token(json!({}))).ask());
+    assert!(text.contains("Try again in a minute") && !text.contains("secured room"), "{text}");
+    open(&craac, "/payroll").bearer_auth(key.token(json!({ "acr": "bronze" }))).ask().is(302);
+}
+
+#[test]
 fn an_unknown_gateway_gets_neither_a_page_nor_a_redirect() {
     let callers = "[[callers]]\nname = 'gateway'\nkey_file = 'key'\nscopes = ['decide']";
     let craac = serve(site(&policy(), &SigningKey::new("k1")).with("key", "secret").settings(callers));
@@ -80,14 +93,13 @@ fn markup_stays_text_in_the_built_in_page_and_in_a_template() {
     let key = SigningKey::new("k1");
     let policy =
         policy_with(&[("Open this in the secured room", MARKUP), ("Call the service desk on 1234", MARKUP)]);
-    let template =
-        "{{ cause }} {{ help }} {{ path }} {% for way in ways %}{{ way | join(' and ') }}{% endfor %} é";
+    let template = "{{ cause }} {{ help }} {{ path }} {% for way in ways %}{{ way | join(' and ') }}{% endfor %} é{{ login_url }}";
     let custom = site(&policy, &key).with("page.txt", template).settings(TEMPLATE);
     for (site, start) in [(site(&policy, &key), "<!doctype html>"), (custom, "denied &lt;")] {
         let craac = serve(site);
         let page =
             open(&craac, &format!("/vault/{MARKUP}")).bearer_auth(key.token(json!({}))).ask().is(403).body;
-        assert!(page.starts_with(start) && !page.contains("<script"), "{page}");
+        assert!(page.starts_with(start) && !page.contains("<script") && !page.contains("None"), "{page}");
         assert_eq!(page.matches("&lt;script&gt;alert(1)").count(), 3, "{page}");
     }
 }

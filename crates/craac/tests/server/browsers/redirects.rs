@@ -84,7 +84,7 @@ fn each_issuer_is_asked_in_its_own_way() {
     let (weak, first) = step_up("none", json!({ "acr": "bronze" }));
     assert_eq!(first, PAYROLL);
     let text = page_text(weak);
-    assert!(text.contains("Log in with a code") && !text.contains("Log in again"), "{text}");
+    assert!(text.contains("Log in with a code") && !text.contains("Go to the login"), "{text}");
 }
 
 #[test]
@@ -221,7 +221,7 @@ fn the_count_is_for_one_url_and_never_changes_a_decision() {
     let with = |uri, value: &str| open(&craac, uri).header("Cookie", format!("{name}=junk; {name}={value}"));
     let reply = with("/wiki", "1.2.0").ask();
     assert!(reply.body.contains("href=\"https:"), "{}", reply.body);
-    assert!(page_text(reply).contains("Log in again"));
+    assert!(page_text(reply).contains("Go to the login"));
     with("/wiki?a", "1.2.0").ask().is(302);
     with("/wiki", "1.2.0").bearer_auth(key.token(json!({}))).ask().rules(200, "granted");
     for junk in ["1.256.0", "2.2.0", "1.."] {
@@ -233,7 +233,7 @@ fn the_count_is_for_one_url_and_never_changes_a_decision() {
 fn without_a_login_url_a_person_gets_the_page() {
     let (craac, _) = start(&format!("{WITHOUT_SECTION}browser: {{}}"));
     let text = page_text(open(&craac, "/wiki/a").ask());
-    assert!(text.contains("needs a login") && !text.contains("Log in again"), "{text}");
+    assert!(text.contains("not logged in") && !text.contains("Go to the login"), "{text}");
 }
 
 #[test]

@@ -47,10 +47,11 @@ fn an_old_caddy_serves_chromium() {
 fn serves_chromium(gateway: Gateway) {
     let (login, [script_port]) = (Login::start(), free_ports());
     let (issuer, origin) = (login.issuer.clone(), format!("https://localhost:{script_port}"));
-    let login_route = "\n  - { path: '/oauth2/{*rest}', public: true }";
+    let login_route =
+        ["start", "callback", "sign_out"].map(|it| format!("\n  - {{ path: /oauth2/{it}, public: true }}"));
     let routes = format!(
         "routes:\n  - {{ path: /public, public: true }}{}",
-        if gateway == Gateway::Traefik { login_route } else { "" }
+        if gateway == Gateway::Traefik { login_route.concat() } else { String::new() }
     );
     let policy = [
         ("http://localhost:8401", issuer.as_str()),
