@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
 use craac_core::internal::{Field, Shape};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 use reqwest::{Certificate, Client, ClientBuilder, Response, StatusCode, Url, header, redirect};
 
 use crate::address::is_loopback_host;
@@ -12,6 +13,9 @@ use crate::pem;
 
 pub(crate) const ALLOW_HTTP: Field<'static> =
     Field::optional("allow_http", Shape::Flag, "True to allow plain HTTP to a host other than this one.");
+
+/// What to escape in a value that goes into a URL: every byte that is not unreserved in RFC 3986.
+pub(crate) const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 pub(crate) const JSON: &str = "application/json";
 const MAX_REDIRECTS: usize = 5;

@@ -4,7 +4,6 @@
 
 mod address;
 mod browser;
-mod cookies;
 mod data;
 mod duration;
 mod evidence;
@@ -12,6 +11,7 @@ mod fetch;
 mod file;
 mod fingerprint;
 mod format;
+mod headers;
 mod json_field;
 mod lookup;
 mod pem;
@@ -32,13 +32,14 @@ pub use data::{Damage, DataError, MAX_DATA_BYTES};
 pub use evidence::{Evidence, TlsVersion};
 pub use file::{read_limited, read_regular};
 pub use format::policy_schema;
+pub use headers::{Repeated, header_text, only_value, strip_scheme};
 pub use pem::{PemError, normalize_pem};
 pub use policy::SourcedPolicy;
 pub use providers::Providers;
 pub use resolver::{
     ContextResolver, LoggedSourceResult, LoginOffer, MaskedEvidence, Navigation, Provenance, Readings, StepUp,
 };
-pub use route::{Destination, ForwardedRequest, RouteError, Target, header_text};
+pub use route::{Destination, ForwardedRequest, RouteError, Target};
 pub use signal::{RedisSettings, SignalError, SignalTarget, StoreError};
 pub use simulation::AssumedRequest;
 pub use source::{Requester, SourceInput, SourceKind};

@@ -70,18 +70,18 @@ impl DenialPage {
         );
         page.0.set_undefined_behavior(UndefinedBehavior::Strict);
         page.0.set_syntax(SyntaxConfig::builder().trim_blocks(true).build().unwrap_or_default());
-        let built_in = page.add(BUILT_IN, include_str!("../assets/denial.html").into());
-        built_in.map_err(|cause| TemplateError { path: BUILT_IN.into(), cause })?;
+        let built_in = page.0.add_template(BUILT_IN, include_str!("../assets/denial.html"));
+        built_in.map_err(|cause| TemplateError { path: BUILT_IN.into(), cause: cause.into() })?;
         if let Some(path) = custom {
-            let added = read(path).and_then(|text| page.add(CUSTOM, text));
+            let added = read(path).and_then(|text| page.add_custom(text));
             added.map_err(|cause| TemplateError { path: path.into(), cause })?;
         }
         Ok(page)
     }
 
     /// Tries the template on each kind of page, so that a mistake in it shows at the start.
-    fn add(&mut self, name: &'static str, text: String) -> Result<(), PageError> {
-        self.0.add_template_owned(name, text)?;
+    fn add_custom(&mut self, text: String) -> Result<(), PageError> {
+        self.0.add_template_owned(CUSTOM, text)?;
         for (cause, is_full) in PageCause::VARIANTS.iter().flat_map(|cause| [(*cause, true), (*cause, false)])
         {
             let content = PageContent {
@@ -92,19 +92,19 @@ impl DenialPage {
                 subject: is_full.then_some("subject"),
             };
             let variables = Variables { content: &content, path: "/", decision_id: "id" };
-            self.check_names(name, &variables)?;
-            self.write(name, &variables)?;
+            self.check_names(&variables)?;
+            self.write(CUSTOM, &variables)?;
         }
         Ok(())
     }
 
     /// The library's own error would not say which name is unknown.
-    fn check_names(&self, name: &str, variables: &Variables<'_>) -> Result<(), PageError> {
+    fn check_names(&self, variables: &Variables<'_>) -> Result<(), PageError> {
         let known = serde_json::json!(variables);
         let is_unknown =
             |used: &String| known.get(used).is_none() && self.0.globals().all(|(it, _)| it != used);
         let unknown =
-            self.0.get_template(name)?.undeclared_variables(false).into_iter().filter(is_unknown).min();
+            self.0.get_template(CUSTOM)?.undeclared_variables(false).into_iter().filter(is_unknown).min();
         unknown.map_or(Ok(()), |name| Err(PageError::UnknownVariable(name)))
     }
 

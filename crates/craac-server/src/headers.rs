@@ -1,5 +1,6 @@
 //! Reads a request's headers, within limits.
 
+use craac_context::{Repeated, only_value, strip_scheme};
 use hyper::Uri;
 use hyper::header::{AUTHORIZATION, HeaderMap, HeaderName};
 
@@ -16,9 +17,6 @@ pub(crate) enum HeadersTooLarge {
     Bytes,
 }
 
-/// A header came twice. Two readers could each take a different line, so neither counts.
-pub(crate) struct Repeated;
-
 /// It counts the bytes of the target, and of each line as `name: value` with its line end.
 pub(crate) fn check_size(uri: &Uri, headers: &HeaderMap) -> Result<(), HeadersTooLarge> {
     let bytes: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
@@ -31,18 +29,7 @@ pub(crate) fn check_size(uri: &Uri, headers: &HeaderMap) -> Result<(), HeadersTo
     }
 }
 
-pub(crate) fn only_value(headers: &HeaderMap, name: HeaderName) -> Result<Option<&[u8]>, Repeated> {
-    let mut lines = headers.get_all(name).into_iter();
-    match (lines.next(), lines.next()) {
-        (line, None) => Ok(line.map(|line| line.as_bytes())),
-        _ => Err(Repeated),
-    }
-}
-
 /// The credential in `Authorization`, if it has this scheme.
 pub(crate) fn authorization<'h>(headers: &'h HeaderMap, scheme: &str) -> Result<Option<&'h [u8]>, Repeated> {
-    let parts = only_value(headers, AUTHORIZATION)?.and_then(|line| line.split_at_checked(scheme.len()));
-    let parts =
-        parts.filter(|(named, rest)| named.eq_ignore_ascii_case(scheme.as_bytes()) && rest.starts_with(b" "));
-    Ok(parts.map(|(_, rest)| rest.trim_ascii()))
+    Ok(only_value(headers, AUTHORIZATION)?.and_then(|line| strip_scheme(line, scheme)))
 }

@@ -1,9 +1,10 @@
 //! The address at which a login starts, and what a redirect adds to it.
 
 use craac_core::internal::{Node, Report, excerpt};
-use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_encode, utf8_percent_encode};
+use percent_encoding::{CONTROLS, percent_encode, utf8_percent_encode};
 use reqwest::Url;
 
+use crate::fetch::RESERVED;
 use crate::route::ForwardedRequest;
 
 const RETURN_TO: &str = "{return_to}";
@@ -13,9 +14,6 @@ const HELP: &str =
 /// A login proxy sends the URL on to the provider, which may refuse a long one. So a longer path and query become
 /// the site's root.
 const MAX_RETURN_BYTES: usize = 4 << 10;
-
-/// Every byte that is not unreserved in RFC 3986.
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
 pub(crate) struct LoginUrl {
     /// The URL without its query. If it is only a path, it is on the request's own host.

@@ -7,7 +7,7 @@ use cookie::time::Duration;
 use cookie::{Cookie, SameSite};
 use sha2::{Digest, Sha256};
 
-use crate::cookies;
+use crate::headers::cookie_values;
 use crate::route::ForwardedRequest;
 use crate::token::Token;
 
@@ -36,7 +36,7 @@ impl Trips {
             _ => None,
         };
         let (count, stepped_up_from) =
-            cookies::values(request.headers, &name).filter_map(parse).max().unwrap_or_default();
+            cookie_values(request.headers, &name).filter_map(parse).max().unwrap_or_default();
         Self { name, is_secure: request.scheme() == "https", count, stepped_up_from }
     }
 

@@ -48,10 +48,10 @@ impl ContextResolver {
         let subject = MaskedFields { paths: vec![vec!["subject".into()]], token_roles: true };
         let best = Reading::Level(source.cap);
         match &source.reader {
-            Reader::Token(claim) if claim.issuer.accepts_issuer(issuer) => {
+            Reader::Token(claim) if claim.issuer.accepts(issuer) => {
                 Some(self.ordinary_login(source, issuer).unwrap_or(best))
             }
-            Reader::LoginAge(timer) if timer.issuer.accepts_issuer(issuer) => {
+            Reader::LoginAge(timer) if timer.issuer.accepts(issuer) => {
                 Some(timer.read_at(Some(Duration::ZERO)))
             }
             Reader::Signal(signal) if matches!(signal.per, Per::Subject | Per::Claim(..)) => Some(best),
@@ -67,7 +67,7 @@ impl ContextResolver {
         let attribute = &source.attribute;
         let claims =
             self.policy.sections.sources.of(attribute.index).iter().filter_map(|it| match &it.reader {
-                Reader::Token(claim) if claim.issuer.accepts_issuer(issuer) => Some((it, claim)),
+                Reader::Token(claim) if claim.issuer.accepts(issuer) => Some((it, claim)),
                 _ => None,
             });
         claims.clone().find(|(_, claim)| !claim.logins.is_empty())?;

@@ -1,4 +1,4 @@
-//! Chooses between a redirect to a login and the refusal page, for a person in a browser.
+//! Finds the login to which a person in a browser can be sent.
 
 use std::time::SystemTime;
 

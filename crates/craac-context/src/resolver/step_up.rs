@@ -82,10 +82,10 @@ impl<'a, 'p> Login<'a, 'p> {
         let attributes = needs.deciding_attributes();
         for source in readings.sources().all().iter().filter(|it| attributes.contains(it.attribute.index)) {
             match &source.reader {
-                Reader::Token(claim) if issuer.is_none_or(|name| claim.issuer.accepts_issuer(name)) => {
+                Reader::Token(claim) if issuer.is_none_or(|name| claim.issuer.accepts(name)) => {
                     login.claims.push((source, claim));
                 }
-                Reader::LoginAge(timer) if issuer.is_none_or(|name| timer.issuer.accepts_issuer(name)) => {
+                Reader::LoginAge(timer) if issuer.is_none_or(|name| timer.issuer.accepts(name)) => {
                     login.timers.push((source, timer));
                 }
                 _ => {}

@@ -7,6 +7,7 @@ use http::HeaderMap;
 use http::header::AsHeaderName;
 
 use super::{path, query};
+use crate::headers::header_text;
 
 /// The method, host and path that a gateway asks about, as the client sent them.
 #[derive(Debug, Clone, Copy)]
@@ -94,11 +95,4 @@ impl<'r> ForwardedRequest<'r> {
         };
         fields.iter().map(|field| (field.clone(), read(field))).collect()
     }
-}
-
-/// The text of a header. One that came twice counts as missing.
-#[inline]
-pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
-    let mut lines = headers.get_all(name).into_iter();
-    str::from_utf8(lines.next().filter(|_| lines.next().is_none())?.as_bytes()).ok()
 }

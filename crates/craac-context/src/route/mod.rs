@@ -15,7 +15,7 @@ use craac_core::internal::{CompiledPolicy, Node, Report, is_method, normalize_ho
 use craac_core::{Action, Entity};
 use foldhash::HashMap;
 
-pub use forwarded::{ForwardedRequest, Target, header_text};
+pub use forwarded::{ForwardedRequest, Target};
 
 use entry::Route;
 use path::PathError;

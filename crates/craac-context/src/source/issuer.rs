@@ -52,17 +52,13 @@ impl IssuerFilter {
         Self::default()
     }
 
-    pub(crate) fn accepts(&self, token: &Token) -> bool {
-        self.accepts_issuer(token.issuer())
-    }
-
-    pub(crate) fn accepts_issuer(&self, name: &str) -> bool {
+    pub(crate) fn accepts(&self, name: &str) -> bool {
         self.0.as_ref().is_none_or(|issuer| issuer == name)
     }
 
     /// Returns the token if it counts, and otherwise why there is none to read.
     pub(super) fn accept<'t>(&self, token: Option<&'t Token>) -> Result<&'t Token, &'static str> {
         let token = token.ok_or("there is no token")?;
-        if self.accepts(token) { Ok(token) } else { Err("the token is from another issuer") }
+        if self.accepts(token.issuer()) { Ok(token) } else { Err("the token is from another issuer") }
     }
 }

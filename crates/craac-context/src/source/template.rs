@@ -3,15 +3,14 @@
 use std::borrow::Cow;
 
 use craac_core::internal::Reading;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::utf8_percent_encode;
 
 use super::issuer::IssuerFilter;
 use super::{NO_ADDRESS, Requester, Source};
-use crate::fetch::{URL_HELP, UrlError, trusted_url};
+use crate::fetch::{RESERVED, URL_HELP, UrlError, trusted_url};
 use crate::json_field::JsonField;
 
 const MAX_VALUE_BYTES: usize = 1024;
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 pub(super) struct Template {
     /// Each placeholder, after the text that leads up to it.

@@ -5,7 +5,7 @@ use std::fmt;
 use craac_core::internal::{CompiledPolicy, HttpField, Node, Report, excerpt};
 use http::{HeaderMap, HeaderName};
 
-use crate::cookies;
+use crate::headers::{cookie_values, strip_scheme};
 
 /// The headers that craac reads for something else, and may log.
 const RESERVED_HEADERS: [&str; 9] = [
@@ -20,7 +20,6 @@ const RESERVED_HEADERS: [&str; 9] = [
     "x-request-id",
 ];
 
-#[derive(Debug, PartialEq, Eq)]
 pub(crate) enum TokenPlace {
     Header(HeaderName),
     Cookie(String),
@@ -73,15 +72,12 @@ impl TokenPlace {
 
     /// Every token that a request has in this place. A header's value may start with `Bearer`.
     pub(crate) fn tokens<'h>(&self, headers: &'h HeaderMap) -> Vec<&'h [u8]> {
-        let without_scheme = |value: &'h [u8]| match value.split_at_checked("Bearer ".len()) {
-            Some((scheme, token)) if scheme.eq_ignore_ascii_case(b"Bearer ") => token.trim_ascii(),
-            _ => value,
-        };
+        let without_scheme = |value: &'h [u8]| strip_scheme(value, "Bearer").unwrap_or(value);
         let mut tokens: Vec<_> = match self {
             Self::Header(name) => {
                 headers.get_all(name).iter().map(|it| without_scheme(it.as_bytes())).collect()
             }
-            Self::Cookie(name) => cookies::values(headers, name).map(str::as_bytes).collect(),
+            Self::Cookie(name) => cookie_values(headers, name).map(str::as_bytes).collect(),
         };
         tokens.retain(|token| !token.is_empty());
         tokens

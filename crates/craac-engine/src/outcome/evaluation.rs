@@ -117,8 +117,7 @@ impl<'q> Evaluation<'q> {
 
     /// Whether the denial may be due only to the signal store being down.
     pub(crate) fn has_store_fault(&self) -> bool {
-        let explained = self.unmet_needs().map(|needs| needs.explained_attributes(&self.levels));
-        explained.is_some_and(|attributes| self.inputs.readings.has_store_fault(attributes))
+        self.inputs.readings.has_store_fault(self.explained_attributes())
     }
 
     /// The decision in full. Its trace lists the rules only if they were evaluated with a trace.
@@ -129,8 +128,7 @@ impl<'q> Evaluation<'q> {
         if let Some(error) = self.token_error() {
             answer.explanation = Refusal::BadToken(error).explanation();
         }
-        let explained = self.unmet_needs().map(|needs| needs.explained_attributes(&self.levels));
-        for (kind, attribute, cause) in readings.failures(explained.unwrap_or_default()) {
+        for (kind, attribute, cause) in readings.failures(self.explained_attributes()) {
             write!(answer.explanation, " The {} source of {attribute} failed: {cause}.", kind.as_str()).ok();
         }
         answer
@@ -168,6 +166,11 @@ impl<'q> Evaluation<'q> {
 
     fn token(&self) -> Option<&'q Token> {
         self.inputs.token.unwrap_or_default()
+    }
+
+    /// The attributes that account for a denial for insufficient assurance. Any other decision has none.
+    fn explained_attributes(&self) -> AttributeSet {
+        self.unmet_needs().map(|needs| needs.explained_attributes(&self.levels)).unwrap_or_default()
     }
 
     /// What the levels had to meet, if missing it is the reason for the denial.

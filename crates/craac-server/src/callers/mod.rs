@@ -3,7 +3,7 @@
 mod key;
 mod key_file;
 
-use craac_context::is_loopback_host;
+use craac_context::{Repeated, is_loopback_host, only_value};
 use hyper::header::{HOST, HeaderName};
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
@@ -11,7 +11,7 @@ use hyper::http::uri::Authority;
 pub use key::{NoRandomness, key_sha256, new_key};
 pub use key_file::KeyFileError;
 
-use crate::headers::{Repeated, authorization, only_value};
+use crate::headers::authorization;
 use crate::peer::Peer;
 use crate::problem::Problem;
 use crate::settings::{CallerSettings, Scope};

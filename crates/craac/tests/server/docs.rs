@@ -43,7 +43,7 @@ fn exchanges(block: &str) -> Vec<(String, String)> {
     format!("\n{block}").split("\n$ ").skip(1).map(exchange).collect()
 }
 
-pub(crate) fn fits(shown: &str, output: &str) -> bool {
+fn fits(shown: &str, output: &str) -> bool {
     let [shown, output] = [shown, output].map(|text| text.split_whitespace().collect::<String>());
     let Some((start, rest)) = shown.split_once("...") else { return shown == output };
     let (middle, end) = rest.rsplit_once("...").unwrap_or(("", rest));

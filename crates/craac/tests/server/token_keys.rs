@@ -1,7 +1,7 @@
 //! Issuers' keys: discovery, rotation, withdrawal and outages.
 
 use std::collections::HashMap;
-use std::net::{TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpStream};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 
@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::harness::mock::{Mock, respond};
 use crate::harness::tokens::{GATEWAY_SETTINGS, ISSUER, SigningKey, jwks};
-use crate::harness::{Ask, Craac, Process, Site, client, eventually, shipped};
+use crate::harness::{Ask, Craac, Process, Site, client, eventually, free_ports, shipped};
 use crate::tokens::believes;
 
 const DISCOVERY: &str = "/.well-known/openid-configuration";
@@ -150,7 +150,7 @@ fn a_discovery_document_of_another_issuer_is_not_used() {
 #[test]
 #[ignore = "needs oidc-provider-mock"]
 fn a_token_of_an_independent_provider_verifies_through_discovery() {
-    let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let address = SocketAddr::from(([127, 0, 0, 1], free_ports::<1>()[0]));
     let mut command = Command::new("oidc-provider-mock");
     command.args(["--port", &address.port().to_string(), "--user-claims"]);
     command.arg(json!({ "sub": "dana", "realm_access": { "roles": ["doctor"] }, "acr": "gold" }).to_string());

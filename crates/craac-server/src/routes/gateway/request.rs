@@ -1,14 +1,14 @@
 //! Reads the original request, and the evidence, from what a gateway sends.
 
 use craac_context::{
-    Credentials, Evidence, ForwardedRequest, Proof, RouteError, Target, TlsVersion, client_address,
-    header_text,
+    Credentials, Evidence, ForwardedRequest, Proof, Repeated, RouteError, Target, TlsVersion, client_address,
+    header_text, only_value,
 };
 use hyper::header::{HOST, HeaderName};
 use hyper::http::request::Parts;
 
 use super::{EXT_AUTHZ, FORWARD_AUTH};
-use crate::headers::{Repeated, authorization, check_size, only_value};
+use crate::headers::{authorization, check_size};
 use crate::peer::Peer;
 use crate::settings::GatewaySettings;
 
