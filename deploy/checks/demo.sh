@@ -73,6 +73,7 @@ expect "the risk system has its own key and no other" /etc/risk-system/risk.key 
 for replica in craac-1 craac-2; do
     compose stop "$replica"
     expect "every request is answered without $replica" 200 twenty_statuses
+    expect "a risk is reported without $replica" '*now low*' inside risk-system report-risk alice low
     compose start "$replica"
     within 60 "$replica is ready again" ready is_ready "$replica"
 done
