@@ -38,7 +38,8 @@ impl ClientBuilder {
         Self { key: Some(key.into()), ..self }
     }
 
-    /// Sets the timeout for a whole call, from connecting to the last byte. The default is 5 s.
+    /// Sets the timeout for a whole call, from connecting to the last byte. The default is 5 s. For a watch, it
+    /// covers the call up to the first decision.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
@@ -90,7 +91,7 @@ impl ClientBuilder {
             http = http.identity(Identity::from_pem(pem).map_err(unreadable)?);
         }
         let unusable = |error| Error::caused_by(ErrorKind::Settings, "TLS cannot be set up", error);
-        Ok(Client::new(http.build().map_err(unusable)?, url))
+        Ok(Client::new(http.build().map_err(unusable)?, url, self.timeout))
     }
 }
 

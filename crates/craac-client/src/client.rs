@@ -1,25 +1,27 @@
-//! The calls: decisions, batches and signals.
+//! The calls: decisions, batches, watches, signals and revocations.
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use http::header::{CONTENT_TYPE, HeaderMap};
 use http::{Method, StatusCode};
 use reqwest::{RequestBuilder, Response, Url};
 use serde_json::{Value, json};
 
-use crate::{Decision, Entity, Error, ErrorKind, Request};
+use crate::{Decision, Entity, Error, ErrorKind, Request, Revocation, Watch};
 
 /// A connection pool to one craac server. Clones share it.
 #[derive(Clone)]
 pub struct Client {
     http: reqwest::Client,
     base: Arc<Url>,
+    timeout: Duration,
 }
 
 impl Client {
-    pub(crate) fn new(http: reqwest::Client, base: Url) -> Self {
-        Self { http, base: base.into() }
+    pub(crate) fn new(http: reqwest::Client, base: Url, timeout: Duration) -> Self {
+        Self { http, base: base.into(), timeout }
     }
 
     /// Asks for a decision. A denial is `Ok` too, so check [`Decision::is_permit`].
@@ -49,6 +51,27 @@ impl Client {
             }
             _ => Err(Error::new(ErrorKind::BadAnswer, "the answer lacks one decision for each request")),
         }
+    }
+
+    /// Asks for a decision, and to be told whenever it changes. Each watch has a connection of its own.
+    pub async fn watch(&self, request: &Request) -> Result<Watch, Error> {
+        let call = self.with_json(Method::POST, self.url(["v1", "watch"]), &request.to_json().into());
+        // The client's timeout would end the stream, so it is applied only until the first decision.
+        let open = async { Watch::open(send(call.timeout(Duration::MAX), StatusCode::OK).await?).await };
+        tokio::time::timeout(self.timeout, open).await.map_err(|_| Error::timed_out())?
+    }
+
+    /// Revokes as of now. Once this returns `Ok`, the revocation is stored and in force.
+    pub async fn revoke(&self, revocation: &Revocation) -> Result<(), Error> {
+        let call = self.with_json(Method::POST, self.url(["v1", "revocations"]), &revocation.to_json());
+        send(call, StatusCode::NO_CONTENT).await.map(drop)
+    }
+
+    /// Lifts a revocation that [`Client::revoke`] made. If there is none, the error has the status 404.
+    pub async fn lift_revocation(&self, revocation: &Revocation) -> Result<(), Error> {
+        let mut url = self.url(["v1", "revocations"]);
+        url.query_pairs_mut().extend_pairs(revocation.fields());
+        send(self.http.delete(url), StatusCode::NO_CONTENT).await.map(drop)
     }
 
     /// Sets a signal until its `ttl` ends. Pass a subject for a per-subject signal, and `None` for a global
@@ -84,7 +107,7 @@ impl Client {
         Ok((std::mem::take(response.headers_mut()), read_json(response).await?))
     }
 
-    fn url(&self, segments: [&str; 3]) -> Url {
+    fn url<const N: usize>(&self, segments: [&str; N]) -> Url {
         let mut url = Url::clone(&self.base);
         // Every http and https URL has a path.
         if let Ok(mut path) = url.path_segments_mut() {
@@ -104,8 +127,7 @@ async fn send(call: RequestBuilder, expected: StatusCode) -> Result<Response, Er
     if status == expected {
         return Ok(response);
     }
-    let problem = read_json(response).await.unwrap_or_default();
-    Err(Error::refused(status, problem.get("detail").and_then(Value::as_str)))
+    Err(Error::refused(status, &read_json(response).await.unwrap_or_default()))
 }
 
 async fn read_json(response: Response) -> Result<Value, Error> {

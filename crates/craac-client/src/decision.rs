@@ -30,7 +30,7 @@ pub struct Decision {
 pub enum Reason {
     /// A rule permits the request, and the level of assurance is sufficient.
     Granted,
-    /// The token is invalid, or names another subject.
+    /// The token is invalid or revoked, or names another subject.
     InvalidToken,
     /// No group holds the resource.
     UnknownResource,
@@ -98,7 +98,8 @@ impl Decision {
         &self.advice
     }
 
-    /// The login to ask for, if a new login alone would turn this denial into a permit.
+    /// The login to ask for, if a new login alone would turn this denial into a permit. The decisions of a
+    /// [`Watch`](crate::Watch) have none.
     pub fn step_up(&self) -> Option<&StepUp> {
         self.step_up.as_ref()
     }
@@ -127,13 +128,27 @@ impl Decision {
         };
         let context = answer.get("context").unwrap_or(&Value::Null);
         let header = |name: &str| Some(headers.get(name)?.to_str().ok()?.to_owned());
+        let (id, revision) = (header("x-craac-decision-id"), header("x-craac-revision"));
+        Ok(Self { id, revision, ..Self::new(verdict, context) })
+    }
+
+    /// Reads the answer of `/v1/decide`, which is what a watch sends.
+    pub(crate) fn read_watched(answer: &Value) -> Result<Self, Error> {
+        match text(answer, "decision") {
+            verdict @ ("permit" | "deny") => Ok(Self::new(verdict == "permit", answer)),
+            _ => Err(Error::new(ErrorKind::BadAnswer, "the answer's `decision` is neither permit nor deny")),
+        }
+    }
+
+    fn new(verdict: bool, context: &Value) -> Self {
+        let owned = |key| context.get(key).and_then(Value::as_str).map(String::from);
         let (reason, explanation) = match context.get("error").filter(|error| !error.is_null()) {
             Some(error) => (Reason::BadRequest, text(error, "message")),
             None => (Reason::read(text(context, "reason")), text(context, "explanation")),
         };
         // A `true` that comes with a reason for denial is treated as a denial.
         let is_permit = verdict && matches!(reason, Reason::Granted | Reason::Other);
-        Ok(Self {
+        Self {
             is_permit,
             reason,
             explanation: explanation.into(),
@@ -142,9 +157,9 @@ impl Decision {
             advice: items(context.get("advice")).filter_map(Advice::read).collect(),
             step_up: StepUp::read(context).filter(|_| !is_permit),
             roles: items(context.pointer("/trace/roles")).filter_map(Value::as_str).map(Into::into).collect(),
-            id: header("x-craac-decision-id"),
-            revision: header("x-craac-revision"),
-        })
+            id: owned("id"),
+            revision: owned("revision"),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use http::StatusCode;
+use serde_json::Value;
 
 /// Why a call failed, or why a client could not be built. Treat a failed call as a denial.
 ///
@@ -20,7 +21,7 @@ pub struct Error {
 pub enum ErrorKind {
     /// The URL, the key or a certificate cannot be used.
     Settings,
-    /// The connection, or TLS, failed.
+    /// The connection, or TLS, failed. The end of a watch's connection has this kind too.
     Unreachable,
     /// The complete answer did not arrive in time.
     TimedOut,
@@ -45,15 +46,27 @@ impl Error {
         Self { kind, status: None, message: message.into() }
     }
 
-    pub(crate) fn refused(status: StatusCode, detail: Option<&str>) -> Self {
+    pub(crate) fn refused(status: StatusCode, problem: &Value) -> Self {
+        let detail = problem.get("detail").and_then(Value::as_str);
         let detail = detail.map(|detail| format!(": {detail}")).unwrap_or_default();
         let message = format!("craac answered {status}{detail}");
         Self { kind: ErrorKind::Refused, status: Some(status.as_u16()), message }
     }
 
+    /// Reads the problem with which the server ended a watch.
+    pub(crate) fn ended_watch(problem: &Value) -> Self {
+        let status = problem.get("status").and_then(Value::as_u64).and_then(|status| status.try_into().ok());
+        let status = status.and_then(|status| StatusCode::from_u16(status).ok());
+        Self::refused(status.unwrap_or(StatusCode::SERVICE_UNAVAILABLE), problem)
+    }
+
+    pub(crate) fn timed_out() -> Self {
+        Self::new(ErrorKind::TimedOut, "craac did not answer in time")
+    }
+
     pub(crate) fn transport(error: reqwest::Error) -> Self {
         if error.is_timeout() {
-            Self::new(ErrorKind::TimedOut, "craac did not answer in time")
+            Self::timed_out()
         } else {
             Self::caused_by(ErrorKind::Unreachable, "craac is out of reach", error)
         }

@@ -25,6 +25,8 @@ mod decision;
 mod error;
 mod guard;
 mod request;
+mod revocation;
+mod watch;
 
 pub use builder::ClientBuilder;
 pub use client::Client;
@@ -32,3 +34,5 @@ pub use decision::{Advice, Decision, Reason, StepUp};
 pub use error::{Error, ErrorKind};
 pub use guard::{Guard, GuardLayer};
 pub use request::{Action, Entity, Request};
+pub use revocation::Revocation;
+pub use watch::Watch;

@@ -1,18 +1,25 @@
-//! Outbound HTTP. Every call that craac makes is a GET with a limit on the reply's size.
+//! Outbound HTTP. Every call that craac makes has a limit on the reply's size.
 
 use std::error::Error;
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
-use craac_core::internal::{Field, Shape};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
-use reqwest::{Certificate, Client, ClientBuilder, Response, StatusCode, Url, header, redirect};
+use craac_core::internal::{Field, Node, Shape};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::{
+    Certificate, Client, ClientBuilder, Method, RequestBuilder, Response, StatusCode, Url, header, redirect,
+};
 
 use crate::address::is_loopback_host;
 use crate::pem;
 
 pub(crate) const ALLOW_HTTP: Field<'static> =
     Field::optional("allow_http", Shape::Flag, "True to allow plain HTTP to a host other than this one.");
+
+/// Whether an entry of the policy has [`ALLOW_HTTP`].
+pub(crate) fn allows_http(entry: &Node) -> bool {
+    entry.get("allow_http").and_then(Node::flag).unwrap_or(false)
+}
 
 /// What to escape in a value that goes into a URL: every byte that is not unreserved in RFC 3986.
 pub(crate) const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
@@ -62,6 +69,7 @@ pub(crate) enum FetchErrorKind {
     Discovery,
     NotJwks,
     NoUsableKey,
+    NoSecret,
 }
 
 impl FetchErrorKind {
@@ -79,6 +87,7 @@ impl FetchErrorKind {
             Self::Discovery => "its discovery document is not usable",
             Self::NotJwks => "it is not a JWKS",
             Self::NoUsableKey => "it has no usable key",
+            Self::NoSecret => "its `client_secret_file` cannot be read",
         }
     }
 }
@@ -103,7 +112,23 @@ impl From<reqwest::Error> for FetchError {
 
 /// Returns the body of a 2xx reply. It follows no redirect, and the caller must set the timeout.
 pub(crate) async fn get(url: &str, max_bytes: usize) -> Result<Vec<u8>, FetchError> {
-    read_body(send(&parse(url)?, JSON).await?, max_bytes).await
+    read_body(request(Method::GET, &parse(url)?, JSON)?.send().await?, max_bytes).await
+}
+
+/// Works like [`get`], but posts a form as an OAuth client with this id and secret.
+pub(crate) async fn post_form(
+    url: &str,
+    (client_id, secret): (&str, &str),
+    form: &[(&str, &str)],
+    max_bytes: usize,
+) -> Result<Vec<u8>, FetchError> {
+    // RFC 6749 has both encoded before they are joined.
+    let encode = |text| utf8_percent_encode(text, RESERVED);
+    let request = request(Method::POST, &parse(url)?, JSON)?
+        .basic_auth(encode(client_id), Some(encode(secret)))
+        .header(header::CONTENT_TYPE, "application/x-www-form-urlencoded")
+        .body(form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish());
+    read_body(request.send().await?, max_bytes).await
 }
 
 /// Works like [`get`], but follows a redirect to HTTPS, or from plain HTTP to plain HTTP on the same host.
@@ -115,7 +140,7 @@ pub(crate) async fn get_following_redirects(
 ) -> Result<Vec<u8>, FetchError> {
     let mut url = parse(url)?;
     for _ in 0..=MAX_REDIRECTS {
-        let reply = send(&url, accept).await?;
+        let reply = request(Method::GET, &url, accept)?.send().await?;
         let location = header_text(&reply, header::LOCATION).filter(|_| reply.status().is_redirection());
         let Some(location) = location else { return read_body(reply, max_bytes).await };
         let next = url.join(location).map_err(|error| FetchError::new(FetchErrorKind::Redirect, error))?;
@@ -133,10 +158,10 @@ fn parse(url: &str) -> Result<Url, FetchError> {
     Url::parse(url).map_err(|error| FetchError::new(FetchErrorKind::Unreachable, error))
 }
 
-async fn send(url: &Url, accept: &str) -> Result<Response, FetchError> {
+fn request(method: Method, url: &Url, accept: &str) -> Result<RequestBuilder, FetchError> {
     let client = if is_loopback(url) { &LOOPBACK_CLIENT } else { &CLIENT };
     let client = client.as_ref().map_err(|error| FetchError::new(FetchErrorKind::Unreachable, error))?;
-    Ok(client.get(url.clone()).header(header::ACCEPT, accept).send().await?)
+    Ok(client.request(method, url.clone()).header(header::ACCEPT, accept))
 }
 
 fn header_text(reply: &Response, name: header::HeaderName) -> Option<&str> {

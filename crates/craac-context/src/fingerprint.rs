@@ -6,7 +6,7 @@ use craac_core::internal::{Node, code_span};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-/// Returns the name and the canonical JSON of each issuer, source, route and list of hints, and of each key of
+/// Returns the name and the canonical JSON of each issuer, transmitter, source, route and list of hints, and of each key of
 /// `browser`. A diff shows the name.
 pub(crate) fn entries(root: &Node) -> BTreeSet<(String, String)> {
     let named = |section, kind: &'static str, key| {
@@ -17,6 +17,7 @@ pub(crate) fn entries(root: &Node) -> BTreeSet<(String, String)> {
         list.items().iter().map(move |node| (format!("list of sources for {}", code_span(attribute)), node))
     });
     let all = named("issuers", "issuer", "issuer").chain(named("routes", "route", "path")).chain(sources);
+    let all = all.chain(named("transmitters", "transmitter", "issuer"));
     let hints = root.entries_of("attributes").filter_map(|(attribute, _, node)| {
         Some((format!("list of hints for {}", code_span(attribute)), node.get("hints")?))
     });

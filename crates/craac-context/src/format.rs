@@ -1,4 +1,4 @@
-//! The schema of the policy's `issuers`, `sources`, `routes` and `browser`.
+//! The schema of the policy's `issuers`, `transmitters`, `sources`, `routes` and `browser`.
 
 use craac_core::internal::Shape::{Flag, Keyword, List, Named, OneOrMore, Record, ScalarOr, Tagged, Text};
 use craac_core::internal::{DESCRIPTION, Field, json_schema, policy_fields};
@@ -13,12 +13,13 @@ pub fn policy_schema() -> Value {
     with_sections(|sections| json_schema("craac policy", &Record(&policy_fields(sections))))
 }
 
-/// Passes the four sections to `read`. They borrow from local lists, so they cannot be returned.
+/// Passes the sections to `read`. They borrow from local lists, so they cannot be returned.
 pub(crate) fn with_sections<T>(read: impl FnOnce(&[Field<'_>]) -> T) -> T {
     let fields: Vec<_> = SourceKind::VARIANTS.iter().map(|kind| (kind.as_str(), kind.fields())).collect();
     let kinds: Vec<_> = fields.iter().map(|(name, fields)| (*name, fields.as_slice())).collect();
     read(&[
         Field::optional("issuers", List(&Record(ISSUER)), "Whose tokens are believed."),
+        Field::optional("transmitters", List(&Record(TRANSMITTER)), "Whose security events are believed."),
         Field::optional(
             "sources",
             Named(&OneOrMore(&Tagged("from", &kinds))),
@@ -80,6 +81,46 @@ const ISSUER: &[Field<'static>] = &[
         Keyword(&["acr_values", "claims", "none"]),
         "How a browser's redirect asks for a stronger login; `acr_values` unless set.",
     ),
+    Field::optional(
+        "logout_audience",
+        OneOrMore(&Text),
+        "What the `aud` of its back-channel logout tokens must hold: the id of the client that logs people in.",
+    ),
+    Field::optional(
+        "introspection",
+        Record(&[
+            Field::required("client_id", Text, "The client as which craac asks."),
+            Field::required(
+                "client_secret_file",
+                Text,
+                "A file with that client's secret, beside the policy.",
+            ),
+            Field::optional("url", Text, "Where to ask. By default, OIDC discovery."),
+            Field::optional("ttl", Text, "How long a reply counts; `30s` unless set."),
+            Field::optional("timeout", Text, "How long to wait for a reply; `2s` unless set."),
+            Field::mistake("client_secret", "put it in a file, and name that in `client_secret_file`"),
+        ]),
+        "How to ask the issuer about a token that is not a JWT.",
+    ),
+    ALLOW_HTTP,
+];
+
+const TRANSMITTER: &[Field<'static>] = &[
+    DESCRIPTION,
+    Field::required("issuer", Text, "The events' `iss`, exactly."),
+    Field::required("audience", OneOrMore(&Text), "What an event's `aud` must hold."),
+    Field::optional(
+        "jwks",
+        Text,
+        "The keys: a file beside the policy, or a URL. By default, its `ssf-configuration`.",
+    ),
+    Field::optional("speaks_for", Text, "The issuer whose subjects it may speak of; its own unless set."),
+    Field::optional(
+        "subject_claim",
+        Text,
+        "The claim of that issuer's tokens that holds the transmitter's ids; `sub` unless set.",
+    ),
+    Field::optional("allow_untyped", Flag, "True if its events have no `typ`, or the `typ` JWT."),
     ALLOW_HTTP,
 ];
 

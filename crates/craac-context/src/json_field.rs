@@ -1,13 +1,16 @@
 //! Finds a field in external JSON, such as a token's claims or a look-up's reply.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use craac_core::internal::{Node, Report, excerpt};
 use jsonptr::Pointer;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 /// A field, given as a top-level name or a JSON Pointer. Names may contain dots and slashes, as Auth0's do.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
 pub(crate) struct JsonField {
     keys: Vec<String>,
 }
@@ -92,6 +95,15 @@ impl JsonField {
     /// Returns the field's value. A `null` counts as missing.
     pub(crate) fn find<'v>(&self, document: &'v Value) -> Option<&'v Value> {
         self.keys.iter().try_fold(document, |value, key| child(value, key)).filter(|value| !value.is_null())
+    }
+}
+
+/// The text of a value that names something, such as a session or a device.
+pub(crate) fn as_id(value: &Value) -> Option<Cow<'_, str>> {
+    match value {
+        Value::String(text) if !text.is_empty() => Some(text.into()),
+        Value::Number(number) => Some(number.to_string().into()),
+        _ => None,
     }
 }
 

@@ -9,6 +9,7 @@ use craac_core::{Diff, LoadError};
 
 use crate::browser::{Browser, Preflight};
 use crate::data::{DataError, DataFiles};
+use crate::event::Transmitter;
 use crate::fingerprint;
 use crate::format::with_sections;
 use crate::route::{Destination, ForwardedRequest, RouteError, Routes, Target};
@@ -23,6 +24,7 @@ pub struct SourcedPolicy {
 
 pub(crate) struct Sections {
     pub(crate) issuers: Vec<Issuer>,
+    pub(crate) transmitters: Vec<Transmitter>,
     pub(crate) sources: Sources,
     routes: Routes,
     pub(crate) browser: Option<Browser>,
@@ -123,6 +125,17 @@ impl SourcedPolicy {
         !self.sections.issuers.is_empty()
     }
 
+    /// Whether some issuer has `introspection`.
+    pub fn takes_opaque_tokens(&self) -> bool {
+        self.sections.issuers.iter().any(|issuer| issuer.introspection.is_some())
+    }
+
+    /// Whether a transmitter or an issuer can revoke tokens.
+    pub(crate) fn takes_revocations(&self) -> bool {
+        let Sections { transmitters, issuers, .. } = &self.sections;
+        !transmitters.is_empty() || issuers.iter().any(|issuer| !issuer.logout_audiences.is_empty())
+    }
+
     /// Whether the attribute has a source other than the request.
     pub fn has_non_request_source(&self, attribute: usize) -> bool {
         self.sections.sources.of(attribute).iter().any(|source| source.kind() != SourceKind::Request)
@@ -174,7 +187,8 @@ impl Sections {
             root.entries_of("subjects").map(|(kind, ..)| kind).filter(|kind| !is_client_type(kind));
         let types: BTreeSet<_> = issuers.iter().map(Issuer::subject_type).chain(stored_types).collect();
         let only_type = types.first().filter(|_| types.len() == 1);
-        let sources = Sources::compile(root, policy, &issuers, report);
+        let transmitters = Transmitter::compile_all(root, &issuers, report);
+        let sources = Sources::compile(root, policy, &issuers, &transmitters, report);
         TokenPlace::refuse_readers(root, policy, report);
         Self {
             browser: Browser::compile(root, report),
@@ -190,6 +204,7 @@ impl Sections {
                 .collect(),
             sources,
             issuers,
+            transmitters,
         }
     }
 

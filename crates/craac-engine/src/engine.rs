@@ -5,22 +5,24 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::SystemTime;
 
-use craac_context::{Providers, RedisSettings, SignalError, SignalTarget, StoreError};
+use craac_context::{
+    EventError, Providers, Receipt, RevocationSettings, SignalError, SignalTarget, StoreError, StoreSettings,
+};
 use craac_core::internal::set_long_work_runner;
 use serde_json::Value;
 
+use crate::file_watch::ReloadHandle;
 use crate::log::{DecisionIds, DecisionLog, LogConfig, LogError};
 use crate::metrics::{MetricRegistry, Metrics, PolicyRole};
 use crate::policies::{LoadedPolicy, PolicyError, PolicySlot};
-use crate::watch::ReloadHandle;
 use crate::{long_work, time};
 
 /// Keeps the live and shadow policies current. [`Engine::begin`] starts a call that decides by them.
 pub struct Engine {
     live: Arc<PolicySlot>,
     shadow: Option<Arc<PolicySlot>>,
-    watches: Vec<ReloadHandle>,
-    providers: Arc<Providers>,
+    files: Vec<ReloadHandle>,
+    pub(crate) providers: Arc<Providers>,
     pub(crate) log: Option<Arc<DecisionLog>>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) ids: DecisionIds,
@@ -37,8 +39,10 @@ pub struct EngineConfig {
     pub shadow_policy: Option<PathBuf>,
     /// Where and how decisions are logged.
     pub log: LogConfig,
-    /// The store through which replicas share signals. Without one, they stay in memory.
-    pub redis: Option<RedisSettings>,
+    /// Where signals, revocations and events are kept.
+    pub store: StoreSettings,
+    /// How revocations are treated.
+    pub revocations: RevocationSettings,
 }
 
 /// Where the live policy comes from.
@@ -55,7 +59,7 @@ pub enum StartError {
     /// The live policy did not load.
     #[error(transparent)]
     Policy(#[from] PolicyError),
-    /// The settings of the signal store cannot be used.
+    /// The store, or its settings, cannot be used.
     #[error(transparent)]
     Store(#[from] StoreError),
     /// The decision log cannot be used.
@@ -66,19 +70,30 @@ pub enum StartError {
     NoRandomness,
 }
 
+/// Why a server should not be sent requests yet.
+#[derive(Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "each variant's text describes it")]
+pub enum NotReady {
+    #[error("the keys of an issuer have not loaded")]
+    Keys,
+    #[error("the revocations have not been copied from Redis")]
+    Revocations,
+}
+
 impl Engine {
     /// Loads the policies and opens the log. It must be called within a multi-threaded tokio runtime.
     pub async fn start(config: EngineConfig, registry: MetricRegistry) -> Result<Self, StartError> {
         set_long_work_runner(|work| long_work::run(work));
-        let (metrics, providers) = (Arc::new(Metrics::new(registry)), Providers::start(config.redis).await?);
-        let (live, mut watches) = (PolicySlot::new(PolicyRole::Live, &providers, &metrics), Vec::new());
+        let (metrics, providers) =
+            (Arc::new(Metrics::new(registry)), Providers::start(config.store, config.revocations).await?);
+        let (live, mut files) = (PolicySlot::new(PolicyRole::Live, &providers, &metrics), Vec::new());
         match config.policy {
-            PolicySource::File(path) => watches.push(live.follow(&path)?),
+            PolicySource::File(path) => files.push(live.follow(&path)?),
             PolicySource::Demo(bytes) => live.load_built_in(bytes)?,
         }
         let mut shadow = None;
         if let Some(path) = &config.shadow_policy {
-            watches
+            files
                 .push(shadow.insert(PolicySlot::new(PolicyRole::Shadow, &providers, &metrics)).follow(path)?);
         }
         Ok(Self {
@@ -88,7 +103,7 @@ impl Engine {
             last_disagreement: 0.into(),
             live,
             shadow,
-            watches,
+            files,
             providers,
             metrics,
         })
@@ -109,18 +124,24 @@ impl Engine {
         self.log.is_some()
     }
 
-    /// Whether every issuer's keys have loaded at some time.
+    /// Fails until there has been a time at which every issuer's keys had loaded, and the revocations were known.
     ///
-    /// It never turns false again, so a reload that names an unreachable issuer cannot take every replica down.
-    pub fn is_ready(&self) -> bool {
-        let has_keys = self.live.current().is_some_and(|live| live.authorizer.resolver().has_all_keys());
-        self.has_been_ready.fetch_or(has_keys, Ordering::Relaxed) || has_keys
+    /// It never fails again after that, so an outage of an issuer or of Redis cannot take every replica down.
+    pub fn check_ready(&self) -> Result<(), NotReady> {
+        if !self.has_been_ready.load(Ordering::Relaxed) {
+            let live = self.live.current().filter(|live| live.authorizer.resolver().has_all_keys());
+            if live.ok_or(NotReady::Keys)?.authorizer.resolver().may_lack_revocations() {
+                return Err(NotReady::Revocations);
+            }
+            self.has_been_ready.store(true, Ordering::Relaxed);
+        }
+        Ok(())
     }
 
     /// Reopens the decision log, and reads the policy files at once.
     pub fn reload(&self) {
         self.log.iter().for_each(|log| log.reopen());
-        self.watches.iter().for_each(ReloadHandle::reload);
+        self.files.iter().for_each(ReloadHandle::reload);
     }
 
     /// Whether a policy has a source that reads this signal. The shadow policy counts, so it can try out a new one.
@@ -139,6 +160,18 @@ impl Engine {
         policy.authorizer.resolver().write_signal(name, target, value).await
     }
 
+    /// Takes a security event token, and counts it.
+    pub async fn receive_event(&self, token: &str) -> Result<(), EventError> {
+        let (live, shadow) = (self.receiving_policy()?, self.shadow().and_then(PolicySlot::current));
+        let shadow = shadow.as_ref().map(|shadow| shadow.authorizer.resolver());
+        self.count(live.authorizer.resolver().receive_event(token, shadow).await)
+    }
+
+    /// Takes a logout token, and counts it.
+    pub async fn receive_logout(&self, token: &str) -> Result<(), EventError> {
+        self.count(self.receiving_policy()?.authorizer.resolver().receive_logout(token).await)
+    }
+
     /// Every metric in the registry, in Prometheus's text format.
     pub fn encode_metrics(&self) -> String {
         // The text grows with the policy's groups.
@@ -152,6 +185,15 @@ impl Engine {
     pub(crate) fn is_first_disagreement_this_second(&self, now: SystemTime) -> bool {
         let second = time::since_epoch(now).as_secs();
         self.last_disagreement.fetch_max(second, Ordering::Relaxed) < second
+    }
+
+    fn receiving_policy(&self) -> Result<Arc<LoadedPolicy>, EventError> {
+        self.live_policy().map_err(|error| EventError::Unavailable(error.to_string()))
+    }
+
+    fn count(&self, receipt: Receipt) -> Result<(), EventError> {
+        self.metrics.store.count_event(&receipt);
+        receipt.result.map(drop)
     }
 
     fn policy_with_signal(&self, name: &str) -> Option<Arc<LoadedPolicy>> {

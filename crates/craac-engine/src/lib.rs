@@ -10,6 +10,7 @@ mod authorizer;
 mod budget;
 mod call;
 mod engine;
+mod file_watch;
 mod json;
 mod log;
 pub mod long_work;
@@ -20,14 +21,14 @@ mod question;
 mod replay;
 mod shadow;
 mod time;
-mod watch;
 
 pub use authorizer::{Assumptions, Authorizer, SimulatedRequest};
 pub use call::{
     Batch, BatchSemantic, BrowserAnswer, Call, CallError, CallInfo, Candidate, MAX_PAGE_SIZE, Next,
-    PageCause, PageContent, SearchKind, SearchPage,
+    PageCause, PageContent, SearchKind, SearchPage, Watch,
 };
-pub use engine::{Engine, EngineConfig, PolicySource, StartError};
+pub use engine::{Engine, EngineConfig, NotReady, PolicySource, StartError};
+pub use file_watch::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle};
 pub use json::write_json;
 pub use log::{LogConfig, LogError, MaskError, OnFailure};
 pub use metrics::{Api, MetricRegistry, ReloadResult};
@@ -36,4 +37,3 @@ pub use policies::{LoadedPolicy, MISTAKES_WARNING, PolicyError, PolicySlot};
 pub use question::{DecisionRequest, GatewayRequest, Question};
 pub use replay::{Flip, Replayed, UnknownCause, replay_line};
 pub use time::timestamp;
-pub use watch::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle};

@@ -13,8 +13,8 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use crate::authorizer::Authorizer;
+use crate::file_watch::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle};
 use crate::metrics::{Metrics, PolicyCounters, PolicyRole, ReloadResult};
-use crate::watch::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle};
 
 /// What every command says of a policy that loads in spite of mistakes.
 pub const MISTAKES_WARNING: &str = "this policy's conditions have mistakes, so a deny rule may never apply; \
@@ -167,6 +167,9 @@ impl PolicySlot {
         *self.last_error.lock() = None;
         self.metrics.set_policy(self.role, policy);
         let replaced = self.loaded.swap(Some(loaded.clone()));
+        if self.role == PolicyRole::Live {
+            self.providers.wake_watches();
+        }
         tracing::info!(policy = role, revision = policy.revision(), "loaded a policy");
         for warning in policy.warnings() {
             tracing::warn!(policy = role, code = warning.code, warning = ?warning.to_string(), "a doubtful policy");

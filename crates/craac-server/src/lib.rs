@@ -16,7 +16,7 @@ mod settings;
 mod stopping;
 mod tls;
 
-pub use callers::{CallerError, KeyFileError, NoRandomness, key_sha256, new_key};
+pub use callers::{CallerError, KeyFileError, NoRandomness, key_sha256, new_key, read_key_file};
 pub use denial_page::TemplateError;
 pub use routes::SimulatedAnswer;
 pub use server::{Server, StartError};

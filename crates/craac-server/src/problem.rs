@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 
 use axum::response::{IntoResponse, Response};
-use craac_context::SignalError;
+use craac_context::{NotStored, RevocationError, SignalError};
 use craac_core::internal::{FieldError, UnknownName};
 use craac_engine::CallError;
 use hyper::StatusCode;
@@ -60,7 +60,7 @@ impl Problem {
         Self::new(StatusCode::NOT_FOUND, detail)
     }
 
-    pub(crate) fn unavailable(detail: &'static str) -> Self {
+    pub(crate) fn unavailable(detail: impl Into<Cow<'static, str>>) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
     }
 
@@ -73,7 +73,8 @@ impl Problem {
         )
     }
 
-    fn body(&self) -> String {
+    /// The JSON, on one line that ends with a line break.
+    pub(crate) fn body(&self) -> String {
         let (title, status) = (self.status.canonical_reason().unwrap_or_default(), self.status.as_u16());
         let body = ProblemBody { detail: &self.detail, status, title, kind: "about:blank" };
         serde_json::to_string(&body).unwrap_or_default() + "\n"
@@ -104,8 +105,26 @@ impl From<SignalError> for Problem {
         match error {
             SignalError::Undeclared => Self::not_found("the policy has no signal source of this name"),
             SignalError::Invalid(error) => error.into(),
-            SignalError::NotStored(cause) => Self::unavailable(cause),
+            SignalError::NotStored(error) => error.into(),
         }
+    }
+}
+
+impl From<RevocationError> for Problem {
+    fn from(error: RevocationError) -> Self {
+        match error {
+            RevocationError::Invalid(error) => error.into(),
+            RevocationError::NotFound => {
+                Self::not_found("there is no such revocation; GET /v1/revocations lists each with its `id`")
+            }
+            RevocationError::NotStored(error) => error.into(),
+        }
+    }
+}
+
+impl From<NotStored> for Problem {
+    fn from(NotStored(cause): NotStored) -> Self {
+        Self::unavailable(cause)
     }
 }
 
@@ -132,5 +151,13 @@ impl IntoResponse for Problem {
         }
         response.extensions_mut().insert(IsProblem);
         response
+    }
+}
+
+/// Writes a limit below a million as messages do, such as `10,000`.
+pub(crate) fn with_commas(limit: usize) -> String {
+    match limit {
+        few @ ..1000 => few.to_string(),
+        many => format!("{},{:03}", many / 1000, many % 1000),
     }
 }

@@ -80,7 +80,7 @@ impl Server {
             }
         }
         let denial_page = DenialPage::load(settings.gateway.denial_page.as_deref())?;
-        let redis = settings.signals.redis()?;
+        let (store, revocations) = (settings.store()?, settings.revocations()?);
         let mut registry = MetricRegistry::default();
         let (errors, connections) = (ErrorCounter::new(&mut registry), ConnectionMetrics::new(&mut registry));
         let (tls, tls_watch) = Tls::start(&settings.tls, TlsReloadCounter::new(&mut registry))?.unzip();
@@ -88,14 +88,15 @@ impl Server {
             policy,
             shadow_policy: settings.shadow_policy,
             log: settings.decision_log.into(),
-            redis,
+            store,
+            revocations,
         };
         let engine = Arc::new(Engine::start(config, registry).await?);
 
         let stopping = Stopping::default();
         let listener = Listener::bind(address, tls, callers.clone(), connections);
+        let listener = listener.map_err(|error| StartError::Listen(address, error))?;
         Ok(Self {
-            listener: listener.map_err(|error| StartError::Listen(address, error))?,
             endpoints: Endpoints {
                 engine: engine.clone(),
                 callers,
@@ -104,10 +105,12 @@ impl Server {
                 public_url: settings.public_url,
                 scheme,
                 errors,
+                max_watches: listener.max_streams(),
                 stopping: stopping.clone(),
             },
             shutdown_delay: Duration::from_secs(settings.shutdown_delay_seconds.into()),
             engine,
+            listener,
             scheme,
             tls_watch,
             signals,

@@ -34,7 +34,7 @@ impl ContextResolver {
             evidence.token = Some(Err(InvalidToken::TwoTokens.into()));
             return;
         }
-        evidence.token = Some(self.verify(credentials, now, call).await);
+        evidence.token = Some(self.verify(credentials, Some(headers), now, call).await);
         self.check_place(headers, evidence);
     }
 

@@ -55,6 +55,7 @@ impl ContextResolver {
                 Some(timer.read_at(Some(Duration::ZERO)))
             }
             Reader::Signal(signal) if matches!(signal.per, Per::Subject | Per::Claim(..)) => Some(best),
+            Reader::Event(event) if matches!(event.per, Per::Subject | Per::Claim(..)) => Some(best),
             Reader::Http(_) => Some(best),
             _ => source.reads_masked(&subject).then_some(best),
         }

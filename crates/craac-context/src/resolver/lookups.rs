@@ -4,6 +4,8 @@ use craac_core::internal::{AttributeSet, Reading};
 use futures_util::future::join_all;
 
 use super::{ContextResolver, Readings};
+use crate::fetch::{self, FetchError};
+use crate::lookup::MAX_REPLY_BYTES;
 use crate::providers::Providers;
 use crate::source::{HttpSource, Reader, Requester};
 
@@ -28,10 +30,10 @@ impl ContextResolver {
         let Some(providers) = &self.providers else { return };
         let missing = self.read_cached(readings, requester, attributes, providers);
         let calls = missing.into_iter().map(|MissingReply { index, source, url }| async move {
-            (index, source.read_reply(&*providers.lookups.get(url, &source.options).await))
+            (index, source, providers.lookups.get(url.clone(), &source.options, get(url)).await)
         });
-        for (index, reading) in join_all(calls).await {
-            readings.set(index, reading);
+        for (index, source, reply) in join_all(calls).await {
+            readings.set_reply(index, source, &reply);
         }
     }
 
@@ -49,7 +51,7 @@ impl ContextResolver {
         let (lookups, is_complete) =
             (self.own_lookups.as_ref().unwrap_or(&providers.lookups), missing.is_empty());
         for MissingReply { source, url, .. } in missing {
-            lookups.start(url, &source.options);
+            lookups.start(url.clone(), &source.options, get(url));
         }
         is_complete
     }
@@ -77,11 +79,15 @@ impl ContextResolver {
                 _ if cannot_raise => readings.set(index, CANNOT_RAISE),
                 Err(reading) => readings.set(index, reading),
                 Ok(url) => match cached(&url) {
-                    Some(reply) => readings.set(index, http.read_reply(&reply)),
+                    Some(reply) => readings.set_reply(index, http, &reply),
                     None => missing.push(MissingReply { index, source: http, url }),
                 },
             }
         }
         missing
     }
+}
+
+async fn get(url: String) -> Result<Vec<u8>, FetchError> {
+    fetch::get(&url, MAX_REPLY_BYTES).await
 }

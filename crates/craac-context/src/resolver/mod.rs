@@ -2,12 +2,15 @@
 
 mod bounds;
 mod credentials;
+mod events;
 mod first_login;
 mod lookups;
 mod navigation;
 mod readings;
+mod revocations;
 mod signals;
 mod step_up;
+mod watch;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -15,11 +18,15 @@ use std::time::SystemTime;
 
 use craac_core::Levels;
 use craac_core::internal::{Dialect, FieldError, HttpRequest, Object};
+use http::HeaderMap;
 
 pub use bounds::{LoggedSourceResult, MaskedEvidence};
+pub use events::Receipt;
 pub use navigation::{LoginOffer, Navigation};
 pub use readings::{Provenance, Readings};
+pub use revocations::{RevocationError, RevocationTarget, Revoked};
 pub use step_up::StepUp;
+pub use watch::WatchState;
 
 use crate::evidence::Evidence;
 use crate::lookup::Lookups;
@@ -27,15 +34,20 @@ use crate::policy::SourcedPolicy;
 use crate::providers::Providers;
 use crate::route::ForwardedRequest;
 use crate::source::SourceInput;
-use crate::token::{CallId, Credentials, Issuer, KeyRing, KeyStatus, Token, TokenError, Verifier};
+use crate::token::{
+    CallId, Credentials, Issuer, KeyLocation, KeyRing, KeyStatus, Token, TokenError, Verifier,
+};
 
 /// A policy, with the keys, signals and look-ups that its sources read.
 pub struct ContextResolver {
     policy: SourcedPolicy,
     verifier: Verifier,
+    /// One key ring for each transmitter, in the policy's order.
+    transmitter_rings: Vec<Arc<KeyRing>>,
     /// The server's providers, or `None` for an offline resolver.
     providers: Option<Arc<Providers>>,
     has_lookups: bool,
+    takes_revocations: bool,
     /// The cache for the look-ups that a shadow policy starts.
     own_lookups: Option<Arc<Lookups>>,
 }
@@ -43,23 +55,37 @@ pub struct ContextResolver {
 impl ContextResolver {
     /// Creates a resolver for a server. Relative paths of key files start at `folder`.
     pub fn online(policy: SourcedPolicy, folder: &Path, providers: &Arc<Providers>) -> Self {
-        let rings =
-            policy.sections.issuers.iter().map(|issuer| providers.key_ring(issuer.key_location(folder)));
-        Self::new(rings.collect(), policy, Some(providers.clone()))
+        let ring = |keys: &KeyLocation| providers.key_ring(keys.in_folder(folder));
+        let rings = policy.sections.issuers.iter().map(|issuer| ring(&issuer.keys)).collect();
+        if let (true, Err(error)) = (policy.takes_revocations(), providers.records.check_store()) {
+            tracing::warn!("the policy takes events or logouts, and each will get a 503: {}", error.0);
+        }
+        Self {
+            transmitter_rings: policy.sections.transmitters.iter().map(|it| ring(&it.keys)).collect(),
+            providers: Some(providers.clone()),
+            ..Self::new(policy, Verifier::new(rings, providers.tokens.clone(), Some(folder.into())))
+        }
     }
 
     /// Creates a resolver that makes no network calls. Signals and look-ups give no level, and only keys in
     /// files can verify tokens.
     pub fn offline(policy: SourcedPolicy, folder: &Path) -> Self {
         let rings =
-            policy.sections.issuers.iter().map(|issuer| KeyRing::offline(&issuer.key_location(folder)));
-        Self::new(rings.collect(), policy, None)
+            policy.sections.issuers.iter().map(|issuer| KeyRing::offline(&issuer.keys.in_folder(folder)));
+        let verifier = Verifier::new(rings.collect(), Arc::default(), None);
+        Self::new(policy, verifier)
     }
 
-    fn new(rings: Vec<Arc<KeyRing>>, policy: SourcedPolicy, providers: Option<Arc<Providers>>) -> Self {
-        let has_lookups = policy.sections.sources.has_lookups();
-        let state = providers.as_ref().map(|providers| providers.tokens.clone()).unwrap_or_default();
-        Self { policy, verifier: Verifier::new(rings, state), providers, has_lookups, own_lookups: None }
+    fn new(policy: SourcedPolicy, verifier: Verifier) -> Self {
+        Self {
+            has_lookups: policy.sections.sources.has_lookups(),
+            takes_revocations: policy.takes_revocations(),
+            policy,
+            verifier,
+            transmitter_rings: Vec::new(),
+            providers: None,
+            own_lookups: None,
+        }
     }
 
     /// Gives a shadow policy a cache of its own, so that its shorter timeouts cannot fail live look-ups.
@@ -76,7 +102,7 @@ impl ContextResolver {
 
     /// Whether every issuer's keys have loaded.
     pub fn has_all_keys(&self) -> bool {
-        self.verifier.has_all_keys()
+        self.verifier.has_all_keys(&self.policy.sections.issuers)
     }
 
     /// Whether a decision may have to wait for another service.
@@ -89,18 +115,23 @@ impl ContextResolver {
         self.policy.sections.issuers.iter().map(Issuer::name).zip(self.verifier.key_status())
     }
 
-    /// Verifies a token, and its DPoP proof if it needs one. The proof is checked for replay, and recorded as
-    /// used, only if there is a `call`.
+    /// Verifies a token, checks that it is not revoked, and checks its DPoP proof if it needs one. The proof is
+    /// checked for replay, and recorded as used, only if there is a `call`. `headers` are those of a gateway's request.
+    #[inline]
     pub async fn verify(
         &self,
         credentials: &Credentials<'_>,
+        headers: Option<&HeaderMap>,
         now: SystemTime,
         call: Option<CallId>,
     ) -> Result<Arc<Token>, TokenError> {
-        self.verifier.verify(&self.policy.sections.issuers, credentials, now, call).await
+        let token =
+            self.verifier.verify(&self.policy.sections.issuers, credentials.token, headers, now).await?;
+        self.check_revocations(&token, now)?;
+        self.verifier.check_proof(&token, credentials, now, call).map(|()| token)
     }
 
-    /// Reads the levels and the evidence in a context, and verifies its token as [`Self::verify`] does.
+    /// Reads the levels and the evidence in a context, and verifies its token. With no `call`, a DPoP proof is not used up.
     pub async fn read_evidence(
         &self,
         context: &Object,
@@ -110,7 +141,7 @@ impl ContextResolver {
     ) -> Result<Evidence, FieldError> {
         let mut evidence = self.read_context(context)?;
         if let Some(credentials) = evidence.read(context, dialect)? {
-            evidence.token = Some(self.verify(&credentials, now, call).await);
+            evidence.token = Some(self.verify(&credentials, None, now, call).await);
         }
         Ok(evidence)
     }

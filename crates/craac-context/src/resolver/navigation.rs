@@ -8,7 +8,7 @@ use super::{ContextResolver, StepUp};
 use crate::browser::{LoginUrl, Trips, is_navigation};
 use crate::evidence::Evidence;
 use crate::route::{Destination, ForwardedRequest};
-use crate::token::{Issuer, StepUpMethod};
+use crate::token::{InvalidToken, Issuer, StepUpMethod, TokenError};
 
 /// A request with which a person opens a page, under a policy that has a `browser` section.
 pub struct Navigation<'n> {
@@ -42,7 +42,7 @@ impl ContextResolver {
 }
 
 impl Navigation<'_> {
-    /// The login for someone with no good token. It has no `prompt`, since their session at the provider may do.
+    /// The login for someone with no good token. Their session at the provider may do, unless it is revoked.
     pub fn first_login(&self, now: SystemTime) -> Option<LoginOffer> {
         let (login_url, policy) = (self.login_url?, &self.resolver.policy);
         let Ok(Destination::Protected(action, resource)) = policy.route(&self.request.target) else {
@@ -51,7 +51,11 @@ impl Navigation<'_> {
         let issuers = &policy.sections.issuers;
         let issuer = issuers.iter().find(|issuer| issuer.token_from.is_some()).or(issuers.first())?;
         let login = self.resolver.first_login(issuer.name(), (&action, &resource), self.evidence, now);
-        let parameters = login.and_then(|login| parameters(issuer, &login)).unwrap_or_default();
+        let mut parameters = login.and_then(|login| parameters(issuer, &login)).unwrap_or_default();
+        // A session that lives on at the provider would give another token of the same login.
+        if matches!(self.evidence.token, Some(Err(TokenError::Invalid(InvalidToken::Revoked)))) {
+            parameters.push(("prompt", "login".into()));
+        }
         Some(LoginOffer {
             url: login_url.for_request(self.request, &parameters),
             cookie: self.trips.add(None),

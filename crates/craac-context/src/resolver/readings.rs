@@ -1,12 +1,15 @@
 //! The reading of each source for one request, and the levels that the readings combine to.
 
+use std::time::Instant;
+
 use craac_core::internal::{self, Attribute, AttributeSet, CombinedLevel, ConditionCost, LevelsExt, Reading};
 use craac_core::{Levels, Origin};
 use smallvec::SmallVec;
 
+use crate::lookup::Reply;
 use crate::policy::SourcedPolicy;
 use crate::providers::Providers;
-use crate::source::{ConditionNotes, STORE_FAULTS, Source, SourceInput, SourceKind, Sources};
+use crate::source::{ConditionNotes, HttpSource, STORE_FAULTS, Source, SourceInput, SourceKind, Sources};
 
 /// The reading of each of a policy's sources for one request.
 #[derive(Clone)]
@@ -19,6 +22,8 @@ pub struct Readings<'p> {
     stated: Levels,
     /// The levels that a simulation imposes.
     assumed: Levels,
+    /// When the first of the replies that were read expires.
+    replies_expire_at: Option<Instant>,
 }
 
 /// Where an attribute's level came from, or why it has none.
@@ -47,13 +52,25 @@ impl<'p> Readings<'p> {
         assumed: Levels,
     ) -> Self {
         let all = policy.sections.sources.all().iter().map(|source| source.read(input, providers)).collect();
-        Self { policy, all, conditions: input.conditions.take(), stated: input.evidence.stated, assumed }
+        Self {
+            policy,
+            all,
+            conditions: input.conditions.take(),
+            stated: input.evidence.stated,
+            assumed,
+            replies_expire_at: None,
+        }
     }
 
     /// What the conditions of the sources cost.
     #[inline]
     pub fn condition_cost(&self) -> ConditionCost {
         self.conditions.cost
+    }
+
+    /// When a look-up must be made again for these readings to hold.
+    pub fn replies_expire_at(&self) -> Option<Instant> {
+        self.replies_expire_at
     }
 
     /// The attributes with a look-up that was skipped, so that their levels may not be the true ones.
@@ -129,6 +146,13 @@ impl<'p> Readings<'p> {
         if let Some((source, slot)) = self.sources().all().get(index).zip(self.all.get_mut(index)) {
             *slot = source.capped(reading);
         }
+    }
+
+    pub(super) fn set_reply(&mut self, index: usize, source: &HttpSource, reply: &Reply) {
+        self.set(index, source.read_reply(reply));
+        let expires_at = reply.expires_at(&source.options);
+        self.replies_expire_at =
+            Some(self.replies_expire_at.map_or(expires_at, |other| other.min(expires_at)));
     }
 
     #[inline]

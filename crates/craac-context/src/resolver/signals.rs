@@ -6,10 +6,9 @@ use serde_json::Value;
 use super::ContextResolver;
 use crate::signal::{About, SignalError, SignalKey, SignalTarget};
 use crate::source::Per;
+use crate::store::{MAX_FIELD_BYTES, NotStored};
 
-/// The largest subject id, subject type, key or value. With the limit on the number of signals, it bounds the
-/// store's memory.
-const MAX_FIELD_BYTES: usize = 1024;
+pub(super) const OFFLINE: NotStored = NotStored("there is no store offline");
 
 impl ContextResolver {
     /// Whether some source reads a signal of this name.
@@ -27,23 +26,21 @@ impl ContextResolver {
         let sections = &self.policy.sections;
         let signals = || sections.sources.signals(name);
         let longest_lived = signals().max_by_key(|signal| signal.ttl).ok_or(SignalError::Undeclared)?;
-        let about = about(target, &longest_lived.per, &sections.default_subject_type)?;
+        let about = about(target, &longest_lived.per, &sections.default_subject_type)
+            .map_err(SignalError::Invalid)?;
         if let Some(value) = &value {
             if value.as_str().is_some_and(|text| text.len() > MAX_FIELD_BYTES) {
-                return Err(invalid("value", "is over the limit of 1 KiB"));
+                return Err(SignalError::Invalid(FieldError::new("value", "is over the limit of 1 KiB")));
             }
             signals().try_for_each(|signal| signal.check(value)).map_err(SignalError::Invalid)?;
         }
-        let providers = self.providers.as_ref().ok_or(SignalError::NotStored("there is no store offline"))?;
-        providers.signals.write(SignalKey::new(name, about).as_str(), value, longest_lived.ttl).await
+        let providers = self.providers.as_ref().ok_or(SignalError::NotStored(OFFLINE))?;
+        let key = SignalKey::new(name, about);
+        providers.signals.write(key.as_str(), value, longest_lived.ttl).await.map_err(SignalError::NotStored)
     }
 }
 
-fn about<'a>(
-    target: &'a SignalTarget,
-    per: &'a Per,
-    default_type: &'a str,
-) -> Result<About<'a>, SignalError> {
+fn about<'a>(target: &'a SignalTarget, per: &'a Per, default_type: &'a str) -> Result<About<'a>, FieldError> {
     let wanted = match per {
         Per::Global => None,
         Per::Subject => Some("subject"),
@@ -54,10 +51,13 @@ fn about<'a>(
         match (text, wanted == Some(field)) {
             (None, false) => {}
             (None, true) => {
-                return Err(invalid(field, format_args!("is missing; this signal is {}", per.describe())));
+                return Err(FieldError::new(
+                    field,
+                    format_args!("is missing; this signal is {}", per.describe()),
+                ));
             }
             (Some(_), false) => {
-                return Err(invalid(
+                return Err(FieldError::new(
                     field,
                     format_args!("must be left out; this signal is {}", per.describe()),
                 ));
@@ -71,21 +71,17 @@ fn about<'a>(
             let kind = check_length("subject", target.subject_type.as_deref().unwrap_or(default_type))?;
             About::Subject { kind, id: given }
         }
-        Per::Address => {
-            About::Address(parse_address(given).ok_or_else(|| invalid("key", "is not an IP address"))?)
-        }
+        Per::Address => About::Address(
+            parse_address(given).ok_or_else(|| FieldError::new("key", "is not an IP address"))?,
+        ),
         Per::Claim(claim, _) => About::Claim { claim, value: given },
     })
 }
 
-fn check_length<'t>(field: &str, text: &'t str) -> Result<&'t str, SignalError> {
+pub(super) fn check_length<'t>(field: &str, text: &'t str) -> Result<&'t str, FieldError> {
     match text.len() {
-        0 => Err(invalid(field, "is empty")),
+        0 => Err(FieldError::new(field, "is empty")),
         1..=MAX_FIELD_BYTES => Ok(text),
-        _ => Err(invalid(field, "is over the limit of 1 KiB")),
+        _ => Err(FieldError::new(field, "is over the limit of 1 KiB")),
     }
-}
-
-fn invalid(field: &str, problem: impl std::fmt::Display) -> SignalError {
-    SignalError::Invalid(FieldError::new(field, problem))
 }

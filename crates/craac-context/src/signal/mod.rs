@@ -5,17 +5,18 @@ mod redis;
 mod table;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use craac_core::internal::FieldError;
 use parking_lot::RwLock;
 use serde_json::Value;
 
-pub use self::redis::{RedisSettings, StoreError};
 pub(crate) use key::{About, SignalKey};
 pub(crate) use table::Entry;
 
 use self::redis::RedisStore;
+use crate::changes::Changes;
+use crate::store::{Disk, NotStored, Rows, SIGNALS, Store, StoreError, now_millis};
 use table::{SHARDS, Table};
 
 const MAX_SIGNALS: usize = 1_000_000;
@@ -44,12 +45,13 @@ pub enum SignalError {
     /// The value, the subject or the key is not valid for this signal.
     Invalid(FieldError),
     /// The store did not accept or confirm the write.
-    NotStored(&'static str),
+    NotStored(NotStored),
 }
 
-const STORE_FULL: SignalError = SignalError::NotStored("the store is at its limit of 1,000,000 signals");
+const STORE_FULL: NotStored = NotStored("the store is at its limit of 1,000,000 signals");
 
 /// Why the local copy of the signals cannot be trusted.
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Stale {
     StoreIsReplica,
     StoreUnreachable,
@@ -59,14 +61,26 @@ pub(crate) struct Signals {
     table: Arc<RwLock<Table>>,
     /// The shared store, if one is configured. The table is then a local copy of it.
     shared: Option<Arc<RedisStore>>,
+    disk: Option<Disk>,
+    changes: Arc<Changes>,
 }
 
 impl Signals {
-    pub(crate) async fn start(redis: Option<RedisSettings>) -> Result<Self, StoreError> {
+    pub(crate) async fn start(store: Store, changes: Arc<Changes>) -> Result<Self, StoreError> {
         let table = Arc::new(RwLock::new(Table::default()));
-        let shared = match redis {
-            Some(settings) => Some(RedisStore::start(settings, Arc::downgrade(&table)).await?),
-            None => None,
+        let (shared, disk) = match store {
+            Store::Memory => (None, None),
+            Store::Redis(connector) => {
+                (Some(RedisStore::start(connector, Arc::downgrade(&table), changes.clone()).await), None)
+            }
+            Store::Disk(disk) => {
+                let (now, read_at) = (now_millis(), Instant::now());
+                disk.load(SIGNALS, |key, stored| {
+                    table.write().set(key, Some(Entry::parse(stored, now, read_at)));
+                    Ok(())
+                })?;
+                (None, Some(disk))
+            }
         };
         let weak_table = Arc::downgrade(&table);
         tokio::spawn(async move {
@@ -74,7 +88,7 @@ impl Signals {
                 tokio::time::sleep(SWEEP_INTERVAL / SHARDS as u32).await;
             }
         });
-        Ok(Self { table, shared })
+        Ok(Self { table, shared, disk, changes })
     }
 
     /// Reads the value, if there is one younger than `ttl`. Fails if the local copy may be stale.
@@ -85,13 +99,20 @@ impl Signals {
         read: impl FnOnce(&Entry) -> T,
     ) -> Result<Option<T>, Stale> {
         let table = self.table.read();
+        self.staleness_of(&table).map_or_else(|| Ok(table.get(key, ttl).map(read)), Err)
+    }
+
+    pub(crate) fn staleness(&self) -> Option<Stale> {
+        self.staleness_of(&self.table.read())
+    }
+
+    #[inline]
+    fn staleness_of(&self, table: &Table) -> Option<Stale> {
         if table.store_is_replica {
-            return Err(Stale::StoreIsReplica);
+            return Some(Stale::StoreIsReplica);
         }
-        if self.shared.is_some() && table.synced_at.is_none_or(|at| at.elapsed() > MAX_STALENESS) {
-            return Err(Stale::StoreUnreachable);
-        }
-        Ok(table.get(key, ttl).map(read))
+        let is_old = self.shared.is_some() && table.synced_at.is_none_or(|at| at.elapsed() > MAX_STALENESS);
+        is_old.then_some(Stale::StoreUnreachable)
     }
 
     /// Stores a value for `ttl`, or withdraws the signal if `value` is `None`. This process's next decision
@@ -101,16 +122,34 @@ impl Signals {
         key: &str,
         value: Option<Value>,
         ttl: Duration,
-    ) -> Result<(), SignalError> {
+    ) -> Result<(), NotStored> {
         if let Some(shared) = &self.shared {
             return shared.write(key, value, ttl, &self.table).await;
         }
-        let mut table = self.table.write();
-        if value.is_some() && !table.has_room_for(key, MAX_SIGNALS) {
+        if value.is_some() && !self.table.write().has_room_for(key, MAX_SIGNALS) {
             return Err(STORE_FULL);
         }
-        table.set(key, value.map(|value| Entry::new(value, ttl)));
-        Ok(())
+        let written_millis = Some(now_millis());
+        let entry = value.map(|value| Entry { written_millis, ..Entry::new(value, ttl) });
+        let stored = self.disk.as_ref().and(entry.as_ref()).and_then(Entry::stored_form);
+        let (table, changes, own_key) = (self.table.clone(), self.changes.clone(), key.to_owned());
+        let apply = move || {
+            table.write().set(&own_key, entry);
+            changes.announce(&own_key);
+        };
+        let Some(disk) = &self.disk else {
+            apply();
+            return Ok(());
+        };
+        let key = key.to_owned();
+        let change = move |rows: &mut Rows<'_>| {
+            match &stored {
+                Some((text, expires)) => rows.insert(key.as_str(), (*expires, text.as_str()))?,
+                None => rows.remove(key.as_str())?,
+            };
+            Ok(())
+        };
+        disk.write(SIGNALS, change, apply).await
     }
 
     pub(crate) fn status(&self) -> (usize, Option<Duration>) {

@@ -7,6 +7,8 @@ use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use serde_json::Value;
 
+use crate::store::millis;
+
 /// Decisions wait while a map grows or is swept, so the table is split into many small maps.
 pub(super) const SHARDS: usize = 256;
 
@@ -30,8 +32,8 @@ pub(crate) struct Entry {
     pub(super) age_when_received: Duration,
     /// The ttl when the value was written. A reload can shorten a value's life, but never lengthen it.
     pub(super) ttl: Duration,
-    /// When the value was written, by the shared store's clock. It is `None` if there is no shared store, or
-    /// if the stored value is unreadable.
+    /// When the value was written, by the store's clock. It is `None` if there is no store, or if the stored
+    /// value is unreadable.
     pub(super) written_millis: Option<u64>,
 }
 
@@ -52,7 +54,7 @@ impl Default for Table {
 impl Table {
     /// Returns the entry if it is younger than both `ttl` and its own ttl.
     pub(super) fn get(&self, key: &str, ttl: Duration) -> Option<&Entry> {
-        self.entry(key).filter(|entry| entry.age_at(Instant::now()) < ttl.min(entry.ttl))
+        self.entry(key).filter(|entry| !entry.time_left_within(ttl).is_zero())
     }
 
     /// Returns the entry even if it has expired.
@@ -119,6 +121,28 @@ impl Entry {
         }
     }
 
+    /// Parses the stored form: the time of writing and the ttl, both in milliseconds, then the value as JSON. An
+    /// unreadable value becomes `null`, so that its source fails. The store's clock showed `now_millis` at `read_at`.
+    pub(super) fn parse(stored: &str, now_millis: u64, read_at: Instant) -> Self {
+        let parse = || {
+            let (written, rest) = stored.split_once(' ')?;
+            let (written, (ttl, value)) = (written.parse().ok()?, rest.split_once(' ')?);
+            Some(Self {
+                received_at: read_at,
+                age_when_received: Duration::from_millis(now_millis.saturating_sub(written)),
+                written_millis: Some(written),
+                ..Self::new(serde_json::from_str(value).ok()?, Duration::from_millis(ttl.parse().ok()?))
+            })
+        };
+        parse().unwrap_or_else(|| Self::new(Value::Null, Duration::MAX))
+    }
+
+    /// Returns the stored form, and the time at which it expires by the store's clock.
+    pub(super) fn stored_form(&self) -> Option<(String, u64)> {
+        let (written, ttl) = (self.written_millis?, millis(self.ttl));
+        Some((format!("{written} {ttl} {}", self.value), written.saturating_add(ttl)))
+    }
+
     /// The values that may be the latest. There are several only after a rollback of the shared store. A
     /// `null` among them means that the signal may have been withdrawn.
     pub(crate) fn candidates(&self) -> &[Value] {
@@ -130,7 +154,12 @@ impl Entry {
     }
 
     pub(super) fn time_left(&self) -> Duration {
-        self.ttl.saturating_sub(self.age_at(Instant::now()))
+        self.time_left_within(self.ttl)
+    }
+
+    /// How much longer it counts for a source with this `ttl`.
+    pub(crate) fn time_left_within(&self, ttl: Duration) -> Duration {
+        ttl.min(self.ttl).saturating_sub(self.age_at(Instant::now()))
     }
 
     fn age_at(&self, now: Instant) -> Duration {

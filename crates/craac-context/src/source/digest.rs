@@ -37,6 +37,7 @@ pub(crate) fn digest(root: &Node, attribute: &str, sources: &[Source]) -> String
 fn can_lack_key(source: &Source) -> bool {
     match &source.reader {
         Reader::Signal(signal) => matches!(signal.per, Per::Address | Per::Claim(..)),
+        Reader::Event(_) => true,
         Reader::Http(http) => http.can_lack_key(),
         _ => false,
     }

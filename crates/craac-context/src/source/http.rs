@@ -1,11 +1,9 @@
 //! A level from another service's JSON reply.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use craac_core::internal::Shape::Text;
 use craac_core::internal::{Attribute, Field, Node, Rank, Reading, Report};
-use tokio::sync::Semaphore;
 
 use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
@@ -13,7 +11,7 @@ use super::mapping::{MAP, Mapping, OTHERWISE};
 use super::template::Template;
 use super::{OFFLINE, Requester, Source, SourceInput};
 use crate::duration;
-use crate::fetch::ALLOW_HTTP;
+use crate::fetch::{ALLOW_HTTP, allows_http};
 use crate::json_field::JsonField;
 use crate::lookup::{LookupOptions, Reply};
 use crate::providers::Providers;
@@ -39,7 +37,6 @@ pub(super) const DEFINITION: Definition = Definition {
 };
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
-const MAX_CONCURRENT_CALLS: usize = 256;
 
 pub(crate) struct HttpSource {
     template: Template,
@@ -55,17 +52,11 @@ fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Op
     let pointer = JsonField::compile(node, "pointer", report);
     let (ttl, timeout) = (duration::read(node, "ttl", report), duration::read(node, "timeout", report));
     let (template, span) = node.get("url").and_then(|url| Some((url.text()?, url.span)))?;
-    let allow_http = node.get("allow_http").and_then(Node::flag).unwrap_or(false);
-    let (template, host) = Template::parse(template, allow_http)
+    let (template, host) = Template::parse(template, allows_http(node))
         .map_err(|error| report.error(span, format!("the URL {error}"), error.help()))
         .ok()?;
     let issuer = IssuerFilter::compile_if(template.reads_claim(), node, input.issuers, report);
-    let options = LookupOptions {
-        ttl: ttl?,
-        timeout: timeout.unwrap_or(DEFAULT_TIMEOUT),
-        concurrency_limit: Arc::new(Semaphore::new(MAX_CONCURRENT_CALLS)),
-        host: host.into(),
-    };
+    let options = LookupOptions::new(ttl?, timeout.unwrap_or(DEFAULT_TIMEOUT), &host);
     Some(Reader::Http(HttpSource { template, issuer, pointer: pointer?, mapping, options }))
 }
 

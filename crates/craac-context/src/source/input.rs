@@ -7,11 +7,10 @@ use std::time::SystemTime;
 
 use craac_core::Entity;
 use craac_core::internal::{CompiledPolicy, ConditionCost, Query};
-use serde_json::Value;
 
 use super::issuer::IssuerFilter;
 use crate::evidence::Evidence;
-use crate::json_field::JsonField;
+use crate::json_field::{JsonField, as_id};
 use crate::token::Token;
 
 /// A request, as the sources of one policy read it.
@@ -77,11 +76,7 @@ impl<'r> Requester<'r> {
         claim: &JsonField,
         issuer: &IssuerFilter,
     ) -> Result<Cow<'r, str>, &'static str> {
-        match claim.find(issuer.accept(self.token)?.claims()) {
-            Some(Value::String(text)) if !text.is_empty() => Ok(text.into()),
-            Some(Value::Number(number)) => Ok(number.to_string().into()),
-            Some(_) => Err("the token's claim is not one name or number"),
-            None => Err("the token lacks the claim"),
-        }
+        let value = claim.find(issuer.accept(self.token)?.claims()).ok_or("the token lacks the claim")?;
+        as_id(value).ok_or("the token's claim is not one name or number")
     }
 }

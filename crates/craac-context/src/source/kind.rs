@@ -1,6 +1,7 @@
 //! The kinds of source. To add one, write its file and add a variant to [`Reader`].
 
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use craac_core::internal::{
     Attribute, CompiledPolicy, DESCRIPTION, Field, MaskedFields, Node, Rank, Reading, Report, Shape,
@@ -8,10 +9,12 @@ use craac_core::internal::{
 use strum::{EnumDiscriminants, EnumString, IntoStaticStr, VariantArray};
 
 use super::{
-    Source, SourceInput, Sources, condition, geo, header, http, login_age, network, request, signal, tls,
-    token,
+    Requester, Source, SourceInput, Sources, condition, event, geo, header, http, login_age, network,
+    request, signal, tls, token,
 };
+use crate::changes::Subscription;
 use crate::data::{DataError, DataFiles};
+use crate::event::Transmitter;
 use crate::providers::Providers;
 use crate::token::Issuer;
 
@@ -42,6 +45,8 @@ pub(crate) enum Reader {
     Geo(geo::GeoSource),
     /// A condition gives a level if it is true.
     Condition(condition::ConditionSource),
+    /// The latest security event gives the level.
+    Event(event::EventSource),
 }
 
 impl SourceKind {
@@ -57,6 +62,7 @@ impl SourceKind {
             Self::Header => &header::DEFINITION,
             Self::Geo => &geo::DEFINITION,
             Self::Condition => &condition::DEFINITION,
+            Self::Event => &event::DEFINITION,
         }
     }
 }
@@ -75,6 +81,7 @@ impl Reader {
             Self::Header(source) => source,
             Self::Geo(source) => source,
             Self::Condition(source) => source,
+            Self::Event(source) => source,
         }
     }
 
@@ -120,6 +127,18 @@ pub(super) trait ReadLevel {
     /// Reads one request. It must not block or call out. `providers` is `None` offline and in a simulation.
     fn read(&self, source: &Source, input: &SourceInput<'_>, providers: Option<&Providers>) -> Reading;
 
+    /// For a watch, subscribes to what the source reads of the providers. Returns how long it is until its reading
+    /// could change with no news, as when a value expires.
+    fn subscribe(
+        &self,
+        _: Requester<'_>,
+        _: &Providers,
+        _: SystemTime,
+        _: &mut Subscription,
+    ) -> Option<Duration> {
+        None
+    }
+
     /// Whether it may read something that a replay does not know. Only [`LoggedEvidence::Request`] needs this.
     fn reads_masked(&self, _: &MaskedFields) -> bool {
         false
@@ -132,6 +151,7 @@ pub(super) struct CompileInput<'c> {
     pub(super) attribute: &'c Arc<Attribute>,
     pub(super) policy: &'c CompiledPolicy,
     pub(super) issuers: &'c [Issuer],
+    pub(super) transmitters: &'c [Transmitter],
     /// The sources that come before this one in the policy.
     pub(super) earlier: &'c Sources,
 }

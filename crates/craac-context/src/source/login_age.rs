@@ -1,13 +1,14 @@
 //! A level from how long ago the subject logged in.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use craac_core::internal::Shape::{Named, Text};
 use craac_core::internal::{Attribute, Field, Node, Rank, Reading, Report};
 
 use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
-use super::{Source, SourceInput, mapping};
+use super::{Requester, Source, SourceInput, mapping};
+use crate::changes::Subscription;
 use crate::duration;
 use crate::providers::Providers;
 
@@ -67,6 +68,19 @@ impl ReadLevel for LoginAgeSource {
             Ok(token) => self.read_at(token.login_age(input.now)),
             Err(why) => Reading::Silent(why),
         }
+    }
+
+    fn subscribe(
+        &self,
+        requester: Requester<'_>,
+        _: &Providers,
+        now: SystemTime,
+        _: &mut Subscription,
+    ) -> Option<Duration> {
+        self.issuer
+            .accept(requester.token)
+            .ok()?
+            .time_until_login_age(self.limits.iter().map(|(limit, _)| *limit), now)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod condition;
 mod digest;
+mod event;
 mod geo;
 mod header;
 mod http;
@@ -12,6 +13,7 @@ mod login_age;
 mod mapping;
 mod network;
 mod overridden;
+mod per;
 mod request;
 mod signal;
 mod template;
@@ -20,6 +22,7 @@ mod token;
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use craac_core::internal::{
     AttainableLevels, Attribute, CompiledPolicy, MaskedFields, Node, Rank, Reading, Report,
@@ -29,14 +32,18 @@ pub use input::{Requester, SourceInput};
 pub use kind::SourceKind;
 
 pub(crate) use digest::{digest, has_ambiguous_failure};
+pub(crate) use event::EventSource;
 pub(crate) use http::HttpSource;
 pub(crate) use input::ConditionNotes;
 pub(crate) use kind::{LoggedEvidence, Reader};
 pub(crate) use login_age::LoginAgeSource;
-pub(crate) use signal::{Per, STORE_FAULTS, SignalSource};
+pub(crate) use per::Per;
+pub(crate) use signal::{STORE_FAULTS, SignalSource};
 pub(crate) use token::TokenSource;
 
+use crate::changes::Subscription;
 use crate::data::{DataError, DataFiles};
+use crate::event::Transmitter;
 use crate::providers::Providers;
 use crate::token::Issuer;
 use kind::CompileInput;
@@ -70,6 +77,7 @@ impl Sources {
         root: &Node,
         policy: &mut CompiledPolicy,
         issuers: &[Issuer],
+        transmitters: &[Transmitter],
         report: &mut Report<'_>,
     ) -> Self {
         let mut sources = Self { all: Vec::new(), by_attribute: vec![0..0; policy.attributes().len()] };
@@ -80,7 +88,8 @@ impl Sources {
             };
             let first = sources.all.len();
             for node in list.items() {
-                let input = CompileInput { attribute: &attribute, policy, issuers, earlier: &sources };
+                let input =
+                    CompileInput { attribute: &attribute, policy, issuers, transmitters, earlier: &sources };
                 let source = Source::compile(node, &input, report);
                 if let Some(Reader::Header(header)) = source.as_ref().map(|source| &source.reader) {
                     policy.add_http_field(header.field.clone());
@@ -128,6 +137,26 @@ impl Sources {
             Reader::Signal(signal) if signal.name == name => Some(signal),
             _ => None,
         })
+    }
+
+    pub(crate) fn events(&self) -> impl Iterator<Item = &EventSource> {
+        self.all
+            .iter()
+            .filter_map(|source| if let Reader::Event(event) = &source.reader { Some(event) } else { None })
+    }
+
+    /// Subscribes to all that the sources read, and returns how long it is until one could change with no news.
+    pub(crate) fn subscribe(
+        &self,
+        requester: Requester<'_>,
+        providers: &Providers,
+        now: SystemTime,
+        subscription: &mut Subscription,
+    ) -> Option<Duration> {
+        self.all
+            .iter()
+            .filter_map(|it| it.reader.as_dyn().subscribe(requester, providers, now, subscription))
+            .min()
     }
 
     pub(crate) fn has_lookups(&self) -> bool {

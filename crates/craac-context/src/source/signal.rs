@@ -1,17 +1,18 @@
 //! A level from a value that another system pushed.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use craac_core::internal::Shape::{Keyword, Record, ScalarOr, Text};
+use craac_core::internal::Shape::Text;
 use craac_core::internal::{Attribute, Field, FieldError, Node, Rank, Reading, Report, excerpt};
 use serde_json::Value;
 
 use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
 use super::mapping::{MAP, Mapping, OTHERWISE};
+use super::per::{PER, Per};
 use super::{NO_ADDRESS, OFFLINE, Requester, Source, SourceInput};
+use crate::changes::Subscription;
 use crate::duration;
-use crate::json_field::JsonField;
 use crate::providers::Providers;
 use crate::signal::{About, Entry, SignalKey, Stale};
 
@@ -19,14 +20,7 @@ pub(super) const DEFINITION: Definition = Definition {
     fields: &[
         Field::required("name", Text, "The name under `/v1/signals/`."),
         Field::required("ttl", Text, "How long a value counts, such as `60s`."),
-        Field::optional(
-            "per",
-            ScalarOr(
-                &Keyword(&["subject", "global", "session", "address"]),
-                &Record(&[Field::required("claim", Text, "The claim that names a device, or the like.")]),
-            ),
-            "What each value is about: `subject`, `session`, `address` or `{ claim: NAME }`.",
-        ),
+        PER,
         MAP,
         OTHERWISE,
         ISSUER,
@@ -37,7 +31,7 @@ pub(super) const DEFINITION: Definition = Definition {
 };
 
 const STORE_IS_REPLICA: Reading = Reading::Failed("the signal store is a replica, not the primary");
-const STORE_UNREACHABLE: Reading = Reading::Failed("the signal store is out of reach");
+pub(super) const STORE_UNREACHABLE: Reading = Reading::Failed("the signal store is out of reach");
 /// The readings that say nothing about the requester.
 pub(crate) const STORE_FAULTS: [Reading; 2] = [STORE_IS_REPLICA, STORE_UNREACHABLE];
 
@@ -49,43 +43,10 @@ pub(crate) struct SignalSource {
     mapping: Mapping,
 }
 
-/// What each value of a signal is about.
-pub(crate) enum Per {
-    Global,
-    Subject,
-    Address,
-    /// The tokens in which this claim has one value. The text is the claim as the policy writes it.
-    Claim(String, JsonField),
-}
-
-impl Per {
-    fn compile(node: &Node, report: &mut Report<'_>) -> Option<Self> {
-        let Some(per) = node.get("per") else { return Some(Self::Global) };
-        Some(match per.keyword().as_deref() {
-            Some("global") => Self::Global,
-            Some("subject") => Self::Subject,
-            Some("address") => Self::Address,
-            Some("session") => Self::Claim("sid".into(), JsonField::named("sid")),
-            _ => Self::Claim(per.text_of("claim")?.into(), JsonField::compile(per, "claim", report)?),
-        })
-    }
-
-    /// Such as `per subject`, for messages. Two values are the same exactly if this is.
-    pub(crate) fn describe(&self) -> String {
-        match self {
-            Self::Global => "global".into(),
-            Self::Subject => "per subject".into(),
-            Self::Address => "per address".into(),
-            Self::Claim(claim, _) if claim == "sid" => "per session".into(),
-            Self::Claim(claim, _) => format!("per value of the claim `{claim}`"),
-        }
-    }
-}
-
 fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Option<Reader> {
     let CompileInput { attribute, earlier, .. } = *input;
     let (mapping, ttl) = (Mapping::compile(node, attribute, report), duration::read(node, "ttl", report));
-    let per = Per::compile(node, report)?;
+    let per = Per::compile(node, Per::Global, report)?;
     let issuer = IssuerFilter::compile_if(matches!(per, Per::Claim(..)), node, input.issuers, report);
     let (name, span) = node.get("name").and_then(|name| Some((name.text()?, name.span)))?;
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
@@ -117,6 +78,18 @@ impl ReadLevel for SignalSource {
             Err(Stale::StoreIsReplica) => STORE_IS_REPLICA,
             Err(Stale::StoreUnreachable) => STORE_UNREACHABLE,
         }
+    }
+
+    fn subscribe(
+        &self,
+        requester: Requester<'_>,
+        providers: &Providers,
+        _: SystemTime,
+        subscription: &mut Subscription,
+    ) -> Option<Duration> {
+        let key = self.key(requester).ok()?;
+        subscription.add(key.as_str());
+        providers.signals.read(key.as_str(), self.ttl, |entry| entry.time_left_within(self.ttl)).ok()?
     }
 }
 

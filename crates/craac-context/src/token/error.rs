@@ -86,6 +86,12 @@ pub enum InvalidToken {
     TwoTokens,
     #[error("it came in the header or cookie of another issuer")]
     OtherPlace,
+    #[error("it has been revoked")]
+    Revoked,
+    #[error("its issuer says that it is not active")]
+    Inactive,
+    #[error("it is not a JWT, and could be that of several issuers")]
+    AmbiguousIssuer,
 }
 
 /// What is wrong with a token's DPoP proof.
@@ -132,6 +138,12 @@ pub enum Unverifiable {
     KeysOutOfDate,
     #[error("the server is at its limit of 1,000,000 recent DPoP proofs")]
     TooManyProofs,
+    #[error("this replica is out of touch with Redis, and cannot tell whether it has been revoked")]
+    RevocationsUnknown,
+    #[error("its issuer gave no answer about it")]
+    IntrospectionFailed,
+    #[error("it is not a JWT, and its issuer is not asked offline")]
+    Offline,
 }
 
 impl TokenError {
@@ -163,16 +175,17 @@ impl TokenError {
 }
 
 impl InvalidToken {
-    /// Whether every policy would refuse the token, whatever its `issuers` say.
-    pub fn is_issuer_independent(self) -> bool {
-        matches!(
-            self,
-            Self::Expired
-                | Self::NotYetValid
-                | Self::Malformed
-                | Self::SymmetricAlgorithm
-                | Self::TooLarge
-                | Self::NotAnAccessToken
-        )
+    /// Whether a policy would refuse the token too, whatever else its `issuers` say.
+    pub fn is_issuer_independent(self, takes_opaque_tokens: bool) -> bool {
+        (self == Self::Malformed && !takes_opaque_tokens)
+            || matches!(
+                self,
+                Self::Expired
+                    | Self::NotYetValid
+                    | Self::Revoked
+                    | Self::SymmetricAlgorithm
+                    | Self::TooLarge
+                    | Self::NotAnAccessToken
+            )
     }
 }

@@ -1,6 +1,5 @@
 //! An entry of `issuers`, and the checks that it applies to a token's claims.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use craac_core::Entity;
@@ -9,11 +8,11 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::binding::Binding;
+use super::introspection::Introspection;
 use super::jwt::{Jwt, media_subtype};
 use super::properties::PropertyClaims;
 use super::roles::RoleClaims;
-use super::{InvalidToken, KeyLocation, Token, TokenError, TokenPlace, string_list};
-use crate::fetch::{URL_HELP, trusted_url};
+use super::{InvalidToken, KeyLocation, Metadata, Token, TokenError, TokenPlace, check_audience};
 use crate::fingerprint::canonical_json;
 use crate::json_field::JsonField;
 
@@ -27,7 +26,7 @@ pub(crate) struct Issuer {
     pub(super) digest: [u8; 32],
     audiences: Vec<String>,
     audience_claim: JsonField,
-    keys: KeyLocation,
+    pub(crate) keys: KeyLocation,
     roles: RoleClaims,
     properties: Arc<PropertyClaims>,
     subject_claim: JsonField,
@@ -37,6 +36,9 @@ pub(crate) struct Issuer {
     trusts_bound_tokens: bool,
     pub(crate) token_from: Option<TokenPlace>,
     pub(crate) step_up: StepUpMethod,
+    pub(crate) introspection: Option<Arc<Introspection>>,
+    /// What the `aud` of a logout token must hold. With none, the issuer's logout tokens are refused.
+    pub(crate) logout_audiences: Vec<String>,
 }
 
 /// How a browser's redirect asks an issuer for a stronger or newer login.
@@ -64,6 +66,9 @@ impl Issuer {
                 let message = format!("the issuer `{}` is repeated", excerpt(name));
                 report.error(span, message, "keep one entry; its `audience` can be a list");
             }
+            if node.get("introspection").or(node.get("logout_audience")).is_some() {
+                report.refuse_mistakes();
+            }
             let subject_type = node.text_of("subject_type").unwrap_or("user");
             let client_subject_type = node.text_of("client_subject_type");
             let subject_types = [subject_type].into_iter().chain(client_subject_type);
@@ -75,7 +80,7 @@ impl Issuer {
                 audiences: node.names_of("audience").map(|(audience, _)| audience.into()).collect(),
                 audience_claim: claim("audience_claim", "aud"),
                 subject_claim: claim("subject_claim", "sub"),
-                keys: key_location(node, name, report),
+                keys: KeyLocation::compile(node, name, Metadata::OpenId, report),
                 roles: RoleClaims::compile(node, policy, report),
                 properties: PropertyClaims::compile(node, subject_types, policy, report),
                 subject_type: subject_type.into(),
@@ -84,8 +89,14 @@ impl Issuer {
                 trusts_bound_tokens: node.get("trust_bound_tokens").and_then(Node::flag).unwrap_or(false),
                 token_from: TokenPlace::compile(node, report),
                 step_up: node.get("step_up").and_then(|it| it.keyword()?.parse().ok()).unwrap_or_default(),
+                introspection: Introspection::compile(node, name, report),
+                logout_audiences: node
+                    .names_of("logout_audience")
+                    .map(|(audience, _)| audience.into())
+                    .collect(),
             });
         }
+        Introspection::refuse_shared_places(root, &issuers, report);
         issuers
     }
 
@@ -97,20 +108,33 @@ impl Issuer {
         &self.subject_type
     }
 
+    /// Every type that its subjects can have.
+    pub(crate) fn subject_types(&self) -> impl Iterator<Item = &str> {
+        [self.subject_type()].into_iter().chain(self.client_subject_type())
+    }
+
     pub(crate) fn client_subject_type(&self) -> Option<&str> {
         self.client_subject_type.as_deref()
     }
 
-    /// Returns where the issuer's keys are. A relative path starts at `folder`, which holds the policy.
-    pub(crate) fn key_location(&self, folder: &Path) -> KeyLocation {
-        match &self.keys {
-            KeyLocation::File(path) => KeyLocation::File(folder.join(path)),
-            other => other.clone(),
-        }
+    /// Whether its tokens may all be opaque, so that there may be no keys to discover.
+    pub(super) fn can_do_without_keys(&self) -> bool {
+        self.introspection.as_ref().is_some_and(|it| it.has_url())
+            && matches!(self.keys, KeyLocation::Discovery { .. } | KeyLocation::Nowhere)
+    }
+
+    /// The claim that holds the subject's id.
+    pub(crate) fn subject_claim(&self) -> &JsonField {
+        &self.subject_claim
+    }
+
+    /// The claim that holds the subject's e-mail address, if `properties` names one.
+    pub(crate) fn email_claim(&self) -> Option<&JsonField> {
+        self.properties.email_claim()
     }
 
     /// Returns the issuer that the `iss` claim names, and its index.
-    pub(super) fn find<'i>(issuers: &'i [Self], claims: &Value) -> Result<(usize, &'i Self), InvalidToken> {
+    pub(crate) fn find<'i>(issuers: &'i [Self], claims: &Value) -> Result<(usize, &'i Self), InvalidToken> {
         let name = claims.get("iss").and_then(Value::as_str).ok_or(InvalidToken::NoIssuer)?;
         issuers
             .iter()
@@ -147,7 +171,9 @@ impl Issuer {
     }
 
     pub(super) fn check_type(&self, jwt: &Jwt<'_>) -> Result<(), InvalidToken> {
-        if is_non_access_token(jwt) {
+        if jwt.bare_media_type().is_some_and(|it| NON_ACCESS_TOKEN_TYPES.contains(&it))
+            || has_events(&jwt.claims)
+        {
             Err(InvalidToken::NotAnAccessToken)
         } else if self.token_type.is_some() && self.token_type != jwt.media_type {
             Err(InvalidToken::OtherType)
@@ -159,11 +185,7 @@ impl Issuer {
     /// Validates claims whose signature has been verified, and builds the token. The caller must still check
     /// `exp` and `nbf` against the clock.
     pub(super) fn validate_claims(&self, claims: Arc<Value>) -> Result<Token, TokenError> {
-        let audiences = self.audience_claim.find(&claims).and_then(string_list);
-        let audiences = audiences.ok_or(InvalidToken::NoAudience)?;
-        if !self.audiences.iter().any(|own| audiences.contains(&own.as_str())) {
-            return Err(InvalidToken::OtherAudience.into());
-        }
+        check_audience(self.audience_claim.find(&claims), &self.audiences)?;
         let not_before = claims.get("nbf").map(|time| time.as_f64().ok_or(InvalidToken::MalformedNotBefore));
         let mut subject = self.subject(&claims).ok_or(InvalidToken::NoSubject)?;
         subject.properties = self.properties.read(&claims, &subject.kind)?;
@@ -176,6 +198,8 @@ impl Issuer {
             expires: claims.get("exp").and_then(Value::as_f64).ok_or(InvalidToken::NoExpiry)?,
             not_before: not_before.transpose()?,
             auth_time: claims.get("auth_time").and_then(Value::as_f64),
+            introspected_until: None,
+            cleared_in_generation: 0.into(),
             claims,
         })
     }
@@ -192,37 +216,14 @@ impl Issuer {
     }
 }
 
-/// Whether the JWT is a logout token, a security event or a DPoP proof. A logout token need not have a `typ`,
-/// but it and every security event name their kind under `events`.
-fn is_non_access_token(jwt: &Jwt<'_>) -> bool {
-    let media_type = jwt.media_type.as_deref().and_then(|typ| typ.split(';').next()).unwrap_or_default();
-    let mut events = jwt.claims.get("events").and_then(Value::as_object).into_iter().flatten();
-    NON_ACCESS_TOKEN_TYPES.contains(&media_type.trim())
-        || events.any(|(kind, _)| kind.contains("://schemas.openid.net/"))
+/// A logout token need not have a `typ`, but it and every security event name their kind under `events`.
+pub(super) fn has_events(claims: &Value) -> bool {
+    let mut events = claims.get("events").and_then(Value::as_object).into_iter().flatten();
+    events.any(|(kind, _)| kind.contains("://schemas.openid.net/"))
 }
 
 /// Reads an id: a non-empty string, or the digits of a whole number.
 fn identifier(value: &Value) -> Option<String> {
     let text = value.as_str().filter(|text| !text.is_empty());
     text.map(Into::into).or_else(|| Some(value.as_u64()?.to_string()))
-}
-
-fn key_location(node: &Node, issuer: &str, report: &mut Report<'_>) -> KeyLocation {
-    let allow_http = node.get("allow_http").and_then(Node::flag).unwrap_or(false);
-    let mut check = |key, what, url| {
-        if let (Err(problem), Some(node)) = (trusted_url(url, allow_http), node.get(key)) {
-            report.error(node.span, format!("{what} {problem}"), URL_HELP);
-        }
-    };
-    match node.text_of("jwks") {
-        Some(url) if url.contains("://") => {
-            check("jwks", "`jwks`", url);
-            KeyLocation::Url(url.into())
-        }
-        Some(path) => KeyLocation::File(path.into()),
-        None => {
-            check("issuer", "without `jwks`, keys are discovered at the issuer, but it", issuer);
-            KeyLocation::Discovery { issuer: issuer.into(), allow_http }
-        }
-    }
 }

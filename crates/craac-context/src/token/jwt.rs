@@ -8,18 +8,19 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use super::InvalidToken;
 use super::algorithm::Algorithm;
 
 const MAX_JWT_BYTES: usize = 64 << 10;
 
-pub(super) struct Jwt<'t> {
+pub(crate) struct Jwt<'t> {
     pub(super) algorithm: Algorithm,
     pub(super) key_id: Option<String>,
     /// The `typ` header, normalized by [`media_subtype`].
     pub(super) media_type: Option<String>,
     /// The key in the header. It is used only for a DPoP proof.
     pub(super) jwk: Value,
-    pub(super) claims: Value,
+    pub(crate) claims: Value,
     pub(super) signed_text: &'t str,
     pub(super) signature: Vec<u8>,
 }
@@ -44,6 +45,22 @@ struct Header {
 }
 
 impl<'t> Jwt<'t> {
+    /// Works like [`Self::parse`], with the error that a token gets.
+    pub(crate) fn read(text: &'t str) -> Result<Self, InvalidToken> {
+        Self::parse(text).map_err(|error| match error {
+            JwtError::TooLarge => InvalidToken::TooLarge,
+            JwtError::Malformed => InvalidToken::Malformed,
+            JwtError::Symmetric => InvalidToken::SymmetricAlgorithm,
+            JwtError::UnsupportedAlgorithm => InvalidToken::UnsupportedAlgorithm,
+            JwtError::CriticalHeader => InvalidToken::CriticalHeader,
+        })
+    }
+
+    /// The `typ`, without any parameters.
+    pub(crate) fn bare_media_type(&self) -> Option<&str> {
+        Some(self.media_type.as_deref()?.split(';').next()?.trim())
+    }
+
     pub(super) fn parse(text: &'t str) -> Result<Self, JwtError> {
         if text.len() > MAX_JWT_BYTES {
             return Err(JwtError::TooLarge);
@@ -75,6 +92,17 @@ impl<'t> Jwt<'t> {
             signature,
         })
     }
+}
+
+/// Whether a token may be an opaque one. A damaged or an encrypted JWT is not, since it could be any issuer's.
+pub(super) fn is_opaque(text: &str) -> bool {
+    let header = text
+        .split_once('.')
+        .and_then(|(header, _)| BASE64_URL_SAFE_NO_PAD.decode(header.trim_end_matches('=')).ok());
+    let is_jose = header.is_some_and(|header| {
+        serde_json::from_slice::<Value>(&header).is_ok_and(|it| it.get("alg").is_some())
+    });
+    !is_jose && !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
 /// Parses the claims. A whole number that does not fit in 64 bits becomes a string of its digits, because a

@@ -29,6 +29,8 @@ const REFETCH_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// All rings share this counter, so that a generation identifies one set of keys even across policies.
 static NEXT_GENERATION: AtomicU64 = AtomicU64::new(1);
+/// Unlike the counter above, this rises only once the new keys can be seen.
+static LOADS: AtomicU64 = AtomicU64::new(0);
 
 pub(crate) struct KeyRing {
     keys: ArcSwapOption<KeySet>,
@@ -93,6 +95,11 @@ impl KeyRing {
         Arc::new(ring)
     }
 
+    /// How often any ring has changed its keys.
+    pub(crate) fn loads() -> u64 {
+        LOADS.load(Ordering::Acquire)
+    }
+
     pub(crate) fn is_loaded(&self) -> bool {
         self.generation() > 0
     }
@@ -141,6 +148,7 @@ impl KeyRing {
         tracing::info!(from, usable_keys = keys.len(), "token keys loaded");
         self.keys.store(Some(Arc::new(keys)));
         self.generation.store(NEXT_GENERATION.fetch_add(1, Ordering::Relaxed), Ordering::Release);
+        LOADS.fetch_add(1, Ordering::Release);
         Ok(())
     }
 

@@ -5,6 +5,7 @@ mod binding;
 mod cache;
 mod dpop;
 mod error;
+mod introspection;
 mod issuer;
 mod jwk;
 mod jwt;
@@ -19,7 +20,8 @@ mod verifier;
 
 use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use craac_core::Entity;
 use serde_json::Value;
@@ -31,10 +33,11 @@ pub use key_ring::KeyStatus;
 pub use used_proofs::CallId;
 
 pub(crate) use issuer::{Issuer, StepUpMethod};
-pub(crate) use key_location::KeyLocation;
+pub(crate) use jwt::Jwt;
+pub(crate) use key_location::{KeyLocation, Metadata};
 pub(crate) use key_ring::KeyRing;
 pub(crate) use place::TokenPlace;
-pub(crate) use verifier::{Verifier, VerifierState};
+pub(crate) use verifier::{Verifier, VerifierState, check_signature};
 
 use binding::Binding;
 use cache::TokenCache;
@@ -42,12 +45,12 @@ use properties::PropertyClaims;
 use used_proofs::UsedProofs;
 
 /// The tolerated difference between craac's clock and the clock of an issuer or a client.
-const MAX_CLOCK_SKEW_SECONDS: f64 = 60.0;
+pub(crate) const MAX_CLOCK_SKEW_SECONDS: f64 = 60.0;
 
 /// An unverified token, as a client presented it. It has no `Debug`, so that it cannot reach a log.
 #[derive(Clone)]
 pub struct Credentials<'c> {
-    /// The JWT.
+    /// The JWT, or the opaque token.
     pub token: &'c str,
     /// The DPoP proof, if the token came under the DPoP scheme.
     pub proof: Option<Proof<'c>>,
@@ -72,6 +75,10 @@ pub struct Token {
     expires: f64,
     not_before: Option<f64>,
     auth_time: Option<f64>,
+    /// For an opaque token, when its issuer must be asked again.
+    introspected_until: Option<Instant>,
+    /// The state of the revocations in which it was last found to have none.
+    pub(crate) cleared_in_generation: AtomicU64,
 }
 
 impl Token {
@@ -124,6 +131,33 @@ impl Token {
             .then(|| Duration::try_from_secs_f64(age.max(0.0)).unwrap_or(Duration::MAX))
     }
 
+    /// How long it is until the login first grows older than one of these ages.
+    pub(crate) fn time_until_login_age(
+        &self,
+        ages: impl Iterator<Item = Duration>,
+        now: SystemTime,
+    ) -> Option<Duration> {
+        let age = unix_seconds(now) - self.auth_time?;
+        ages.filter_map(|limit| Duration::try_from_secs_f64(limit.as_secs_f64() - age).ok()).min()
+    }
+
+    /// When the subject logged in, for revocations, in seconds since 1970. It is `auth_time`, or `iat` if there is no
+    /// such claim. Returns `None` if that is not a time, or is in the future.
+    pub(crate) fn login_time(&self, now: SystemTime) -> Option<f64> {
+        let claim =
+            self.claims.get("auth_time").filter(|claim| !claim.is_null()).or(self.claims.get("iat"))?;
+        claim.as_f64().filter(|time| *time <= unix_seconds(now) + MAX_CLOCK_SKEW_SECONDS)
+    }
+
+    /// How long it is until the token expires, or its issuer must be asked about it again.
+    pub(crate) fn time_left(&self, now: SystemTime) -> Duration {
+        let seconds = (self.expires + MAX_CLOCK_SKEW_SECONDS - unix_seconds(now)).max(0.0);
+        let until_asked = self.introspected_until.map(|end| end.saturating_duration_since(Instant::now()));
+        Duration::try_from_secs_f64(seconds)
+            .unwrap_or(Duration::MAX)
+            .min(until_asked.unwrap_or(Duration::MAX))
+    }
+
     fn check_time(&self, now: SystemTime) -> Result<(), InvalidToken> {
         let now = unix_seconds(now);
         if now > self.expires + MAX_CLOCK_SKEW_SECONDS {
@@ -138,8 +172,18 @@ impl Token {
 
 /// Returns the seconds since 1970. An earlier time means a broken clock, and becomes infinity so that every
 /// token counts as expired.
-fn unix_seconds(time: SystemTime) -> f64 {
+pub(crate) fn unix_seconds(time: SystemTime) -> f64 {
     time.duration_since(UNIX_EPOCH).map_or(f64::INFINITY, |since| since.as_secs_f64())
+}
+
+/// Checks that a claim such as `aud` holds one of the expected audiences.
+pub(crate) fn check_audience(claim: Option<&Value>, expected: &[String]) -> Result<(), InvalidToken> {
+    let audiences = claim.and_then(string_list).ok_or(InvalidToken::NoAudience)?;
+    expected
+        .iter()
+        .any(|own| audiences.contains(&own.as_str()))
+        .then_some(())
+        .ok_or(InvalidToken::OtherAudience)
 }
 
 /// Reads one string, or a list of strings. Returns `None` for any other value.

@@ -20,6 +20,7 @@ const RESERVED_HEADERS: [&str; 9] = [
     "x-request-id",
 ];
 
+#[derive(PartialEq)]
 pub(crate) enum TokenPlace {
     Header(HeaderName),
     Cookie(String),

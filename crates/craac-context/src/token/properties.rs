@@ -59,6 +59,12 @@ impl PropertyClaims {
         self.claims.iter().map(|(key, _)| key.as_str())
     }
 
+    /// The claim of the property `email`, or else the claim `email` if some property has it.
+    pub(super) fn email_claim(&self) -> Option<&JsonField> {
+        let named = self.claims.iter().find(|(key, _)| key == "email");
+        named.or_else(|| self.claims.iter().find(|(_, claim)| claim.is("email"))).map(|(_, claim)| claim)
+    }
+
     /// Returns the properties in the claims. An unreadable claim is an error, because taking it for a missing
     /// one would bypass the deny rules that test for it.
     pub(super) fn read(&self, claims: &Value, subject_type: &str) -> Result<Object, TokenError> {

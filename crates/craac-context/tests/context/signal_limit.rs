@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use craac_context::{ContextResolver, Providers, SignalError, SignalTarget};
+use craac_context::{ContextResolver, NotStored, Providers, SignalError, SignalTarget};
 
 use crate::harness::load;
 
 #[tokio::test]
 async fn a_million_signals_fit_and_no_more() {
-    let providers = Providers::start(None).await.unwrap();
+    let providers = Providers::start(Default::default(), Default::default()).await.unwrap();
     let policy = load("sources: { trust: { from: signal, name: badge, per: subject, ttl: 1h } }");
     let resolver = ContextResolver::online(policy, Path::new("."), &providers);
     let write = async |number: u32, level: Option<u8>| {
@@ -18,11 +18,11 @@ async fn a_million_signals_fit_and_no_more() {
     for number in 0..1_000_000 {
         write(number, Some(3)).await.unwrap();
     }
-    let full = Err(SignalError::NotStored("the store is at its limit of 1,000,000 signals"));
+    let full = Err(SignalError::NotStored(NotStored("the store is at its limit of 1,000,000 signals")));
     assert_eq!(write(1_000_000, Some(3)).await, full);
     // A level can still be lowered, and a withdrawal makes room.
     write(7, Some(0)).await.unwrap();
     write(8, None).await.unwrap();
     write(1_000_000, Some(3)).await.unwrap();
-    assert_eq!(providers.signal_status().0, 1_000_000);
+    assert_eq!(providers.status().signals, 1_000_000);
 }

@@ -28,6 +28,7 @@ pub(crate) struct ConditionCompiler<'n> {
     scopes: HashMap<EntityTypes, Scope<'n>>,
     used_variables: BTreeSet<usize>,
     http_fields: BTreeSet<HttpField>,
+    reads_clock: bool,
 }
 
 /// What a condition belongs to.
@@ -113,6 +114,7 @@ impl<'n> ConditionCompiler<'n> {
             scopes: HashMap::default(),
             used_variables: BTreeSet::new(),
             http_fields: BTreeSet::new(),
+            reads_clock: false,
         }
     }
 
@@ -154,6 +156,7 @@ impl<'n> ConditionCompiler<'n> {
             report.refuse_mistakes();
         }
         self.used_variables.extend(used);
+        self.reads_clock |= condition.may_read(&["now".into()]);
         self.http_fields.extend(
             condition.usages().flat_map(|usage| &usage.reads).filter_map(|read| HttpField::at(&read.path)),
         );
@@ -178,7 +181,12 @@ impl<'n> ConditionCompiler<'n> {
             }
         }
         let http_fields = self.http_fields.into_iter().collect();
-        CompiledConditions { variables: all, http_fields, of_sources: HashMap::default() }
+        CompiledConditions {
+            variables: all,
+            http_fields,
+            reads_clock: self.reads_clock,
+            of_sources: HashMap::default(),
+        }
     }
 
     fn scope(&mut self, resource_types: &[&str]) -> (&mut Scope<'n>, &PolicyFacts<'n>) {

@@ -34,6 +34,8 @@ pub(crate) struct CompiledConditions {
     pub(crate) variables: Vec<Arc<NamedExpression>>,
     /// The fields of `request` that are read, sorted.
     pub(crate) http_fields: Vec<HttpField>,
+    /// Whether some condition reads `now`.
+    pub(crate) reads_clock: bool,
     /// The conditions of sources, by the span of each `when`.
     pub(crate) of_sources: foldhash::HashMap<Span, Arc<Condition>>,
 }

@@ -165,6 +165,11 @@ impl CompiledPolicy {
         &self.conditions.http_fields
     }
 
+    /// Whether some condition reads `now`.
+    pub fn reads_clock(&self) -> bool {
+        self.conditions.reads_clock
+    }
+
     /// The attributes, in the order written.
     pub fn attributes(&self) -> &[Arc<Attribute>] {
         &self.attributes

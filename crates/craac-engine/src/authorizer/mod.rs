@@ -47,7 +47,8 @@ impl Authorizer {
         self.policy().core()
     }
 
-    pub(crate) fn resolver(&self) -> &ContextResolver {
+    /// What verifies its tokens and reads its sources.
+    pub fn resolver(&self) -> &ContextResolver {
         &self.resolver
     }
 

@@ -9,6 +9,7 @@ mod gateway;
 mod repetition;
 mod runner;
 mod search;
+mod watch;
 
 use std::sync::{Arc, OnceLock};
 use std::time::{Instant, SystemTime};
@@ -20,6 +21,7 @@ use craac_core::internal::{Detail, Dialect, FieldError};
 pub use batch::{Batch, BatchSemantic};
 pub use browser::{BrowserAnswer, Next, PageCause, PageContent};
 pub use search::{Candidate, MAX_PAGE_SIZE, SearchKind, SearchPage};
+pub use watch::Watch;
 
 use crate::authorizer::Authorizer;
 use crate::budget::StepBudget;
@@ -135,9 +137,7 @@ impl Call<'_> {
         detail: Detail,
     ) -> Result<Evaluation<'q>, CallError> {
         let evaluation = self.authorizer().evaluate(request.question(), self.detail(detail)).await;
-        let mut lines = Lines::default();
-        self.record(&mut lines, &evaluation, None);
-        self.flush(lines).await?;
+        self.record_and_flush(&evaluation).await?;
         Ok(evaluation)
     }
 
@@ -154,6 +154,13 @@ impl Call<'_> {
 
     fn authorizer(&self) -> &Authorizer {
         &self.live.authorizer
+    }
+
+    #[inline]
+    async fn record_and_flush(&self, evaluation: &Evaluation<'_>) -> Result<(), CallError> {
+        let mut lines = Lines::default();
+        self.record(&mut lines, evaluation, None);
+        self.flush(lines).await
     }
 
     /// Counts an evaluation, asks the shadow policy, and formats the line for the log.
@@ -183,7 +190,6 @@ impl Call<'_> {
     #[inline]
     fn add_line<'l>(&'l self, lines: &mut Lines, line: impl FnOnce() -> Line<'l>) {
         let Some(log) = &self.engine.log else { return };
-        let shorten = |id: &'l [u8]| String::from_utf8_lossy(id.get(..MAX_REQUEST_ID_BYTES).unwrap_or(id));
         let line = Line {
             v: VERSION,
             id: self.id().into(),
@@ -191,7 +197,7 @@ impl Call<'_> {
             revision: self.revision().into(),
             api: self.info.api.into(),
             caller: self.info.caller,
-            request_id: self.info.request_id.map(shorten),
+            request_id: self.info.request_id.map(|id| String::from_utf8_lossy(shortened(id))),
             ..line()
         };
         log.format(&line, lines);
@@ -205,4 +211,9 @@ impl Call<'_> {
             _ => Ok(()),
         }
     }
+}
+
+/// The part of a caller's id for a request that is logged.
+fn shortened(request_id: &[u8]) -> &[u8] {
+    request_id.get(..MAX_REQUEST_ID_BYTES).unwrap_or(request_id)
 }

@@ -1,6 +1,7 @@
 //! The engine's metrics. Every label comes from this program or from the policy, never from a request.
 
 mod decisions;
+mod store;
 
 use std::time::Duration;
 
@@ -18,6 +19,7 @@ use strum::{IntoStaticStr, VariantArray};
 pub(crate) use decisions::PolicyCounters;
 
 use crate::authorizer::Authorizer;
+use store::StoreMetrics;
 
 const LATENCY_BUCKETS: [f64; 14] =
     [0.00001, 0.000025, 0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0, 5.0];
@@ -42,6 +44,8 @@ pub enum Api {
     Search,
     /// A gateway's check.
     Gateway,
+    /// A watched decision.
+    Watch,
 }
 
 /// Whether a policy is enforced. The name is the `policy` label of a metric or a message.
@@ -82,8 +86,9 @@ pub(crate) struct Metrics {
     pub(crate) shadow_decisions: Counter,
     pub(crate) shadow_skipped: Counter,
     pub(crate) log: LogMetrics,
-    signals: Gauge,
-    signal_store_age: Gauge,
+    pub(crate) store: StoreMetrics,
+    pub(crate) watches: Gauge,
+    pub(crate) watch_evaluations: Counter,
     issuer_keys: Family<OwnedLabels<2>, Gauge>,
     issuer_keys_age: Family<OwnedLabels<2>, Gauge>,
     /// A scrape holds this, because it clears and refills the issuers' series.
@@ -170,9 +175,10 @@ impl Metrics {
                     "Refusals of unknown callers past the rate that is logged",
                 ),
             },
-            signals: all.add("signals", "Signals held"),
-            signal_store_age: all
-                .add("signal_store_age_seconds", "Time since the shared signal store last answered"),
+            store: StoreMetrics::new(&mut all),
+            watches: all.add("watches", "Open watches"),
+            watch_evaluations: all
+                .add("watch_evaluations", "Evaluations of watches, whether or not the decision changed"),
             issuer_keys: all.add("issuer_keys", "Keys of an issuer that can verify a token"),
             issuer_keys_age: all
                 .add("issuer_keys_age_seconds", "Time since an issuer's keys were last fetched"),
@@ -226,9 +232,7 @@ impl Metrics {
         policies: impl Iterator<Item = (PolicyRole, &'a Authorizer)>,
     ) -> String {
         let _scrape = self.scrape.lock();
-        let (signals, age) = providers.signal_status();
-        self.signals.set(gauge_value(signals));
-        self.signal_store_age.set(gauge_value(age.unwrap_or_default().as_secs()));
+        self.store.set(&providers.status());
         self.issuer_keys.clear();
         self.issuer_keys_age.clear();
         for (role, authorizer) in policies {

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Write;
+use std::time::Instant;
 
 use craac_context::{Provenance, Readings, Requester, SourcedPolicy, StepUp, Token, TokenError};
 use craac_core::internal::{
@@ -118,6 +119,11 @@ impl<'q> Evaluation<'q> {
     /// Whether the denial may be due only to the signal store being down.
     pub(crate) fn has_store_fault(&self) -> bool {
         self.inputs.readings.has_store_fault(self.explained_attributes())
+    }
+
+    /// When the first of the replies to its look-ups expires.
+    pub(crate) fn replies_expire_at(&self) -> Option<Instant> {
+        self.inputs.readings.replies_expire_at()
     }
 
     /// The decision in full. Its trace lists the rules only if they were evaluated with a trace.

@@ -7,7 +7,7 @@ mod inputs;
 mod levels;
 mod record;
 
-use craac_context::{InvalidToken, Preflight, Target};
+use craac_context::{Preflight, Target};
 use craac_core::internal::{Detail, Query, StepLimits};
 use craac_core::{Action, Entity, Reason};
 
@@ -172,7 +172,9 @@ fn decide_gateway<'p>(record: &Record, authorizer: &'p Authorizer) -> Result<Rep
 fn decide_bad_token<'p>(record: &Record, authorizer: &Authorizer) -> Result<Replay<'p>, UnknownCause> {
     let is_still_bad = record.was_decided_by(authorizer)
         || !authorizer.policy().has_issuers()
-        || record.token_error().is_some_and(InvalidToken::is_issuer_independent);
+        || record
+            .token_error()
+            .is_some_and(|error| error.is_issuer_independent(authorizer.policy().takes_opaque_tokens()));
     is_still_bad.then(|| INVALID_TOKEN.into()).ok_or(UnknownCause::Unlogged)
 }
 

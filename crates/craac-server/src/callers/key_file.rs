@@ -28,6 +28,11 @@ pub enum KeyFileError {
     NotOneLine(PathBuf),
 }
 
+/// Returns the key in a file, for a caller to send.
+pub fn read_key_file(path: &Path) -> Result<String, KeyFileError> {
+    Ok(read(path)?.into_iter().next().unwrap_or_default())
+}
+
 /// Returns each text that counts as the key. If other text surrounds the key on its line, the whole line counts
 /// too, because a gateway that reads the same file sends it unchanged.
 pub(super) fn read(path: &Path) -> Result<Vec<String>, KeyFileError> {

@@ -4,12 +4,12 @@ mod key;
 mod key_file;
 
 use craac_context::{Repeated, is_loopback_host, only_value};
-use hyper::header::{HOST, HeaderName};
+use hyper::header::{HOST, HeaderName, ORIGIN};
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 
 pub use key::{NoRandomness, key_sha256, new_key};
-pub use key_file::KeyFileError;
+pub use key_file::{KeyFileError, read_key_file};
 
 use crate::headers::authorization;
 use crate::peer::Peer;
@@ -42,6 +42,9 @@ pub(crate) enum Permission<'n> {
     /// The same scope as `Decide`, for an endpoint where `Authorization` holds the end user's token.
     Gateway,
     Admin,
+    Revoke,
+    /// Either of the scopes `admin` and `revoke`.
+    AdminOrRevoke,
     AnySignal,
     Signal(&'n str),
 }
@@ -123,14 +126,15 @@ impl Callers {
     ) -> Result<Option<&str>, Problem> {
         if self.is_open() {
             return match permission {
-                Permission::Admin | Permission::AnySignal | Permission::Signal(_)
-                    if !is_local(head, peer) =>
-                {
-                    Err(Problem::forbidden(
-                        "with no callers set, this route answers only a loopback peer with a loopback Host",
-                    ))
+                Permission::Decide | Permission::Gateway => Ok(None),
+                // A web page can send a POST to loopback without asking first.
+                Permission::Revoke if head.headers.contains_key(ORIGIN) => {
+                    Err(Problem::forbidden("with no callers set, this route answers no web page"))
                 }
-                _ => Ok(None),
+                _ if is_local(head, peer) => Ok(None),
+                _ => Err(Problem::forbidden(
+                    "with no callers set, this route answers only a loopback peer with a loopback Host",
+                )),
             };
         }
         let caller = self.identify(head, peer, permission != Permission::Gateway)?;
@@ -140,6 +144,14 @@ impl Callers {
             }
             Permission::Admin if !caller.scopes.contains(&Scope::Admin) => {
                 Err(Problem::forbidden("the caller lacks the `admin` scope"))
+            }
+            Permission::Revoke if !caller.scopes.contains(&Scope::Revoke) => {
+                Err(Problem::forbidden("the caller lacks the `revoke` scope"))
+            }
+            Permission::AdminOrRevoke
+                if !caller.scopes.iter().any(|it| matches!(it, Scope::Admin | Scope::Revoke)) =>
+            {
+                Err(Problem::forbidden("the caller lacks both the `admin` and the `revoke` scope"))
             }
             Permission::AnySignal if caller.signals.is_empty() => {
                 Err(Problem::forbidden("the caller may write no signal"))
@@ -224,7 +236,13 @@ mod tests {
             let (request, peer) = (request.body(()), Peer { is_loopback, ..Peer::default() });
             let (head, open) = (request.unwrap().into_parts().0, Callers(Vec::new()));
             assert!(open.admit(&head, peer, Permission::Decide).is_ok());
-            for need in [Permission::Admin, Permission::AnySignal, Permission::Signal("ids")] {
+            for need in [
+                Permission::Admin,
+                Permission::Revoke,
+                Permission::AdminOrRevoke,
+                Permission::AnySignal,
+                Permission::Signal("ids"),
+            ] {
                 assert_eq!(open.admit(&head, peer, need).is_ok(), is_loopback);
             }
         }

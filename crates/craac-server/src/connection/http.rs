@@ -1,8 +1,10 @@
 //! HTTP/1 on one connection, within the limits on time and headers.
 
 use std::convert::Infallible;
+use std::future::{pending, poll_fn};
 use std::pin::pin;
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::Duration;
 
 use axum::response::Response;
@@ -13,12 +15,15 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::TokioIo;
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::HttpService;
 use super::activity::{Activity, HEAD_TIMEOUT, Phase, WatchedStream};
+use super::limits::Permits;
+use super::stream::{self, IsStream, Socket};
 use crate::headers::{MAX_HEADER_BYTES, MAX_HEADER_LINES};
 use crate::peer::Peer;
 use crate::problem::Problem;
@@ -34,13 +39,23 @@ pub(super) struct Session<S> {
     pub(super) activity: Activity,
     pub(super) stopping: Stopping,
     pub(super) closing: CancellationToken,
+    pub(super) permits: Permits,
 }
 
 impl<S: HttpService> Session<S> {
-    pub(super) async fn serve(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
+    pub(super) async fn serve(mut self, socket: impl Socket) {
+        if let Some((mut socket, response)) = self.answer_requests(socket).await {
+            self.permits.move_to_streams();
+            stream::send(&mut socket, *response, &self.closing).await;
+        }
+    }
+
+    /// Answers until the connection ends, or until a response is a stream, which it then returns unsent.
+    async fn answer_requests<T: Socket>(&self, stream: T) -> Option<(T, Box<Response>)> {
+        let unsent = Mutex::new(None);
         let io = TokioIo::new(WatchedStream::new(stream, self.activity.clone()));
         let answer = |request| {
-            self.answer(Peer { sent_fragment: self.activity.begin_request(), ..self.peer }, request)
+            self.answer(Peer { sent_fragment: self.activity.begin_request(), ..self.peer }, request, &unsent)
         };
         // The parser's limits are wider than ours, so that an endpoint can refuse in its own way.
         let mut connection = http1::Builder::new()
@@ -57,7 +72,10 @@ impl<S: HttpService> Session<S> {
         let problem = loop {
             tokio::select! {
                 biased;
-                _ = &mut connection => break None,
+                () = poll_fn(|context| match connection.poll_unpin(context) {
+                    Poll::Pending if unsent.lock().is_none() => Poll::Pending,
+                    _ => Poll::Ready(()),
+                }) => break None,
                 () = &mut closing => {
                     is_closing = true;
                     match self.activity.deadline().0 {
@@ -68,23 +86,37 @@ impl<S: HttpService> Session<S> {
                     }
                 }
                 () = &mut timer => match (self.activity.deadline(), Instant::now()) {
-                    ((Phase::New, _), _) if is_closing => return,
+                    ((Phase::New, _), _) if is_closing => return None,
                     ((Phase::Head, Some(deadline)), now) if deadline <= now => {
                         break Some(Problem::new(StatusCode::REQUEST_TIMEOUT, "headers: not sent within the limit of 10 s"));
                     }
-                    ((_, Some(deadline)), now) if deadline <= now => return,
+                    ((_, Some(deadline)), now) if deadline <= now => return None,
                     // Headers that begin after now have at least this long.
                     ((_, deadline), now) => timer.as_mut().reset(deadline.into_iter().fold(now + HEAD_TIMEOUT, Instant::min)),
                 },
             }
         };
-        close_with_linger(connection.into_parts().io.into_inner().stream, problem).await;
+        let (stream, unsent) = (connection.into_parts().io.into_inner().stream, unsent.lock().take());
+        if let Some(response) = unsent {
+            return Some((stream, response));
+        }
+        close_with_linger(stream, problem).await;
+        None
     }
 
-    async fn answer(&self, peer: Peer, request: Request<Incoming>) -> Result<Response, Infallible> {
+    async fn answer(
+        &self,
+        peer: Peer,
+        request: Request<Incoming>,
+        unsent: &Mutex<Option<Box<Response>>>,
+    ) -> Result<Response, Infallible> {
         let has_body = !request.body().is_end_stream();
         let takes_body = matches!(*request.method(), Method::POST | Method::PUT);
         let mut response = self.service.answer(peer, request).await;
+        if response.extensions().get::<IsStream>().is_some() {
+            *unsent.lock() = Some(Box::new(response));
+            return pending().await;
+        }
         // The late bytes of an unread body would be taken for the start of the next request.
         let has_read_body = takes_body && !(401..500).contains(&response.status().as_u16());
         if (has_body && !has_read_body) || self.stopping.is_set() {

@@ -2,7 +2,9 @@
 
 mod activity;
 mod http;
+mod limits;
 mod request_line;
+mod stream;
 
 use std::io;
 use std::net::SocketAddr;
@@ -14,25 +16,24 @@ use axum::response::Response;
 use futures_util::FutureExt;
 use hyper::body::Incoming;
 use hyper::{Request, StatusCode};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+pub(crate) use stream::IsStream;
+
 use crate::callers::Callers;
 use crate::metrics::ConnectionMetrics;
 use crate::peer::Peer;
-use crate::problem::Problem;
+use crate::problem::{Problem, with_commas};
 use crate::stopping::Stopping;
 use crate::tls::{self, Tls};
 use activity::{Activity, HEAD_TIMEOUT};
+use limits::Limits;
 
-const MAX_CONNECTIONS: u64 = 10_000;
 /// How many connections past the limit are sent a 503 at once. Any more are closed without an answer.
 const MAX_REFUSALS: usize = 64;
-/// File descriptors that are kept for the log, the policy, look-ups and refusals, which must work at the limit too.
-const RESERVED_FILES: u64 = 256;
 
 /// What answers the requests of all connections.
 pub(crate) trait HttpService: Send + Sync + 'static {
@@ -50,8 +51,7 @@ pub(crate) struct Connections {
     tls: Option<Tls>,
     callers: Arc<Callers>,
     metrics: ConnectionMetrics,
-    limit: usize,
-    permits: Arc<Semaphore>,
+    limits: Limits,
     refusal_permits: Arc<Semaphore>,
     tasks: TaskTracker,
     /// It is cancelled once no more connections are accepted.
@@ -68,13 +68,12 @@ impl Listener {
         let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
         socket.set_reuseaddr(true)?;
         socket.bind(address)?;
-        let (socket, limit) = (socket.listen(4096)?, connection_limit());
+        let socket = socket.listen(4096)?;
         let connections = Connections {
             tls,
             callers,
             metrics,
-            limit,
-            permits: Arc::new(Semaphore::new(limit)),
+            limits: Limits::new(),
             refusal_permits: Arc::new(Semaphore::new(MAX_REFUSALS)),
             tasks: TaskTracker::new(),
             closing: CancellationToken::new(),
@@ -84,6 +83,11 @@ impl Listener {
 
     pub(crate) fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// How many responses may be streams at once.
+    pub(crate) fn max_streams(&self) -> usize {
+        self.connections.limits.streams
     }
 
     /// Accepts connections until `stop` completes, and returns those that are still open.
@@ -132,7 +136,7 @@ impl Connections {
         stopping: &Stopping,
     ) {
         stream.set_nodelay(true).ok();
-        let Ok(permit) = self.permits.clone().try_acquire_owned() else { return self.refuse(stream) };
+        let Some(permits) = self.limits.admit() else { return self.refuse(stream) };
         let mut session = http::Session {
             service: service.clone(),
             peer: Peer { is_loopback: from.ip().to_canonical().is_loopback(), ..Peer::default() },
@@ -140,6 +144,7 @@ impl Connections {
             stopping: stopping.clone(),
             // Each poll of a token locks it. With a token each, connections do not contend for that lock.
             closing: self.closing.child_token(),
+            permits,
         };
         let tls = self.tls.as_ref().map(|tls| (tls.acceptor(), self.callers.clone()));
         let open = self.metrics.open.clone();
@@ -164,7 +169,6 @@ impl Connections {
                 }
             }
             open.dec();
-            drop(permit);
         });
     }
 
@@ -172,11 +176,8 @@ impl Connections {
         self.metrics.refused.inc();
         let Ok(permit) = self.refusal_permits.clone().try_acquire_owned() else { return };
         let acceptor = self.tls.as_ref().map(Tls::acceptor);
-        let limit = match self.limit {
-            few @ ..1000 => few.to_string(),
-            many => format!("{},{:03}", many / 1000, many % 1000),
-        };
-        let detail = format!("the server is at its limit of {limit} connections");
+        let detail =
+            format!("the server is at its limit of {} connections", with_commas(self.limits.connections));
         tokio::spawn(tokio::time::timeout(Duration::from_secs(2), async move {
             let problem = Some(Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail));
             match acceptor {
@@ -186,19 +187,4 @@ impl Connections {
             Some(permit)
         }));
     }
-}
-
-/// Raises the limit on open files as far as is allowed, and returns how many connections fit within it.
-fn connection_limit() -> usize {
-    let (Rlimit { current, maximum }, wanted) = (getrlimit(Resource::Nofile), 2 * MAX_CONNECTIONS);
-    if current.is_some_and(|current| current < wanted) {
-        setrlimit(Resource::Nofile, Rlimit { current: Some(maximum.unwrap_or(wanted).min(wanted)), maximum })
-            .ok();
-    }
-    let files = getrlimit(Resource::Nofile).current.unwrap_or(wanted);
-    let limit = files.saturating_sub(RESERVED_FILES).max(files / 2).min(MAX_CONNECTIONS);
-    if limit < MAX_CONNECTIONS {
-        tracing::warn!(files, limit, "the limit on open files allows fewer than 10,000 connections");
-    }
-    limit as usize
 }

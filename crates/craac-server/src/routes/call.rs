@@ -38,9 +38,13 @@ pub(super) fn begin<'c>(
     api: Api,
     caller: Option<&'c str>,
 ) -> Result<Call<'c>, CallError> {
-    let request_id =
-        state.engine.has_log().then(|| head.headers.get(REQUEST_ID)).flatten().map(HeaderValue::as_bytes);
-    state.engine.begin(CallInfo { api, caller, request_id })
+    state.engine.begin(CallInfo { api, caller, request_id: request_id(state, head) })
+}
+
+/// The caller's id for the request, if there is a log to put it in.
+#[inline]
+pub(super) fn request_id<'h>(state: &ApiState, head: &'h Parts) -> Option<&'h [u8]> {
+    state.engine.has_log().then(|| head.headers.get(REQUEST_ID)).flatten().map(HeaderValue::as_bytes)
 }
 
 /// Awaits the answer and ends the call. A large `body` makes that long work, which is moved off the thread.
@@ -52,13 +56,18 @@ pub(super) async fn end_with_answer(
     end(call, long_work::poll_if(long_work::is_large(body), answer).await.into_response())
 }
 
-/// Adds the headers that tie a response to the log.
 pub(super) fn end(call: &Call<'_>, mut response: Response) -> Response {
+    add_headers(call, &mut response);
+    call.end();
+    response
+}
+
+/// Adds the headers that tie a response to the log.
+#[inline]
+pub(super) fn add_headers(call: &Call<'_>, response: &mut Response) {
     for (name, hex) in [(DECISION_ID, call.id()), (REVISION, call.revision())] {
         if let Ok(value) = HeaderValue::from_str(hex) {
             response.headers_mut().insert(name, value);
         }
     }
-    call.end();
-    response
 }

@@ -7,7 +7,7 @@ use axum::extract::{Request, State};
 use axum::response::Response;
 use craac_core::Answer;
 use craac_core::internal::{Detail, Dialect, RequestParts};
-use craac_engine::Api;
+use craac_engine::{Api, Call, Evaluation};
 use hyper::http::request::Parts;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -24,7 +24,7 @@ pub(super) const PATH: &str = "/v1/decide";
 /// A decision in full.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Decision)]
-struct DecideResponse<'d> {
+pub(super) struct DecideResponse<'d> {
     /// The decision and its explanation.
     #[serde(flatten)]
     answer: Answer<'d>,
@@ -33,6 +33,12 @@ struct DecideResponse<'d> {
     /// The revision of the policy that decided.
     #[schema(value_type = Revision)]
     revision: &'d str,
+}
+
+impl<'d> DecideResponse<'d> {
+    pub(super) fn new(call: &'d Call<'_>, evaluation: &Evaluation<'d>) -> Self {
+        Self { answer: evaluation.answer(), id: call.id(), revision: call.revision() }
+    }
 }
 
 /// Decide, and explain
@@ -57,8 +63,7 @@ pub(super) async fn answer(
     let answer = pin!(async {
         let request =
             call.read(RequestParts::parse(&body, Dialect::Craac)?.into_request()?, Dialect::Craac).await?;
-        let answer = call.decide(&request, Detail::Trace).await?.answer();
-        Ok(json(&DecideResponse { answer, id: call.id(), revision: call.revision() }))
+        Ok(json(&DecideResponse::new(&call, &call.decide(&request, Detail::Trace).await?)))
     });
     Ok(call::end_with_answer(&call, &body, answer).await)
 }

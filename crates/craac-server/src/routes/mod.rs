@@ -5,16 +5,19 @@ mod call;
 mod console;
 mod decide;
 mod direct;
+mod events;
 mod gateway;
 mod layers;
 mod openapi;
 mod policy;
 mod probes;
+mod revocations;
 mod schemas;
 mod signals;
 mod simulate;
 mod simulated_answer;
 mod state;
+mod watch;
 mod wire;
 
 use std::sync::Arc;
@@ -45,16 +48,20 @@ pub(crate) struct Endpoints {
     pub(crate) public_url: Option<String>,
     pub(crate) scheme: &'static str,
     pub(crate) errors: ErrorCounter,
+    pub(crate) max_watches: usize,
     pub(crate) stopping: Stopping,
 }
 
 impl Endpoints {
     pub(crate) fn into_service(self) -> impl HttpService {
-        let Self { engine, callers, gateway, denial_page, public_url, scheme, errors, stopping } = self;
+        let Self { engine, callers, gateway, denial_page, public_url, scheme, errors, max_watches, stopping } =
+            self;
         let api = Arc::new(ApiState { engine: engine.clone(), callers });
         let gateway = Arc::new(GatewayState { api: api.clone(), settings: gateway, denial_page });
         let router = api_routes()
-            .with_state(api)
+            .with_state(api.clone())
+            .merge(watch::routes(api, max_watches))
+            .merge(events::routes(engine.clone()))
             .merge(gateway::routes(gateway.clone()))
             .merge(authzen::metadata_routes(public_url, scheme))
             .merge(probes::routes(engine, stopping))
@@ -76,6 +83,7 @@ fn api_routes() -> Router<Arc<ApiState>> {
     Router::new()
         .route(decide::PATH, post(decide::decide))
         .route("/v1/signals/{name}", put(signals::write).delete(signals::withdraw))
+        .route(revocations::PATH, post(revocations::revoke).get(revocations::list).delete(revocations::lift))
         .route("/v1/policy", get(policy::describe))
         .route("/v1/policy/analysis", get(policy::analyze))
         .route("/v1/simulate", post(simulate::simulate))

@@ -38,7 +38,7 @@ async fn liveness() -> Response {
 
 /// Whether to send it requests
 ///
-/// It is not ready until every issuer's keys have loaded, nor while it is stopping.
+/// It is not ready until every issuer's keys and the revocations have loaded, nor while it is stopping.
 #[utoipa::path(
     get, path = "/readyz", tag = "Monitoring", security(),
     responses((status = 200, description = "It is ready.", body = Status), (status = 503)),
@@ -46,8 +46,8 @@ async fn liveness() -> Response {
 async fn readiness(State((engine, stopping)): State<(Arc<Engine>, Stopping)>) -> Result<Response, Problem> {
     if stopping.is_set() {
         Err(Problem::unavailable("the server is stopping"))
-    } else if !engine.is_ready() {
-        Err(Problem::unavailable("the keys of an issuer have not loaded"))
+    } else if let Err(cause) = engine.check_ready() {
+        Err(Problem::unavailable(cause.to_string()))
     } else {
         Ok(json(&Status { status: "ready" }))
     }

@@ -14,7 +14,7 @@ use serde_json::Value;
 
 use super::schemas::Signal;
 use super::state::ApiState;
-use super::wire::{parameter, read_body};
+use super::wire::{parameter, read_body, take_text};
 use crate::callers::Permission;
 use crate::problem::Problem;
 
@@ -41,11 +41,7 @@ pub(super) async fn write(state: State<Arc<ApiState>>, request: Request) -> Resu
 
 async fn store(engine: &Engine, name: &str, body: &[u8]) -> Result<StatusCode, Problem> {
     let mut body = parse_object(body)?;
-    let key = match body.remove("key").unwrap_or_default() {
-        Value::Null => None,
-        Value::String(key) => Some(key),
-        _ => return Err(Problem::bad_field("key", "must be a string")),
-    };
+    let key = take_text(&mut body, "key")?;
     let target = SignalTarget { key, ..read_subject(body.remove("subject").unwrap_or_default())? };
     let value = body.remove("value").filter(|value| !value.is_null());
     if let Some(key) = body.keys().next() {
@@ -91,7 +87,7 @@ fn admit(state: &ApiState, head: &Parts) -> Result<String, Problem> {
     Ok(name.into())
 }
 
-fn read_subject(subject: Value) -> Result<SignalTarget, Problem> {
+pub(super) fn read_subject(subject: Value) -> Result<SignalTarget, Problem> {
     let text = |key| subject.get(key).and_then(Value::as_str).map(String::from);
     match (&subject, text("type"), text("id")) {
         (Value::Null, ..) => Ok(SignalTarget::default()),

@@ -8,12 +8,14 @@ use std::time::Duration;
 use axum::BoxError;
 use axum::body::{Body, Bytes, HttpBody};
 use axum::response::Response;
+use craac_core::internal::Object;
 use craac_engine::write_json;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::{StatusCode, Uri};
 use percent_encoding::percent_decode_str;
 use serde::Serialize;
+use serde_json::Value;
 
 use crate::problem::Problem;
 
@@ -73,6 +75,15 @@ pub(super) fn parameter(uri: &Uri, name: &str) -> Result<Option<String>, Problem
             Err(Problem::bad_field(name, "is not UTF-8"))
         }
         (found, _) => Ok(found.map(|(_, value)| value.into())),
+    }
+}
+
+/// Removes a field from a body. It must be a string, unless it is null or missing.
+pub(super) fn take_text(body: &mut Object, name: &str) -> Result<Option<String>, Problem> {
+    match body.remove(name).unwrap_or_default() {
+        Value::Null => Ok(None),
+        Value::String(text) => Ok(Some(text)),
+        _ => Err(Problem::bad_field(name, "must be a string")),
     }
 }
 

@@ -18,8 +18,14 @@ pub enum SettingsError {
     Listen(String),
     #[error("a certificate for Redis needs both `signals.redis_cert` and `signals.redis_key`")]
     IncompleteRedisIdentity,
-    #[error("`signals.redis_ca` and `signals.redis_cert` need `signals.redis_url`")]
+    #[error("`signals.redis_ca`, `signals.redis_cert` and `signals.sentinel_urls` need `signals.redis_url`")]
     NoRedisUrl,
+    #[error(
+        "`state_dir` and `signals.redis_url` are both set; keep the first for one process, or the second for replicas"
+    )]
+    TwoStores,
+    #[error("revocations.max_staleness: must be at least 500ms")]
+    ShortStaleness,
 }
 
 /// Why the file, the variables and the flags do not add up to settings.

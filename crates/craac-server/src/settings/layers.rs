@@ -30,7 +30,7 @@ enum Kind {
 }
 
 /// Every setting, so that each has a variable. `[]` means a caller's number. A test compares it with [`Settings`].
-const KEYS: [(&str, Kind); 28] = [
+const KEYS: [(&str, Kind); 32] = [
     ("listen", Kind::Plain),
     ("policy", Kind::Path),
     ("shadow_policy", Kind::Path),
@@ -55,7 +55,11 @@ const KEYS: [(&str, Kind); 28] = [
     ("gateway.trust_tls_headers", Kind::Plain),
     ("gateway.show_advice", Kind::Plain),
     ("gateway.denial_page", Kind::Path),
+    ("state_dir", Kind::Path),
+    ("revocations.keep", Kind::Plain),
+    ("revocations.max_staleness", Kind::Plain),
     ("signals.redis_url", Kind::Plain),
+    ("signals.sentinel_urls", Kind::List),
     ("signals.redis_ca", Kind::Path),
     ("signals.redis_cert", Kind::Path),
     ("signals.redis_key", Kind::Path),
@@ -199,6 +203,7 @@ mod tests {
             "decision_log" => keys::<LogSettings>("decision_log."),
             "gateway" => keys::<GatewaySettings>("gateway."),
             "signals" => keys::<SignalSettings>("signals."),
+            "revocations" => keys::<RevocationSettings>("revocations."),
             _ => vec![key],
         };
         let declared: BTreeSet<_> = keys::<Settings>("").into_iter().flat_map(keys_under).collect();

@@ -5,8 +5,9 @@ mod layers;
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
+use std::time::Duration;
 
-use craac_context::RedisSettings;
+use craac_context::{DURATION_HELP, RedisSettings, StoreSettings, parse_duration};
 use craac_engine::{LogConfig, OnFailure};
 use ipnet::IpNet;
 use serde::de::{DeserializeOwned, Error, IntoDeserializer};
@@ -14,6 +15,9 @@ use serde::{Deserialize, Deserializer};
 
 pub use error::SettingsError;
 pub use layers::Flags;
+
+/// A healthy replica hears from Redis every 100 ms, so a limit close to that would refuse tokens for nothing.
+const MIN_STALENESS: Duration = Duration::from_millis(500);
 
 /// The settings of a server. They have no `Debug`, since a Redis URL can hold a password.
 #[derive(Deserialize)]
@@ -37,7 +41,9 @@ pub struct Settings {
     pub(crate) callers: Vec<CallerSettings>,
     pub(crate) decision_log: LogSettings,
     pub(crate) gateway: GatewaySettings,
-    pub(crate) signals: SignalSettings,
+    state_dir: Option<PathBuf>,
+    signals: SignalSettings,
+    revocations: RevocationSettings,
 }
 
 /// The form of the server's own messages.
@@ -76,6 +82,7 @@ pub(crate) struct CallerSettings {
 pub(crate) enum Scope {
     Decide,
     Admin,
+    Revoke,
 }
 
 #[derive(Default, Deserialize)]
@@ -107,21 +114,34 @@ pub(crate) struct GatewaySettings {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct SignalSettings {
     redis_url: Option<String>,
+    sentinel_urls: Vec<String>,
     redis_ca: Option<PathBuf>,
     redis_cert: Option<PathBuf>,
     redis_key: Option<PathBuf>,
 }
 
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct RevocationSettings {
+    #[serde(deserialize_with = "duration")]
+    keep: Option<Duration>,
+    #[serde(deserialize_with = "duration")]
+    max_staleness: Option<Duration>,
+}
+
 impl SignalSettings {
-    /// Returns `None` if signals stay in memory.
-    pub(crate) fn redis(&self) -> Result<Option<RedisSettings>, SettingsError> {
+    /// Returns `None` if there is no Redis.
+    fn redis(&self) -> Result<Option<RedisSettings>, SettingsError> {
         if self.redis_cert.is_some() != self.redis_key.is_some() {
             return Err(SettingsError::IncompleteRedisIdentity);
         }
         let (ca, identity) = (self.redis_ca.clone(), self.redis_cert.clone().zip(self.redis_key.clone()));
+        let sentinel_urls = self.sentinel_urls.clone();
         match self.redis_url.clone() {
-            None if ca.is_some() || identity.is_some() => Err(SettingsError::NoRedisUrl),
-            url => Ok(url.map(|url| RedisSettings { url, ca, identity })),
+            None if ca.is_some() || identity.is_some() || !sentinel_urls.is_empty() => {
+                Err(SettingsError::NoRedisUrl)
+            }
+            url => Ok(url.map(|url| RedisSettings { url, sentinel_urls, ca, identity })),
         }
     }
 }
@@ -141,7 +161,9 @@ impl Default for Settings {
             callers: Vec::new(),
             decision_log: LogSettings::default(),
             gateway: GatewaySettings::default(),
+            state_dir: None,
             signals: SignalSettings::default(),
+            revocations: RevocationSettings::default(),
         }
     }
 }
@@ -152,6 +174,29 @@ impl Settings {
         let found =
             self.listen.trim().to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
         found.ok_or_else(|| SettingsError::Listen(self.listen.clone()))
+    }
+
+    pub(crate) fn store(&self) -> Result<StoreSettings, SettingsError> {
+        match (self.signals.redis()?, &self.state_dir) {
+            (Some(_), Some(_)) => Err(SettingsError::TwoStores),
+            (Some(redis), None) => Ok(StoreSettings::Redis(redis)),
+            (None, Some(folder)) => Ok(StoreSettings::Folder(folder.clone())),
+            (None, None) => Ok(StoreSettings::Memory),
+        }
+    }
+
+    pub(crate) fn revocations(&self) -> Result<craac_context::RevocationSettings, SettingsError> {
+        let (RevocationSettings { keep, max_staleness }, usual) =
+            (&self.revocations, craac_context::RevocationSettings::default());
+        if max_staleness.is_some_and(|limit| limit < MIN_STALENESS) {
+            return Err(SettingsError::ShortStaleness);
+        }
+        let can_revoke = self.callers.iter().any(|caller| caller.scopes.contains(&Scope::Revoke));
+        Ok(craac_context::RevocationSettings {
+            keep: keep.unwrap_or(usual.keep),
+            max_staleness: max_staleness.unwrap_or(usual.max_staleness),
+            are_expected: can_revoke || keep.or(*max_staleness).is_some(),
+        })
     }
 
     /// `https` or `http`.
@@ -176,6 +221,12 @@ fn chosen<T: DeserializeOwned, E: Error>(word: &str) -> Result<T, E> {
 fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
     let texts = Vec::<String>::deserialize(deserializer)?;
     texts.iter().map(|text| craac_context::parse_network(text).map_err(D::Error::custom)).collect()
+}
+
+fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Duration>, D::Error> {
+    parse_duration(&String::deserialize(deserializer)?)
+        .map(Some)
+        .ok_or_else(|| D::Error::custom(DURATION_HELP))
 }
 
 fn log_level<'de, D: Deserializer<'de>>(deserializer: D) -> Result<tracing::Level, D::Error> {

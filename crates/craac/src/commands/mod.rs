@@ -9,6 +9,7 @@ mod health;
 mod init;
 mod key;
 mod replay;
+mod revoke;
 mod schema;
 mod serve;
 mod test;
@@ -38,6 +39,8 @@ pub(crate) enum Command {
     Init(init::Args),
     /// Make a caller's key and its hash
     Key(key::Args),
+    /// Tell a server to refuse the tokens of a subject or a session, or one token
+    Revoke(revoke::Args),
     /// Ask the server on this host whether it is ready
     Health(health::Args),
     /// Print the policy's JSON Schema, for editors
@@ -58,6 +61,7 @@ impl Command {
             Self::Replay(args) => replay::run(args),
             Self::Init(args) => init::run(args),
             Self::Key(args) => key::run(args),
+            Self::Revoke(args) => revoke::run(args),
             Self::Health(args) => health::run(args),
             Self::Schema(args) => schema::run(args),
             Self::Completions(args) => completions::run(args),

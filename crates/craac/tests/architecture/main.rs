@@ -32,7 +32,13 @@ fn a_crate_depends_only_on_those_below_it() {
     let siblings =
         |name| dependencies(name).into_iter().filter(|it| it.starts_with("craac")).collect::<BTreeSet<_>>();
     for (index, name) in LAYERS.into_iter().enumerate() {
-        assert_eq!(siblings(name), LAYERS[..index].iter().map(|it| it.to_string()).collect(), "{name}");
+        // The program calls a server for `craac revoke`.
+        let client = (name == "craac").then_some(&"craac-client");
+        assert_eq!(
+            siblings(name),
+            LAYERS[..index].iter().chain(client).map(|it| it.to_string()).collect(),
+            "{name}"
+        );
     }
     assert_eq!(siblings("craac-client"), BTreeSet::new());
 }

@@ -124,10 +124,14 @@ fn the_version_is_that_of_the_crate() {
 fn each_example_gives_its_documented_answer() {
     let hospital = Site::hospital().settings("public_url = \"https://pdp.example\"").start();
     let bank = Site::new(&shipped("examples/bank.yaml")).start();
-    let gateway = Site::gateway(&SigningKey::new("one")).start();
+    let gateway = Site::gateway(&SigningKey::new("one")).settings("state_dir = 'state'").start();
     for (path, method, operation) in operations(&document(&hospital)) {
         let mut names = example_names(operation);
         if names.is_empty() {
+            // An example cannot hold a token that the server would accept.
+            if ["/v1/events", "/v1/backchannel-logout"].contains(&path) {
+                continue;
+            }
             let input = operation.get("requestBody").or(operation.get("parameters"));
             assert!(input.is_none(), "{path} needs an example in assets/examples.json");
             names.insert("hospital");
@@ -192,13 +196,13 @@ fn the_routes_documented_as_open_are_the_open_ones() {
 fn each_route_takes_the_scope_that_its_description_names_and_no_other() {
     let caller =
         |scope| format!("[[callers]]\nname = '{scope}'\nkey_file = '{scope}'\nscopes = ['{scope}']\n");
-    let site = Site::hospital().with("admin", "admin").with("decide", "decide");
-    let craac = site.settings(&(caller("admin") + &caller("decide"))).start();
+    let site = Site::hospital().with("admin", "admin").with("decide", "decide").with("revoke", "revoke");
+    let craac = site.settings(&(caller("admin") + &caller("decide") + &caller("revoke"))).start();
     for (path, method, operation) in operations(&document(&craac)) {
         if operation["security"].as_array().is_some_and(Vec::is_empty) {
             continue;
         }
-        for scope in ["admin", "decide"] {
+        for scope in ["admin", "decide", "revoke"] {
             let request = craac.request(method.clone(), &with_parameters_filled(path));
             let reply = request.header("X-Craac-Key", scope).ask();
             let is_admitted = match reply.header("x-craac-reason") {
@@ -206,11 +210,8 @@ fn each_route_takes_the_scope_that_its_description_names_and_no_other() {
                 None => reply.status != 403,
             };
             let description = operation["description"].as_str().unwrap_or_default();
-            assert_eq!(
-                is_admitted,
-                description.contains(&format!("Needs the `{scope}` scope")),
-                "{path}, {scope}"
-            );
+            let needs = description.split_once("Needs the").and_then(|(_, rest)| rest.split_once(" scope"));
+            assert_eq!(is_admitted, needs.is_some_and(|(names, _)| names.contains(scope)), "{path}, {scope}");
         }
     }
 }
@@ -248,11 +249,13 @@ fn the_documented_fields_of_a_request_are_those_that_are_read() {
 #[ignore = "needs schemathesis"]
 fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
     let signal = "sources:\n  fraud_screen: [{ from: request }, { from: signal, name: ids, ttl: 60s }]\n";
-    let craac = Site::new(&(unmarked("examples/bank.yaml") + signal)).start();
+    let craac = Site::new(&(unmarked("examples/bank.yaml") + signal)).settings("state_dir = 'state'").start();
     let checks = "not_a_server_error,status_code_conformance,content_type_conformance,\
                   response_headers_conformance,response_schema_conformance";
     let output = Command::new("schemathesis")
         .args(["run", &format!("{}/openapi.json", craac.url), "--checks", checks])
+        // It would wait for the end of a stream.
+        .args(["--exclude-path", "/v1/watch"])
         .args(["--phases", "examples,coverage,fuzzing", "--max-examples", "15", "--seed", "1"])
         .args([
             "--generation-database",

@@ -213,7 +213,8 @@ fn a_token_whose_keys_have_not_loaded_is_unavailable_on_the_json_routes() {
 
 #[tokio::test]
 async fn a_verified_token_outlasts_a_reload_that_leaves_its_issuer_alone() {
-    let (key, providers) = (SigningKey::new("one"), Providers::start(None).await.unwrap());
+    let (key, providers) =
+        (SigningKey::new("one"), Providers::start(Default::default(), Default::default()).await.unwrap());
     let (site, token) = (Site::gateway(&key), key.token(json!({})));
     let load = |old, new| {
         let policy = SourcedPolicy::parse(edited(&site.read("policy.yaml"), old, new).as_bytes()).unwrap();
@@ -221,7 +222,7 @@ async fn a_verified_token_outlasts_a_reload_that_leaves_its_issuer_alone() {
     };
     let credentials = Credentials { token: &token, proof: None };
     let verify =
-        async |resolver: &ContextResolver| resolver.verify(&credentials, SystemTime::now(), None).await;
+        async |resolver: &ContextResolver| resolver.verify(&credentials, None, SystemTime::now(), None).await;
     let first = load("ttl: 60s", "ttl: 60s");
     let cached = verify(&first).await.unwrap();
     let reordered = load("issuers:", "issuers:\n  - { issuer: other, audience: b, jwks: other.json }");

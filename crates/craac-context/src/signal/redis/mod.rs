@@ -4,13 +4,10 @@
 //! saw. A successful poll also proves that the local copy is current, so no change can be lost unnoticed. The
 //! age of a signal is measured only by the store's clock.
 
-mod client;
 mod page;
 mod rollback;
 
-use std::collections::HashMap;
 use std::convert::Infallible;
-use std::hash::{BuildHasher, RandomState};
 use std::ops::Deref;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
@@ -18,16 +15,17 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use parking_lot::RwLock;
-use redis::aio::MultiplexedConnection;
 use redis::{RedisResult, Script};
 use serde_json::Value;
 
-pub use client::{RedisSettings, StoreError};
-
 use super::table::{SHARDS, Table};
-use super::{MAX_SIGNALS, STORE_FULL, SignalError};
+use super::{MAX_SIGNALS, STORE_FULL};
+use crate::changes::Changes;
 use crate::refresh::RefreshSchedule;
-use page::{Page, Row, StoreState, millis};
+use crate::store::{
+    Connection, Connector, NotStored, OutageLog, REDIS_TIMEOUT, StoreError, millis, new_epoch,
+};
+use page::{Page, Row, StoreState};
 use rollback::{Repair, RollbackDetector};
 
 /// `v1` is the version of the stored form. The braces keep the keys in one hash slot.
@@ -38,7 +36,6 @@ const KEYS: [&str; 4] = [
     "craac:{signals}:v1:state",
 ];
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
-const STORE_TIMEOUT: Duration = Duration::from_secs(2);
 const PAGE_SIZE: usize = 1_000;
 /// How long the store keeps a change after its value expires or is withdrawn. Every instance that is still in
 /// sync sees the change within this time.
@@ -49,8 +46,9 @@ pub(super) struct RedisStore {
     /// The store's clock at `started_at`, in milliseconds. It is an underestimate, so write deadlines expire
     /// early rather than late.
     clock_at_start: AtomicU64,
-    settings: RedisSettings,
-    connection: ArcSwapOption<MultiplexedConnection>,
+    connector: Arc<Connector>,
+    connection: ArcSwapOption<Connection>,
+    changes: Arc<Changes>,
     schedule: RefreshSchedule,
     write_script: Script,
     poll_script: Script,
@@ -58,26 +56,25 @@ pub(super) struct RedisStore {
 }
 
 /// What the polling task keeps from one connection to the next.
-#[derive(Default)]
 struct SyncState {
     /// The store's state at the last complete poll.
     last_poll: Option<StoreState>,
-    /// The error that was last logged, so that it is not logged again. A successful sync clears it.
-    last_error: Option<String>,
+    outage: OutageLog,
 }
 
 impl RedisStore {
     /// Starts the sync task. It waits briefly for the first sync, so that with a healthy store no request is
     /// denied at start-up.
     pub(super) async fn start(
-        settings: RedisSettings,
+        connector: Arc<Connector>,
         table: Weak<RwLock<Table>>,
-    ) -> Result<Arc<Self>, StoreError> {
-        settings.client()?;
+        changes: Arc<Changes>,
+    ) -> Arc<Self> {
         let store = Arc::new(Self {
             started_at: Instant::now(),
             clock_at_start: AtomicU64::new(0),
-            settings,
+            connector,
+            changes,
             connection: ArcSwapOption::empty(),
             schedule: RefreshSchedule::default(),
             write_script: Script::new(include_str!("write.lua")),
@@ -85,8 +82,8 @@ impl RedisStore {
             repair_script: Script::new(include_str!("repair.lua")),
         });
         tokio::spawn(store.clone().run_sync(table));
-        store.schedule.wait(store.started_at, STORE_TIMEOUT).await;
-        Ok(store)
+        store.schedule.wait(store.started_at, REDIS_TIMEOUT).await;
+        store
     }
 
     /// Writes a signal to the store. It succeeds only once a poll has copied the change into `table`, because
@@ -97,13 +94,13 @@ impl RedisStore {
         value: Option<Value>,
         ttl: Duration,
         table: &RwLock<Table>,
-    ) -> Result<(), SignalError> {
-        const NOT_ACCEPTED: SignalError = SignalError::NotStored("the signal store did not take the write");
-        let mut connection = MultiplexedConnection::clone(&*self.connection.load_full().ok_or(NOT_ACCEPTED)?);
+    ) -> Result<(), NotStored> {
+        const NOT_ACCEPTED: NotStored = NotStored("the signal store did not take the write");
+        let mut connection = self.connection.load_full().ok_or(NOT_ACCEPTED)?.redis.clone();
         let value = value.map(|value| value.to_string()).unwrap_or_default();
         let mut call = self.write_script.key(&KEYS);
         call.arg(key).arg(value).arg(ttl.as_millis().to_string()).arg(MAX_SIGNALS).arg(new_epoch());
-        let deadline_since_start = millis(self.started_at.elapsed() + STORE_TIMEOUT);
+        let deadline_since_start = millis(self.started_at.elapsed() + REDIS_TIMEOUT);
         call.arg(self.clock_at_start.load(Ordering::Relaxed).saturating_add(deadline_since_start))
             .arg(GRACE_MILLIS);
         let outcome = call.invoke_async::<i8>(&mut connection).await;
@@ -119,23 +116,21 @@ impl RedisStore {
                 return Err(NOT_ACCEPTED);
             }
         }
-        self.schedule.wait(written_at, STORE_TIMEOUT).await;
+        self.schedule.wait(written_at, REDIS_TIMEOUT).await;
         let is_confirmed = table.read().synced_at >= Some(written_at);
-        is_confirmed.then_some(()).ok_or(SignalError::NotStored("the signal store did not confirm the write"))
+        is_confirmed.then_some(()).ok_or(NotStored("the signal store did not confirm the write"))
     }
 
     /// Keeps the table in sync with the store, and reconnects after each failure.
     async fn run_sync(self: Arc<Self>, table: Weak<RwLock<Table>>) {
-        let mut sync = SyncState::default();
+        let mut sync = SyncState { last_poll: None, outage: OutageLog::new("the signal store") };
         while let Some(table) = table.upgrade() {
             let Err(error) = self.sync_until_error(&table, &mut sync).await;
             self.connection.store(None);
             if matches!(error, StoreError::Replica) {
                 table.write().store_is_replica = true;
             }
-            if sync.last_error.replace(error.to_string()) != sync.last_error {
-                tracing::warn!(%error, "the signal store is out of reach, or refuses craac; see the `signals` settings");
-            }
+            sync.outage.failed(&error);
             self.schedule.wait_for_next(Instant::now(), POLL_INTERVAL).await;
         }
     }
@@ -146,7 +141,7 @@ impl RedisStore {
         table: &RwLock<Table>,
         sync: &mut SyncState,
     ) -> Result<Infallible, StoreError> {
-        let mut connection = self.settings.connect().await?;
+        let mut connection = self.connector.connect().await?;
         let mut page = self.poll(&mut connection, 0).await?;
         self.connection.store(Some(Arc::new(connection.clone())));
         loop {
@@ -169,14 +164,18 @@ impl RedisStore {
                 self.repair(&mut connection, &updates.repairs).await?;
                 match &mut new_snapshot {
                     Some(snapshot) => snapshot.set_all(updates.entries),
-                    None => table.write().set_all(updates.entries),
+                    None => {
+                        let keys: Vec<_> = updates.entries.iter().map(|(key, _)| key.clone()).collect();
+                        table.write().set_all(updates.entries);
+                        keys.iter().for_each(|key| self.changes.announce(key));
+                    }
                 }
                 if is_complete {
                     if let Some(snapshot) = &mut new_snapshot {
                         self.restore_lost(&mut connection, &mut detector, &page.state, table, snapshot)
                             .await?;
                     }
-                    sync.finish_poll(table, new_snapshot.take(), &page.state);
+                    sync.finish_poll(table, new_snapshot.take(), &page.state, &self.changes);
                     detector.warn_of_rollback(&page.state);
                     detector = RollbackDetector::new(sync.last_poll.clone());
                     self.schedule.wait_for_next(page.state.polled_at, POLL_INTERVAL).await;
@@ -190,13 +189,11 @@ impl RedisStore {
         }
     }
 
-    async fn poll(&self, connection: &mut MultiplexedConnection, after: u64) -> Result<Page, StoreError> {
+    async fn poll(&self, connection: &mut Connection, after: u64) -> Result<Page, StoreError> {
         let polled_at = Instant::now();
-        if is_replica(connection).await? {
-            return Err(StoreError::Replica);
-        }
+        self.connector.check_primary(connection).await?;
         let (epoch, last_change, last_forgotten, now_millis, rows): (_, _, _, u64, Vec<_>) =
-            self.poll_script.key(&KEYS).arg(after).arg(PAGE_SIZE).invoke_async(connection).await?;
+            self.poll_script.key(&KEYS).arg(after).arg(PAGE_SIZE).invoke_async(&mut connection.redis).await?;
         self.clock_at_start
             .store(now_millis.saturating_sub(millis(self.started_at.elapsed())), Ordering::Relaxed);
         let row = |(key, change_number, stored, forget_at_millis): (_, _, _, u64)| Row {
@@ -213,7 +210,7 @@ impl RedisStore {
     /// time, so that no decision waits long.
     async fn restore_lost(
         &self,
-        connection: &mut MultiplexedConnection,
+        connection: &mut Connection,
         detector: &mut RollbackDetector,
         state: &StoreState,
         table: &RwLock<Table>,
@@ -230,14 +227,14 @@ impl RedisStore {
 
     /// Writes merged values back to the store, so that instances which missed the lost writes, or which start
     /// later, get the same values.
-    async fn repair(&self, connection: &mut MultiplexedConnection, repairs: &[Repair]) -> RedisResult<()> {
+    async fn repair(&self, connection: &mut Connection, repairs: &[Repair]) -> RedisResult<()> {
         for page in repairs.chunks(PAGE_SIZE) {
             let mut call = self.repair_script.key(&KEYS);
             call.arg(MAX_SIGNALS).arg(new_epoch()).arg(GRACE_MILLIS);
             for Repair { key, expected, merged, expires_millis } in page {
                 call.arg(key).arg(expected).arg(merged).arg(expires_millis);
             }
-            call.invoke_async::<()>(connection).await?;
+            call.invoke_async::<()>(&mut connection.redis).await?;
         }
         Ok(())
     }
@@ -245,34 +242,23 @@ impl RedisStore {
 
 impl SyncState {
     /// Ends a complete poll: swaps in the new snapshot, if there is one, and marks the table as up to date.
-    fn finish_poll(&mut self, table: &RwLock<Table>, snapshot: Option<Table>, state: &StoreState) {
+    fn finish_poll(
+        &mut self,
+        table: &RwLock<Table>,
+        snapshot: Option<Table>,
+        state: &StoreState,
+        changes: &Changes,
+    ) {
         let mut table = table.write();
         let old = snapshot.map(|snapshot| std::mem::replace(&mut *table, snapshot));
         (table.synced_at, table.store_is_replica) = (Some(state.polled_at), false);
         drop(table);
         if let Some(old) = old {
+            changes.announce_to_all();
             // Freeing a large table would hold up the decisions on this thread.
             tokio::task::spawn_blocking(|| drop(old));
         }
-        if self.last_error.take().is_some() {
-            tracing::info!("the signal store is back");
-        }
+        self.outage.succeeded();
         self.last_poll = Some(state.clone());
-    }
-}
-
-/// Returns a random epoch. The store keeps it only if this is the first write since the store was empty.
-fn new_epoch() -> u64 {
-    RandomState::new().hash_one(())
-}
-
-/// Whether the store is a Redis replica. Unlike `ROLE` and `INFO`, `HELLO` needs no ACL permission. It also
-/// reveals a writable replica. Before Redis 6.2 it fails, and the write in the poll script detects a
-/// read-only replica instead.
-async fn is_replica(connection: &mut MultiplexedConnection) -> RedisResult<bool> {
-    match redis::cmd("HELLO").query_async::<HashMap<String, redis::Value>>(connection).await {
-        Ok(mut fields) => Ok(fields.remove("role") == Some(redis::Value::BulkString(b"replica".into()))),
-        Err(error) if error.code().is_some() => Ok(false),
-        Err(error) => Err(error),
     }
 }

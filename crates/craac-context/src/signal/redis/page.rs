@@ -1,8 +1,6 @@
-//! A reply to a poll, and the form in which the store holds a signal.
+//! A reply to a poll.
 
-use std::time::{Duration, Instant};
-
-use serde_json::Value;
+use std::time::Instant;
 
 use crate::signal::table::Entry;
 
@@ -36,29 +34,8 @@ pub(super) struct Row {
 }
 
 impl Row {
-    /// Parses the stored form: the time of writing and the ttl, both in milliseconds, then the value as JSON.
-    /// Returns `None` for a withdrawal. An unreadable value becomes `null`, so that its source fails.
+    /// Returns `None` for a withdrawal.
     pub(super) fn entry(&self, state: &StoreState) -> Option<Entry> {
-        let parse = || {
-            let (written, rest) = self.stored.split_once(' ')?;
-            let (written, (ttl, value)) = (written.parse().ok()?, rest.split_once(' ')?);
-            Some(Entry {
-                received_at: state.polled_at,
-                age_when_received: Duration::from_millis(state.now_millis.saturating_sub(written)),
-                written_millis: Some(written),
-                ..Entry::new(serde_json::from_str(value).ok()?, Duration::from_millis(ttl.parse().ok()?))
-            })
-        };
-        (!self.stored.is_empty()).then(|| parse().unwrap_or_else(|| Entry::new(Value::Null, Duration::MAX)))
+        (!self.stored.is_empty()).then(|| Entry::parse(&self.stored, state.now_millis, state.polled_at))
     }
-}
-
-/// Returns an entry's stored form, and the time at which it expires by the store's clock.
-pub(super) fn stored_form(entry: &Entry) -> Option<(String, u64)> {
-    let (written, ttl) = (entry.written_millis?, millis(entry.ttl));
-    Some((format!("{written} {ttl} {}", entry.value), written.saturating_add(ttl)))
-}
-
-pub(super) fn millis(duration: Duration) -> u64 {
-    duration.as_millis().try_into().unwrap_or(u64::MAX)
 }

@@ -13,8 +13,9 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::GRACE_MILLIS;
-use super::page::{Page, Row, StoreState, millis, stored_form};
+use super::page::{Page, Row, StoreState};
 use crate::signal::table::{Entry, Table};
+use crate::store::millis;
 
 /// A conflict this close to a signal's expiry is neither counted nor written back. Network latency alone can
 /// make two polls disagree about when a signal expires.
@@ -152,7 +153,7 @@ impl RollbackDetector {
     }
 
     fn add_conflict(&mut self, updates: &mut Updates, key: &str, expected: &str, entry: Entry) {
-        let Some((merged, expires_millis)) = stored_form(&entry) else {
+        let Some((merged, expires_millis)) = entry.stored_form() else {
             return updates.entries.push((key.into(), None));
         };
         if entry.time_left() > EXPIRY_MARGIN {

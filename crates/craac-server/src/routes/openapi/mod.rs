@@ -11,7 +11,7 @@ use utoipa::OpenApi;
 
 use super::authzen::{batch, evaluation, metadata, search};
 use super::wire::json_text;
-use super::{console, decide, gateway, policy, probes, signals, simulate};
+use super::{console, decide, events, gateway, policy, probes, revocations, signals, simulate, watch};
 use crate::problem::ProblemBody;
 
 /// It is built on first use, so a server that is never asked for it does not pay for it.
@@ -21,6 +21,7 @@ static DOCUMENT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", generate(
 #[openapi(
     paths(
         decide::decide,
+        watch::watch,
         evaluation::evaluation,
         batch::evaluations,
         search::subjects,
@@ -32,6 +33,11 @@ static DOCUMENT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", generate(
         gateway::ext_authz,
         signals::write,
         signals::withdraw,
+        revocations::revoke,
+        revocations::list,
+        revocations::lift,
+        events::receive_event,
+        events::receive_logout,
         policy::describe,
         policy::analyze,
         simulate::simulate,
@@ -58,6 +64,7 @@ static DOCUMENT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", generate(
         (name = "AuthZEN", description = "The OpenID AuthZEN Authorization API 1.0. Unknown fields are ignored."),
         (name = "Gateways", description = "A gateway asks about a request that it holds."),
         (name = "Signals", description = "Levels that other systems push."),
+        (name = "Revocations", description = "Bad news that ends access."),
         (name = "Administration", description = "What is in force, and simulations."),
         (name = "Monitoring", description = "Open to all."),
     ),

@@ -51,7 +51,9 @@ pub(super) fn complete(operation: &mut Value) {
             "401" | "403" | "503" => !is_open,
             _ => status == "431",
         };
-        if applies || operation.pointer(&format!("/responses/{status}")).is_some() {
+        // An endpoint that follows a standard may have a body of its own for an error.
+        let has_own_body = operation.pointer(&format!("/responses/{status}/content")).is_some();
+        if !has_own_body && (applies || operation.pointer(&format!("/responses/{status}")).is_some()) {
             let content = json!({ MEDIA_TYPE: { "schema": { "$ref": "#/components/schemas/Problem" } } });
             merge(
                 operation,

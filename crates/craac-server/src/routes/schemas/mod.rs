@@ -70,7 +70,7 @@ struct Context {
 /// What the policy's sources turn into levels, and what conditions see as `request`.
 #[derive(ToSchema)]
 struct Evidence {
-    /// The subject's JWT. A bad one denies with `invalid_token`, and one that cannot be verified now with `unavailable`.
+    /// The subject's token. A bad one denies with `invalid_token`, and one that cannot be verified now with `unavailable`.
     #[schema(required = false)]
     token: String,
     #[schema(inline, required = false)]
@@ -216,7 +216,24 @@ pub(super) struct Signal {
     key: String,
 }
 
-/// Whom a per-subject signal is about. No other signal may have it.
+/// It needs exactly one of `subject`, `session` and `token_id`.
+#[derive(ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct RevocationRequest {
+    #[schema(inline, required = false)]
+    subject: SignalSubject,
+    /// A token's `sid`.
+    #[schema(required = false, min_length = 1)]
+    session: String,
+    /// A token's `jti`.
+    #[schema(required = false, min_length = 1)]
+    token_id: String,
+    /// One of the policy's issuers. Without it, the tokens of every issuer are revoked.
+    #[schema(required = false, min_length = 1)]
+    issuer: String,
+}
+
+/// The subject of a revocation, or of a signal that is per subject.
 #[derive(ToSchema)]
 #[serde(untagged)]
 enum SignalSubject {

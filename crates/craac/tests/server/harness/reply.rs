@@ -1,5 +1,7 @@
 //! A whole response, with assertions on it.
 
+use std::io::{BufRead, BufReader};
+
 use reqwest::blocking::RequestBuilder;
 use reqwest::header::{HeaderMap, HeaderName};
 use serde_json::Value;
@@ -19,11 +21,15 @@ impl Ask for RequestBuilder {
     #[track_caller]
     fn ask(self) -> Reply {
         let response = self.send().unwrap();
-        Reply {
-            status: response.status().as_u16(),
-            headers: response.headers().clone(),
-            body: response.text().unwrap(),
-        }
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        // A stream of events has no end, so its first event stands for its body.
+        let body = if headers.get("content-type").is_some_and(|it| it == "text/event-stream") {
+            let lines = BufReader::new(response).lines().map(Result::unwrap);
+            lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().join("\n")
+        } else {
+            response.text().unwrap()
+        };
+        Reply { status, headers, body }
     }
 }
 
