@@ -1,6 +1,6 @@
 //! A level from a verified token's claim.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use craac_core::internal::Shape::{Named, Text};
 use craac_core::internal::{Attribute, Field, Node, Rank, Reading, Report, excerpt};
@@ -9,7 +9,8 @@ use serde_json::Value;
 use super::issuer::{ISSUER, IssuerFilter};
 use super::kind::{CompileInput, Definition, ReadLevel, Reader};
 use super::mapping::{MAP, Mapping, OTHERWISE};
-use super::{NO_LOGIN_AGE, Source, SourceInput};
+use super::{NO_LOGIN_AGE, Requester, Source, SourceInput};
+use crate::changes::Subscription;
 use crate::duration;
 use crate::json_field::JsonField;
 use crate::providers::Providers;
@@ -61,6 +62,16 @@ impl ReadLevel for TokenSource {
         let token = self.issuer.accept(input.token).map_err(Reading::Silent);
         let recent = token.and_then(|token| self.check_age(token.login_age(input.now)).map(|()| token));
         recent.map_or_else(|silent| silent, |token| self.read_ignoring_max_age(token))
+    }
+
+    fn subscribe(
+        &self,
+        requester: Requester<'_>,
+        _: &Providers,
+        now: SystemTime,
+        _: &mut Subscription,
+    ) -> Option<Duration> {
+        self.issuer.accept(requester.token).ok()?.time_until_login_age(self.max_age.into_iter(), now)
     }
 }
 

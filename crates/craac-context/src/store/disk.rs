@@ -1,7 +1,7 @@
 //! The store of one process: a redb file in `state_dir`. One thread writes to it, and writes that arrive together
 //! share a commit.
 
-use std::fs::DirBuilder;
+use std::fs::{DirBuilder, TryLockError};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -24,6 +24,7 @@ pub(crate) const RECORDS: TableName = TableDefinition::new("records");
 const FORMAT: TableDefinition<'static, &'static str, u64> = TableDefinition::new("format");
 const VERSION: u64 = 1;
 const FILE_NAME: &str = "state.redb";
+const LOCK_FILE_NAME: &str = "lock";
 
 /// Every row is in memory anyway, so only writes use the cache.
 const CACHE_BYTES: usize = 4 << 20;
@@ -50,6 +51,8 @@ struct File {
     path: PathBuf,
     /// It is `None` after a failed write, since redb must then be opened again.
     database: Mutex<Option<Database>>,
+    /// It keeps other processes out, even while the database is closed.
+    _lock: std::fs::File,
 }
 
 struct Write {
@@ -65,8 +68,18 @@ impl Disk {
     pub(super) fn open(folder: &Path) -> Result<Self, StoreError> {
         let folder_error = |error: std::io::Error| StoreError::Disk(folder.into(), error.to_string());
         DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(folder_error)?;
-        let file = Arc::new(File { path: folder.join(FILE_NAME), database: Mutex::default() });
-        let database = builder().set_check_integrity_on_open(true).create(&file.path);
+        let lock = std::fs::File::create(folder.join(LOCK_FILE_NAME)).map_err(folder_error)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => {
+                StoreError::Disk(folder.into(), "another process has it open; replicas need Redis".into())
+            }
+            TryLockError::Error(error) => folder_error(error),
+        })?;
+        let file = Arc::new(File { path: folder.join(FILE_NAME), database: Mutex::default(), _lock: lock });
+        if !file.path.try_exists().map_err(folder_error)? {
+            create(&file.path).map_err(|error| file.error(error))?;
+        }
+        let database = builder().set_check_integrity_on_open(true).open(&file.path);
         let database = database.map_err(|error| file.error(error.into()))?;
         let version = read_version(&database).map_err(|error| file.error(error))?;
         if version != VERSION {
@@ -162,11 +175,7 @@ impl File {
     }
 
     fn error(&self, error: redb::Error) -> StoreError {
-        let problem = match error {
-            redb::Error::DatabaseAlreadyOpen => "another process has it open; replicas need Redis".into(),
-            other => other.to_string(),
-        };
-        StoreError::Disk(self.path.clone(), problem)
+        StoreError::Disk(self.path.clone(), error.to_string())
     }
 }
 
@@ -176,19 +185,23 @@ fn builder() -> Builder {
     builder
 }
 
-/// Returns the file's version. A new file gets this release's, and its tables.
-fn read_version(database: &Database) -> Result<u64, redb::Error> {
-    let reading = database.begin_read()?;
-    if reading.list_tables()?.next().is_some() {
-        return Ok(reading.open_table(FORMAT)?.get("version")?.map_or(0, |version| version.value()));
-    }
-    let transaction = begin(database)?;
+/// The file gets its name only once it is whole, so an empty or a partial one is always a damaged one.
+fn create(path: &Path) -> Result<(), redb::Error> {
+    let new_path = path.with_extension("new");
+    std::fs::write(&new_path, [])?;
+    let database = builder().create(&new_path)?;
+    let transaction = begin(&database)?;
     transaction.open_table(FORMAT)?.insert("version", VERSION)?;
     for table in [SIGNALS, RECORDS] {
         transaction.open_table(table)?;
     }
     transaction.commit()?;
-    Ok(VERSION)
+    drop(database);
+    Ok(std::fs::rename(new_path, path)?)
+}
+
+fn read_version(database: &Database) -> Result<u64, redb::Error> {
+    Ok(database.begin_read()?.open_table(FORMAT)?.get("version")?.map_or(0, |version| version.value()))
 }
 
 /// With one phase, redb would take damage to the last commit for a crash during it, and silently undo that commit.

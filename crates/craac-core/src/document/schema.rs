@@ -65,7 +65,9 @@ fn keywords(words: &[&str]) -> Value {
 }
 
 fn any_spelling(words: &[&str]) -> String {
-    let class = |c: char| if c == '_' { "[-_ ]".into() } else { format!("[{c}{}]", c.to_ascii_uppercase()) };
+    let class = |c: char| {
+        if matches!(c, '_' | '-') { "[-_ ]".into() } else { format!("[{c}{}]", c.to_ascii_uppercase()) }
+    };
     let words: Vec<String> = words.iter().map(|word| word.chars().map(class).collect()).collect();
     format!("^({})$", words.join("|"))
 }

@@ -117,7 +117,7 @@ impl Shape<'_> {
             (Self::Text, Content::Scalar(text, _)) if !text.is_empty() => {}
             (Self::Flag, _) if node.flag().is_some() => {}
             (Self::Keyword(words), Content::Scalar(text, _)) => {
-                if !words.contains(&normalize_name(text).as_str()) {
+                if !words.iter().any(|word| normalize_name(word) == normalize_name(text)) {
                     report.unknown_name(node.span, "keyword", text, words.iter().copied());
                 }
             }
