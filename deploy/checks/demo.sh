@@ -5,6 +5,7 @@ set -euo pipefail
 source "$(dirname "$0")/stack.sh"
 
 site=http://localhost:8400
+provider=http://localhost:8401
 
 inside() {
     "$engine" exec "$(container "$1")" "${@:2}"
@@ -30,6 +31,15 @@ shown_code() {
 twenty_statuses() {
     curl --silent --noproxy '*' --max-time 20 --cookie "$scratch/cookies" --output /dev/null \
         --write-out '%{http_code}\n' "$site/payroll/[1-20]" | sort -u
+}
+
+# Opens the WebSocket in the background for half a minute, and prints what has come after a second.
+open_socket() {
+    curl --silent --include --no-buffer --noproxy '*' --max-time 30 --cookie "$scratch/cookies" \
+        --header 'Connection: Upgrade' --header 'Upgrade: websocket' --header 'Sec-WebSocket-Version: 13' \
+        --header 'Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==' "$site/echo" >"$scratch/socket" 2>&1 &
+    sleep 1
+    cat "$scratch/socket"
 }
 
 is_ready() {
@@ -66,7 +76,7 @@ expect "the log has the scores" $'wiki 0.4 0.4 permit\npayroll 0.4 0.8 deny\npay
 expect "a low risk is reported" '*now low*' inside risk-system report-risk alice low
 within 5 "both replicas permit" 200 twenty_statuses
 
-expect "the risk system has its own key and no other" /etc/risk-system/risk.key \
+expect "the risk system has its own key and no other" /etc/risk-system/signing.pem \
     inside risk-system find / -path /proc -prune -o -readable '(' -name '*.key' -o -name craac-key.conf \
     -o -name signing.pem ')' -print -o '!' -readable -prune
 
@@ -84,3 +94,21 @@ expect "with no replica nothing gets through" '*500 *' browse "$site/payroll"
 compose down
 compose up --detach --no-build
 within 90 "a second start keeps the secrets, and so the session" "$salaries" browse "$site/payroll?year=2026"
+
+within 30 "the WebSocket opens" '*101 Switching*' open_socket
+expect "a high risk is reported" '*now high*' inside risk-system report-risk alice high
+within 5 "the WebSocket is closed" '*insufficient_assurance' cat "$scratch/socket"
+expect "a low risk is reported" '*now low*' inside risk-system report-risk alice low
+within 5 "both replicas permit" 200 twenty_statuses
+
+# The provider has forgotten its sessions, so Alice logs in again before she can log out there.
+rm "$scratch/cookies"
+expect "the site asks for a login" '*<h1>Log in*' browse "$site/payroll?year=2026"
+expect "she logs in" "$salaries" submit "account=alice&password=demo&code=$(shown_code)"
+compose stop craac-1
+expect "the provider offers a logout" '*Log out?*' browse "$provider/session/end"
+xsrf=$(sed -n 's/.*name="xsrf" value="\([^"]*\)".*/\1/p' "$scratch/page")
+expect "she logs out there" '*You are logged out*' browse "$provider/session/end/confirm" --data "logout=yes&xsrf=$xsrf"
+compose start craac-1
+within 60 "craac-1 is ready again" ready is_ready craac-1
+expect "her token is refused" 401 twenty_statuses

@@ -19,7 +19,7 @@ x-node: &node
   image: craac-demo-services
   pull_policy: never
   stop_signal: SIGKILL
-  environment: { ISSUER: "http://localhost:8401", SITE: "http://localhost:8400" }
+  environment: { ISSUER: "http://localhost:8401", SITE: "http://localhost:8400", CRAAC: "http://craac:8420" }
 
 x-craac: &craac
   <<: *confined
@@ -51,15 +51,20 @@ services:
     build:
       context: ../..
       args: [RUST_IMAGE, RUNTIME_IMAGE]
-    networks: { servers: { ipv4_address: 203.0.113.201, mac_address: "02:00:cb:00:71:c9" }, signals: {} }
+    networks:
+      servers: { aliases: [craac], ipv4_address: 203.0.113.201, mac_address: "02:00:cb:00:71:c9" }
+      signals: {}
 
   craac-2:
     <<: *craac
-    networks: { servers: { ipv4_address: 203.0.113.202, mac_address: "02:00:cb:00:71:ca" }, signals: {} }
+    networks:
+      servers: { aliases: [craac], ipv4_address: 203.0.113.202, mac_address: "02:00:cb:00:71:ca" }
+      signals: {}
 
   application:
     <<: *node
-    command: [application, "8080"]
+    command: [application, "8080", /etc/application]
+    volumes: [application-key:/etc/application:ro]
     networks: { servers: { ipv4_address: 203.0.113.210 } }
 
   provider:
@@ -92,7 +97,7 @@ services:
     extra_hosts: ["localhost:203.0.113.220"]
     depends_on: { provider: { condition: service_healthy } }
 
-  # Whoever can write to Redis can send any signal, so only the replicas share its network.
+  # Whoever can write to Redis can send any signal or event, so only the replicas share its network.
   redis:
     <<: *confined
     image: ${REDIS_IMAGE:-docker.io/library/redis:8}
@@ -103,7 +108,7 @@ services:
   risk-system:
     <<: *script
     entrypoint: [sh, -c, "until report-risk alice low && report-risk bob low; do sleep 1; done; exec sleep infinity"]
-    environment: { REPLICAS: "203.0.113.201:8420 203.0.113.202:8420", KEY_FILE: /etc/risk-system/risk.key }
+    environment: { REPLICAS: "203.0.113.201:8420 203.0.113.202:8420", KEY_FILE: /etc/risk-system/signing.pem }
     volumes: [./bin:/usr/local/bin:ro, risk-key:/etc/risk-system:ro]
     networks: [servers]
     depends_on: { provider: { condition: service_healthy } }
@@ -115,13 +120,14 @@ services:
     entrypoint: [sh, -c, make-secrets /secrets && exec sleep infinity]
     volumes:
       - ./bin:/usr/local/bin:ro
+      - application-key:/secrets/application
       - caller-keys:/secrets/callers
       - gateway-keys:/secrets/gateway
       - proxy-keys:/secrets/oauth2-proxy
       - provider-keys:/secrets/provider
       - risk-key:/secrets/risk-system
     network_mode: none
-    healthcheck: { test: [CMD, test, -e, /secrets/provider/done], interval: 2s, retries: 30 }
+    healthcheck: { test: [CMD, test, -e, /secrets/provider/made], interval: 2s, retries: 30 }
 
 networks:
   browsers: {}
@@ -129,8 +135,10 @@ networks:
   servers: { internal: true, ipam: { config: [{ subnet: 203.0.113.0/24 }] } }
   signals: { internal: true }
 
-# Each holds the secrets of one party, so that none can read another's. The replicas know both callers' keys.
+# Each holds the secrets of one party, so that none can read another's. The replicas know both callers' keys,
+# and the risk system's public key.
 volumes:
+  application-key:
   caller-keys:
   gateway-keys:
   provider-keys:

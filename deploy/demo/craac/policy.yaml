@@ -14,7 +14,7 @@ sources:
   login:
     - { from: token, claim: acr }
   account:
-    - { from: signal, name: risk, per: subject, ttl: 30d, map: { low: safe, high: at-risk } }
+    - { from: event, type: risk-level-change, ttl: 30d, map: { LOW: safe, MEDIUM: safe, HIGH: at-risk } }
 issuers:
   - issuer: http://localhost:8401
     audience: intranet
@@ -22,6 +22,12 @@ issuers:
     allow_http: true
     roles_claim: roles
     token_from: { header: X-Forwarded-Access-Token }
+    logout_audience: intranet
+transmitters:
+  - issuer: https://risk.example
+    audience: craac
+    jwks: /etc/callers/risk-system.json
+    speaks_for: http://localhost:8401
 
 strategies:
   overall: { weakest_link: [login, account] }

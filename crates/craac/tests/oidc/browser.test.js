@@ -22,7 +22,8 @@ otherSite.listen(new URL(LISTED_ORIGIN).port, "127.0.0.1");
 after(() => browser.close().then(() => otherSite.close()));
 
 const reportRisk = (risk, account = "alice") => execFileSync(REPORT_RISK, [account, risk]);
-const decisions = () => readFileSync(`${FOLDER}/decisions.jsonl`, "utf8").trim().split("\n").map(JSON.parse);
+const log = () => readFileSync(`${FOLDER}/decisions.jsonl`, "utf8").trim().split("\n").map(JSON.parse);
+const decisions = () => log().filter(({ api }) => api !== "watch");
 const heading = (page) => page.locator("h1").textContent();
 
 /** Runs a test in a browser with no cookies. `trips` gets the query of each visit to the provider. */
@@ -205,6 +206,48 @@ browserTest("a WebSocket is judged when it opens, and then echoes", async (page)
   assert.deepEqual(await outcome(), ["hello", "granted"]);
   reportRisk("high");
   assert.deepEqual(await outcome(), ["refused", "insufficient_assurance"]);
+});
+
+/** Opens the page that holds a WebSocket. Returns a function that waits for the socket to close, and says why it did. */
+async function openSocket(page) {
+  await page.goto(`${SITE}/echo`);
+  await page.getByText("open", { exact: true }).waitFor();
+  return () => page.getByText(/^closed/).textContent();
+}
+
+browserTest("a risk event closes an open WebSocket within a second", async (page) => {
+  await openWiki(page);
+  const closing = await openSocket(page);
+  // The `close` event comes only once the gateway has dropped the connection too, which Envoy delays by a second.
+  await page.evaluate("setInterval(() => socket.readyState !== WebSocket.OPEN && (window.closedAt ??= Date.now()), 5)");
+  reportRisk("high");
+  const acknowledgedAt = Date.now();
+  assert.equal(await closing(), "closed: insufficient_assurance");
+  const delay = (await (await page.waitForFunction(() => window.closedAt)).jsonValue()) - acknowledgedAt;
+  assert.ok(delay < 1000, `${delay} ms`);
+});
+
+browserTest("logging out at the provider ends access in another tab, and only in that browser", async (page, trips) => {
+  const elsewhere = await (await browser.newContext({ ignoreHTTPSErrors: true })).newPage();
+  await openWiki(elsewhere);
+  await openWiki(page);
+  const closing = await openSocket(page);
+
+  // This skips oauth2-proxy, which therefore keeps its session and a token that has an hour left.
+  const tab = await page.context().newPage();
+  await tab.goto(`${ISSUER}/session/end`);
+  await tab.getByRole("button", { name: "Log out" }).click();
+  await tab.getByRole("heading", { name: "You are logged out" }).waitFor();
+  assert.equal(await closing(), "closed: invalid_token");
+  const challenge = await page.evaluate(async () => (await fetch("/")).headers.get("www-authenticate"));
+  assert.match(challenge, /it has been revoked/);
+  assert.deepEqual([(await elsewhere.reload()).status(), await heading(elsewhere)], [200, "Wiki"]);
+
+  await page.goto(SITE);
+  assert.deepEqual([await heading(page), trips.at(-1).get("prompt")], ["Log in", "login"]);
+  await logIn(page);
+  assert.equal(await heading(page), "Wiki");
+  await elsewhere.context().close();
 });
 
 browserTest("no path shows the session's token to a script", async (page) => {

@@ -1,11 +1,13 @@
 // The demo's provider and application on loopback, with what only the browser tests need added.
 import { createServer } from "node:http";
 
-import { application, echo } from "../../../../deploy/demo/services/src/application.js";
+import { application } from "../../../../deploy/demo/services/src/application.js";
+import { echo } from "../../../../deploy/demo/services/src/echo.js";
 import { provider } from "../../../../deploy/demo/services/src/provider.js";
 
-const { ISSUER: issuer, SITE: site, SECRETS: secrets, APPLICATION_PORT } = process.env;
-const [logIn, serve] = [provider({ issuer, site, secrets }), application({ issuer, site })];
+const { ISSUER: issuer, SITE: site, CRAAC: craac, SECRETS, APPLICATION_PORT } = process.env;
+const logIn = provider({ issuer, site, craac, secrets: `${SECRETS}/provider` });
+const serve = application({ issuer, site });
 
 // For a browser with the cookie `ignore`, the provider ignores every request for a stronger login.
 createServer((request, response) => {
@@ -24,4 +26,4 @@ const server = createServer((request, response) => {
   response.setHeader("access-control-allow-headers", "x-requested-with");
   serve(request, response);
 });
-echo(server).listen(APPLICATION_PORT, "127.0.0.1");
+echo(server, { craac, secrets: `${SECRETS}/application` }).listen(APPLICATION_PORT, "127.0.0.1");

@@ -29,8 +29,8 @@ fn each_service_mounts_no_secret_but_its_own_and_publishes_only_on_loopback() {
     }
     assert_eq!(
         Vec::from_iter(readers).join(", "),
-        "craac-1 caller-keys, craac-2 caller-keys, gateway gateway-keys, oauth2-proxy proxy-keys, \
-         provider provider-keys, risk-system risk-key"
+        "application application-key, craac-1 caller-keys, craac-2 caller-keys, gateway gateway-keys, \
+         oauth2-proxy proxy-keys, provider provider-keys, risk-system risk-key"
     );
 }
 

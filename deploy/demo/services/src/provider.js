@@ -12,11 +12,11 @@ const RESOURCE = "urn:craac:demo:intranet";
 const HOUR = 3600;
 
 /**
- * @param {{ issuer: string, site: string, secrets: string }} options Its own address, the gateway's, and the folder
- *   that `make-secrets` filled for it.
+ * @param {{ issuer: string, site: string, craac: string, secrets: string }} options Its own address, the gateway's,
+ *   craac's, and the folder that `make-secrets` filled for it.
  * @returns {import("node:http").RequestListener}
  */
-export function provider({ issuer, site, secrets }) {
+export function provider({ issuer, site, craac, secrets }) {
   const secret = (/** @type {string} */ name) => readFileSync(join(secrets, name), "utf8").trim();
   const oidc = new Provider(issuer, {
     jwks: { keys: [createPrivateKey(secret("signing.pem")).export({ format: "jwk" })] },
@@ -27,6 +27,8 @@ export function provider({ issuer, site, secrets }) {
         client_secret: secret("client.key"),
         redirect_uris: [`${site}/oauth2/callback`],
         post_logout_redirect_uris: [site],
+        backchannel_logout_uri: `${craac}/v1/backchannel-logout`,
+        backchannel_logout_session_required: true,
       },
     ],
     acrValues: ["password", "mfa"],
@@ -35,6 +37,7 @@ export function provider({ issuer, site, secrets }) {
     extraTokenClaims: ({ oidc: { entities } }) => ({
       acr: entities.AuthorizationCode?.acr,
       auth_time: entities.AuthorizationCode?.authTime,
+      sid: entities.AuthorizationCode?.sid,
       roles: ["staff"],
     }),
     // The application is the company's own, so no one is asked for consent.
@@ -50,7 +53,10 @@ export function provider({ issuer, site, secrets }) {
       await grant.save();
       return grant;
     },
+    // By default the library calls no private address, and craac has one. It calls nothing else.
+    fetch: (url, options) => fetch(url, /** @type {RequestInit} */ ({ ...options, dispatcher: undefined })),
     features: {
+      backchannelLogout: { enabled: true },
       devInteractions: { enabled: false },
       resourceIndicators: {
         defaultResource: () => RESOURCE,
@@ -63,6 +69,9 @@ export function provider({ issuer, site, secrets }) {
           const button = `<p><button form="op.logoutForm" name="logout" value="yes">Log out</button></p>`;
           context.body = providerPage("Log out?", form + button);
         },
+        postLogoutSuccessSource: (context) => {
+          context.body = providerPage("You are logged out", `<p><a href="${escape(site)}">Back to the intranet</a></p>`);
+        },
       },
     },
     renderError: (context, { error, error_description }) => {
@@ -70,6 +79,7 @@ export function provider({ issuer, site, secrets }) {
       context.body = providerPage("The login failed", `<p>${escape(error_description ?? error)}</p>`);
     },
   });
+  oidc.on("backchannel.error", (_, error) => console.error("craac was not told of a logout:", error));
   const [serve, logIn] = [oidc.callback(), login(oidc, secret("authenticator.key"), site)];
   return (request, response) => (request.url?.startsWith("/interaction/") ? logIn : serve)(request, response);
 }

@@ -53,7 +53,9 @@ fn serves_chromium(gateway: Gateway) {
         "routes:\n  - {{ path: /public, public: true }}{}",
         if gateway == Gateway::Traefik { login_route.concat() } else { String::new() }
     );
+    let keys = login.folder.path("callers").display().to_string();
     let policy = [
+        ("/etc/callers", keys.as_str()),
         ("http://localhost:8401", issuer.as_str()),
         ("http://provider:8401", &issuer),
         ("routes:", &routes),
@@ -62,18 +64,22 @@ fn serves_chromium(gateway: Gateway) {
     ];
     let demo = fs::read_to_string(repository().join("deploy/demo/craac/policy.yaml")).unwrap();
     let policy = policy.iter().fold(demo, |policy, (old, new)| edited(&policy, old, new));
-    let with_risk = |site: Site| {
-        let settings = edited(&site.read("craac.toml"), r#"signals = ["ids"]"#, r#"signals = ["risk"]"#);
-        site.with("craac.toml", settings)
+    let with_application = |site: Site| {
+        let caller = format!(
+            "[[callers]]\nname = 'application'\nkey_file = '{keys}/application.key'\nscopes = ['decide']"
+        );
+        let settings = format!("state_dir = 'state'\n{}", site.read("craac.toml"));
+        site.with("craac.toml", settings).more_settings(&caller)
     };
+    let risk_key = login.folder.path("risk-system/signing.pem");
     let application_port = login.application_port;
-    let stack = Stack::assemble(gateway, &policy, with_risk, Some(login), Some(application_port));
+    let stack = Stack::assemble(gateway, &policy, with_application, Some(login), Some(application_port));
 
     let mut test = node("browser.test.js");
     test.env("SITE", format!("https://localhost:{}", stack.port))
         .env("ISSUER", issuer)
         .env("LISTED_ORIGIN", origin);
-    test.env("FOLDER", stack.craac.site.path("")).env("KEY_FILE", stack.craac.site.path("ids.key"));
+    test.env("FOLDER", stack.craac.site.path("")).env("KEY_FILE", risk_key);
     test.env("REPORT_RISK", repository().join("deploy/demo/bin/report-risk"));
     let output = test.env("REPLICAS", stack.craac.address()).env("no_proxy", "127.0.0.1").output().unwrap();
     let [stdout, stderr] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));

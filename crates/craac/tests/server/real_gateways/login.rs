@@ -8,17 +8,21 @@ use crate::harness::{Process, Site, eventually, free_ports, node, repository};
 
 pub(super) struct Login {
     _processes: [Process; 2],
-    folder: Site,
+    /// It holds what `make-secrets` made.
+    pub(super) folder: Site,
     pub(super) issuer: String,
     pub(super) port: u16,
     /// The port on which the provider expects the gateway.
     pub(super) gateway_port: u16,
     pub(super) application_port: u16,
+    /// The port on which the provider and the application expect craac.
+    pub(super) craac_port: u16,
 }
 
 impl Login {
     pub(super) fn start() -> Self {
-        let (folder, [port, gateway_port, application_port, provider_port]) = (Site::new(""), free_ports());
+        let (folder, [port, gateway_port, application_port, provider_port, craac_port]) =
+            (Site::new(""), free_ports());
         let (issuer, host) =
             (format!("http://127.0.0.1:{provider_port}"), format!("localhost:{gateway_port}"));
         let made =
@@ -37,7 +41,8 @@ impl Login {
         let mut demo = node("demo.js");
         demo.env("ISSUER", &issuer)
             .env("SITE", format!("https://{host}"))
-            .env("SECRETS", folder.path("provider"));
+            .env("CRAAC", format!("http://127.0.0.1:{craac_port}"))
+            .env("SECRETS", folder.path(""));
         let demo = start(demo.env("APPLICATION_PORT", application_port.to_string()), application_port);
 
         let mut proxy = Command::new("oauth2-proxy");
@@ -52,7 +57,7 @@ impl Login {
             proxy.env("OAUTH2_PROXY_WHITELIST_DOMAINS", format!("{host},127.0.0.1:{provider_port}")),
             port,
         );
-        Self { _processes: [demo, proxy], folder, issuer, port, gateway_port, application_port }
+        Self { _processes: [demo, proxy], folder, issuer, port, gateway_port, application_port, craac_port }
     }
 }
 

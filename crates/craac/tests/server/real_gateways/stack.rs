@@ -94,7 +94,8 @@ impl Stack {
             .with("ids.key", SIGNALS_KEY)
             .with("cert.pem", certificate.cert)
             .with("key.pem", certificate.key);
-        let craac = adjust(site).start();
+        let listen = format!("127.0.0.1:{}", login.as_ref().map_or(0, |login| login.craac_port));
+        let craac = adjust(site).start_with(|serve| _ = serve.env("CRAAC_LISTEN", listen));
         let application = Application::start();
         let ports = Ports {
             gateway: login.as_ref().map_or_else(|| free_ports::<1>()[0], |login| login.gateway_port),
