@@ -1,10 +1,12 @@
 // An OpenID provider on a free loopback port, which prints its issuer. Every login is Alice's, with `acr` gold.
+// Its access tokens are JWTs unless FORMAT is `opaque`.
 import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 
 import Provider from "oidc-provider";
 
+const { FORMAT: accessTokenFormat = "jwt" } = process.env;
 const API = "https://records.hospital.example";
 
 const server = createServer().listen(0, "127.0.0.1");
@@ -16,15 +18,18 @@ const provider = new Provider(issuer, {
   clients: [
     { client_id: "ward-app", client_secret: "secret", redirect_uris: [`${issuer}/back`] },
     { client_id: "alice", client_secret: "secret", grant_types: ["client_credentials"], response_types: [] },
+    { client_id: "craac", client_secret: "se:cret", grant_types: [], response_types: [] },
   ],
   features: {
     clientCredentials: { enabled: true },
     devInteractions: { enabled: false },
     dPoP: { enabled: true },
+    introspection: { enabled: true, allowedPolicy: (_, { clientId }) => clientId === "craac" },
+    revocation: { enabled: true },
     resourceIndicators: {
       defaultResource: () => API,
       useGrantedResource: () => true,
-      getResourceServerInfo: () => ({ scope: "records", audience: "records", accessTokenFormat: "jwt" }),
+      getResourceServerInfo: () => ({ scope: "records", audience: "records", accessTokenFormat }),
     },
   },
   enabledJWA: { dPoPSigningAlgValues: ["ES256", "ES512", "Ed25519", "PS256"] },

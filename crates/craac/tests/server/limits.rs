@@ -8,10 +8,9 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use reqwest::Method;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::json;
 
-use crate::harness::lifetime::next_reply;
+use crate::harness::lifetime::{allow_many_files, next_reply};
 use crate::harness::{Ask, Craac, Site, alice, eventually};
 
 const PROBE: &str = "GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n";
@@ -21,11 +20,6 @@ fn send(craac: &Craac, text: &str) -> TcpStream {
     let mut stream = craac.connect();
     stream.write_all(text.as_bytes()).unwrap();
     stream
-}
-
-fn allow_many_files() {
-    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
 }
 
 #[test]

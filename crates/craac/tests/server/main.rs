@@ -37,6 +37,7 @@ mod replay;
 mod replay_files;
 mod replay_unknowns;
 mod requirements;
+mod revocations;
 mod settings;
 mod shadow;
 mod signals;

@@ -88,5 +88,12 @@ fn the_documented_acl_is_enough() {
     redis.run(&["EVAL", "redis.call('SELECT', 2) redis.call('ZADD', '@endings', 0, 'ids')", "0"]);
     craac[0].put_signal("badge", &json!({ "value": 4, "subject": "alice" })).is(204);
     agree(&craac, "alice", "4 from signal");
+    redis.run(&[
+        "EVAL",
+        "redis.call('SELECT', 2) redis.call('ZADD', 'craac:{signals}:records:v1:endings', 0, 'x')",
+        "0",
+    ]);
+    craac[0].post("/v1/revocations", &json!({ "subject": "alice" })).is(204);
+    craac[0].request(Method::DELETE, "/v1/revocations?subject=alice").ask().is(204);
     assert_eq!(redis.run(&["ACL", "LOG"]), "");
 }

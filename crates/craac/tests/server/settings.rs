@@ -114,7 +114,7 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         (deciding("certificate_name = 'a'"), "`tls.client_ca` must be set"),
         (deciding("certificate_name = ''"), "`certificate_name` is empty"),
         (caller("key_file = 'key'"), "it may do nothing"),
-        (caller("key_file = 'key'\nscopes = ['root']"), "`decide` or `admin`"),
+        (caller("key_file = 'key'\nscopes = ['root']"), "`decide`, `admin`, `revoke`"),
         ("[[callers]]\nname = ''".into(), "`name` is empty"),
     ] {
         site().settings(&settings).fails_to_start(expected);

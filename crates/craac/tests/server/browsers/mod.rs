@@ -7,12 +7,11 @@ mod redirects;
 mod token_from;
 
 use reqwest::blocking::RequestBuilder;
-use reqwest::redirect::Policy;
 use reqwest::{Method, Url};
 
 use crate::harness::replaying::{LOGGED, edited};
 use crate::harness::tokens::{SigningKey, jwks};
-use crate::harness::{Craac, Reply, Site, client};
+use crate::harness::{Craac, Reply, Site};
 
 const HOST: &str = "app.example";
 const SECTION: &str = r#"browser:
@@ -67,14 +66,9 @@ fn site(policy: &str, key: &SigningKey) -> Site {
     Site::new(policy).with("keys.json", jwks(&[key])).settings(LOGGED)
 }
 
-/// Starts a server whose client follows no redirect.
-fn serve(site: Site) -> Craac {
-    Craac { client: client().redirect(Policy::none()).build().unwrap(), ..site.start() }
-}
-
 fn start(policy: &str) -> (Craac, SigningKey) {
     let key = SigningKey::new("k1");
-    (serve(site(policy, &key)), key)
+    (site(policy, &key).start(), key)
 }
 
 /// A check at `/v1/forward-auth`, with `options` as its query.

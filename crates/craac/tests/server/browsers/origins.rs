@@ -3,7 +3,7 @@
 use reqwest::blocking::RequestBuilder;
 use serde_json::json;
 
-use super::{WITHOUT_SECTION, check, policy, policy_with, serve, site, start};
+use super::{WITHOUT_SECTION, check, policy, policy_with, site, start};
 use crate::harness::replaying::resaved;
 use crate::harness::tokens::SigningKey;
 use crate::harness::{Ask, Craac};
@@ -79,7 +79,7 @@ fn replay_judges_a_logged_preflight_by_the_new_origins() {
     assert_eq!(craac.replayed(&policy_with(&[(SPA, "https://new.example")])), "gained 1, lost 1");
     assert_eq!(craac.replayed(&policy_with(&[("[GET, PUT]", "[GET]")])), "lost 1, unchanged 1");
 
-    let masked = serve(site(&policy(), &SigningKey::new("k1")).more_settings("mask = ['/route/preflight']"));
+    let masked = site(&policy(), &SigningKey::new("k1")).more_settings("mask = ['/route/preflight']").start();
     preflight(&masked, SPA, "GET", "/vault/a").ask().is(200);
     assert_eq!(masked.replayed(&resaved(&policy())), "masked 1");
 

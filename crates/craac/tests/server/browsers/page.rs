@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use super::{open, page_text, policy, policy_with, serve, site, start};
+use super::{open, page_text, policy, policy_with, site, start};
 use crate::docs::blocks;
 use crate::harness::tokens::SigningKey;
 use crate::harness::{Ask, Site, free_ports, repository};
@@ -61,7 +61,7 @@ fn every_other_denial_gets_the_same_words() {
 #[test]
 fn a_token_that_cannot_be_verified_now_is_not_sent_to_log_in() {
     let key = SigningKey::new("k1");
-    let craac = serve(site(&policy(), &key).with("keys.json", "broken"));
+    let craac = site(&policy(), &key).with("keys.json", "broken").start();
     let text = page_text(open(&craac, "/wiki").bearer_auth(key.token(json!({}))).ask());
     assert!(text.contains("Try again in a minute") && !text.contains("Log in"), "{text}");
 }
@@ -71,9 +71,9 @@ fn an_outage_of_the_signal_store_is_not_blamed_on_the_person() {
     let (key, [closed_port]) = (SigningKey::new("k1"), free_ports());
     let policy =
         policy_with(&[("location: [{ from", "location: [{ from: signal, name: badge, ttl: 1m }, { from")]);
-    let craac = serve(
-        site(&policy, &key).settings(&format!("[signals]\nredis_url = 'redis://127.0.0.1:{closed_port}'")),
-    );
+    let craac = site(&policy, &key)
+        .settings(&format!("[signals]\nredis_url = 'redis://127.0.0.1:{closed_port}'"))
+        .start();
     let text = page_text(open(&craac, "/vault").bearer_auth(key.token(json!({}))).ask());
     assert!(text.contains("Try again in a minute") && !text.contains("secured room"), "{text}");
     open(&craac, "/payroll").bearer_auth(key.token(json!({ "acr": "bronze" }))).ask().is(302);
@@ -82,7 +82,7 @@ fn an_outage_of_the_signal_store_is_not_blamed_on_the_person() {
 #[test]
 fn an_unknown_gateway_gets_neither_a_page_nor_a_redirect() {
     let callers = "[[callers]]\nname = 'gateway'\nkey_file = 'key'\nscopes = ['decide']";
-    let craac = serve(site(&policy(), &SigningKey::new("k1")).with("key", "secret").settings(callers));
+    let craac = site(&policy(), &SigningKey::new("k1")).with("key", "secret").settings(callers).start();
     let reply =
         open(&craac, "/wiki").header("Origin", "https://spa.example").ask().rules(403, "unknown_caller");
     assert_eq!(reply.header("access-control-allow-origin"), None);
@@ -96,7 +96,7 @@ fn markup_stays_text_in_the_built_in_page_and_in_a_template() {
     let template = "{{ cause }} {{ help }} {{ path }} {% for way in ways %}{{ way | join(' and ') }}{% endfor %} é{{ login_url }}";
     let custom = site(&policy, &key).with("page.txt", template).settings(TEMPLATE);
     for (site, start) in [(site(&policy, &key), "<!doctype html>"), (custom, "denied &lt;")] {
-        let craac = serve(site);
+        let craac = site.start();
         let page =
             open(&craac, &format!("/vault/{MARKUP}")).bearer_auth(key.token(json!({}))).ask().is(403).body;
         assert!(page.starts_with(start) && !page.contains("<script") && !page.contains("None"), "{page}");
@@ -108,7 +108,7 @@ fn markup_stays_text_in_the_built_in_page_and_in_a_template() {
 fn the_manuals_template_works() {
     let manual = fs::read_to_string(repository().join("docs/reference/browsers.md")).unwrap();
     let (key, template) = (SigningKey::new("k1"), blocks(&manual, "html").next().unwrap());
-    let craac = serve(site(&policy(), &key).with("page.txt", template).settings(TEMPLATE));
+    let craac = site(&policy(), &key).with("page.txt", template).settings(TEMPLATE).start();
     let page = open(&craac, "/vault").bearer_auth(key.token(json!({ "acr": "bronze" }))).ask().is(403).body;
     assert!(page.contains("<li>Log in with a code, und Open this in the secured room</li>"), "{page}");
 }
@@ -131,7 +131,7 @@ fn a_bad_template_stops_the_start() {
 fn a_page_that_cannot_be_written_gives_way_to_a_plainer_one() {
     let key = SigningKey::new("k1");
     let template = "a{% if path != '/' %}{{ path | nonsense }}{% endif %}";
-    let craac = serve(site(&policy(), &key).with("page.txt", template).settings(TEMPLATE));
+    let craac = site(&policy(), &key).with("page.txt", template).settings(TEMPLATE).start();
     assert!(page_text(open(&craac, "/nowhere").ask()).contains("service desk"));
     let (craac, _) = start(&policy_with(&[("1234", &"1".repeat(60_000))]));
     assert!(page_text(open(&craac, "/nowhere").ask()).starts_with("Access refusedReference"));

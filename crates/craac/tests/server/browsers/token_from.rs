@@ -3,7 +3,7 @@
 use reqwest::header::HeaderValue;
 use serde_json::json;
 
-use super::{check, policy, policy_with, serve, site, start};
+use super::{check, policy, policy_with, site, start};
 use crate::harness::replaying::resaved;
 use crate::harness::tokens::{ISSUER, SigningKey};
 use crate::harness::{Ask, Reply};
@@ -86,7 +86,7 @@ fn replay_and_the_shadow_policy_notice_a_lost_token_from() {
     let start_with_shadow = |live: &str, shadow: &str| {
         let site = site(live, &key).with("shadow.yaml", shadow);
         let settings = format!("shadow_policy = 'shadow.yaml'\n{}", site.read("craac.toml"));
-        let craac = serve(site.with("craac.toml", settings));
+        let craac = site.with("craac.toml", settings).start();
         check(&craac, "GET", "/wiki")
             .header(HEADER, key.token(json!({})))
             .header("Cookie", "session=x")

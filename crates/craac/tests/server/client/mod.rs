@@ -4,6 +4,7 @@ mod calls;
 mod guard;
 mod other_answers;
 mod settings;
+mod watch;
 
 use std::time::Duration;
 

@@ -4,6 +4,8 @@ use std::io::{BufRead, BufReader, Read};
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
 use super::{Craac, Process, Reply, Site, eventually};
 
 impl Site {
@@ -42,6 +44,11 @@ impl Craac {
     pub(crate) fn metric_reaches(&self, series: &str, value: f64) {
         eventually(&format!("{series} is {value}"), || (self.metric(series) == value).then_some(()));
     }
+}
+
+pub(crate) fn allow_many_files() {
+    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
 }
 
 /// Reads one response, and leaves the connection open.

@@ -86,9 +86,13 @@ pub(crate) fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) ->
     }
 }
 
-/// An HTTP client that trusts no authority until one is added.
+/// An HTTP client that follows no redirect, and trusts no authority until one is added.
 pub(crate) fn client() -> ClientBuilder {
-    Client::builder().no_proxy().tls_certs_only([]).timeout(WAIT_TIMEOUT)
+    Client::builder()
+        .no_proxy()
+        .redirect(reqwest::redirect::Policy::none())
+        .tls_certs_only([])
+        .timeout(WAIT_TIMEOUT)
 }
 
 /// A folder with `policy.yaml` and `craac.toml`.

@@ -43,8 +43,34 @@ impl Redis {
     }
 
     pub(crate) fn start_with(options: &[&str]) -> Self {
+        Self::start_from("", options)
+    }
+
+    /// Starts a replica of this server, and waits until it has a copy.
+    pub(crate) fn start_standby(&self) -> Self {
+        self.order(&["CONFIG", "SET", "repl-diskless-sync-delay", "0"]);
+        let standby = Self::start_with(&["--replicaof", HOST, &self.port, "--replica-announce-ip", HOST]);
+        eventually("it has a copy", || standby.run(&["INFO", "replication"]).find("master_link_status:up"));
+        standby
+    }
+
+    /// Starts one of the Sentinels that know this server as `main`. Two of them make a quorum.
+    pub(crate) fn start_sentinel(&self) -> Self {
+        let lines = [
+            format!("monitor main {HOST} {} 2", self.port),
+            format!("auth-pass main {PASSWORD}"),
+            format!("announce-ip {HOST}"),
+            "down-after-milliseconds main 1500".into(),
+            "failover-timeout main 4000".into(),
+        ];
+        Self::start_from(&lines.map(|line| format!("sentinel {line}\n")).concat(), &["--sentinel"])
+    }
+
+    fn start_from(config: &str, options: &[&str]) -> Self {
         let (port, folder) = (free_port(), TempDir::new().unwrap());
+        std::fs::write(folder.path().join("redis.conf"), config).unwrap();
         let own = [
+            "./redis.conf",
             "--bind",
             HOST,
             "--port",
@@ -99,8 +125,12 @@ impl Redis {
         1000 * self.run(&["TIME"]).lines().next().unwrap().parse::<u64>().unwrap()
     }
 
+    pub(crate) fn url(&self) -> String {
+        format!("redis://:{PASSWORD}@{HOST}:{}", self.port)
+    }
+
     pub(crate) fn replica(&self) -> Craac {
-        site(&format!("redis://:{PASSWORD}@{HOST}:{}", self.port)).start()
+        site(&self.url()).start()
     }
 
     pub(crate) fn replicas(&self) -> [Craac; 2] {
