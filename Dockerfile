@@ -12,12 +12,13 @@ RUN --mount=type=cache,id=craac-registry,target=/usr/local/cargo/registry \
     find crates config -type f -exec touch {} + \
     && cargo build --release --locked --package craac \
     && install -D --strip target/release/craac /out/craac \
-    && mkdir /out/log
+    && mkdir /out/empty
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /out/craac /usr/local/bin/craac
-# A new volume takes the owner of this folder.
-COPY --from=build --chown=65532:65532 /out/log /var/log/craac
+# A new volume takes the owner of its folder.
+COPY --from=build --chown=65532:65532 /out/empty /var/log/craac
+COPY --from=build --chown=65532:65532 /out/empty /var/lib/craac
 USER 65532:65532
 # Variables and not flags, so that `craac health` finds the server.
 ENV CRAAC_LISTEN=0.0.0.0:8420

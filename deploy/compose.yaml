@@ -11,6 +11,7 @@ services:
     environment:
       CRAAC_POLICY: /etc/craac/policy.yaml
       CRAAC_DECISION_LOG__PATH: /var/log/craac/decisions.jsonl
+      CRAAC_STATE_DIR: /var/lib/craac
       # Only the host's loopback leads here. Name callers in its place before you publish the port wider.
       CRAAC_ALLOW_ANONYMOUS: "true"
     ports:
@@ -19,6 +20,7 @@ services:
       # The folder and not the file: a mounted file stays the old one when an editor renames over it.
       - ${POLICY_DIR:-../config}:/etc/craac:ro
       - decisions:/var/log/craac
+      - state:/var/lib/craac
     read_only: true
     cap_drop: [ALL]
     security_opt: [no-new-privileges]
@@ -27,3 +29,4 @@ services:
 
 volumes:
   decisions:
+  state:

@@ -9,6 +9,19 @@ use ring::rand::SystemRandom;
 use ring::signature::{ECDSA_P256_SHA256_FIXED_SIGNING as ES256, EcdsaKeyPair, KeyPair};
 use serde_json::{Value, json};
 
+use crate::server::long_id;
+
+/// A policy that needs little more than a valid token, so that the check for revocations has a large share of the work.
+pub const POLICY: &str = "version: 1
+attributes: { login: { scale: { min: 1, max: 4 } } }
+sources: { login: [{ from: token, claim: acr, map: { acr-4: 4 } }] }
+issuers: [{ issuer: 'https://idp.example', audience: records, jwks: keys.json, roles_claim: roles }]
+roles: { doctor: {} }
+groups: { records: { oloa: none, floors: { login: 2 } } }
+rules: [{ name: doctors-read, roles: [doctor], actions: [read], groups: [records] }]
+routes: [{ path: /records, resource: records }]
+";
+
 pub struct Issuer(EcdsaKeyPair);
 
 impl Issuer {
@@ -31,6 +44,15 @@ impl Issuer {
         self.sign(&json!({
             "iss": "https://idp.example", "aud": "records", "sub": subject, "roles": ["doctor"],
             "acr": format!("acr-{etoken}"), "auth_time": now, "exp": now + 3600, "jti": fastrand::u64(..).to_string(),
+        }))
+    }
+
+    /// Signs the token of a doctor who has a session. [`POLICY`] permits it.
+    pub fn session_token(&self, number: u64) -> Result<String> {
+        let (now, id) = (now()?, long_id(number));
+        self.sign(&json!({
+            "iss": "https://idp.example", "aud": "records", "sub": id, "sid": id, "jti": id, "roles": ["doctor"],
+            "acr": "acr-4", "auth_time": now - 60, "exp": now + 3600,
         }))
     }
 

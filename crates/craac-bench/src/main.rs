@@ -7,9 +7,11 @@ mod http;
 mod in_process;
 mod issuer;
 mod loading;
+mod revocations;
 mod scale;
 mod server;
 mod soak;
+mod watches;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -43,6 +45,10 @@ enum Command {
     Http(http::Options),
     /// A second client's wait beside one long call
     Delay,
+    /// A million revocations against none, in a folder and in Redis; needs wrk and redis-server
+    Revocations,
+    /// What 10,000 watches cost, and how soon one hears of a revocation; needs redis-server
+    Watches,
     /// Mixed load with reloads, checking every answer
     Soak {
         #[arg(long, default_value_t = 600, value_parser = clap::value_parser!(u64).range(20..=3600))]
@@ -61,12 +67,16 @@ fn main() -> Result<()> {
             .and_then(|()| scale::run())
             .and_then(|()| address_lists::run())
             .and_then(|()| http::run(&cli.load))
-            .and_then(|()| delay::run()),
+            .and_then(|()| delay::run())
+            .and_then(|()| revocations::run())
+            .and_then(|()| watches::run()),
         Some(Command::InProcess) => in_process::run(),
         Some(Command::Scale) => scale::run(),
         Some(Command::AddressLists) => address_lists::run(),
         Some(Command::Http(options)) => http::run(&options),
         Some(Command::Delay) => delay::run(),
+        Some(Command::Revocations) => revocations::run(),
+        Some(Command::Watches) => watches::run(),
         Some(Command::Soak { seconds }) => soak::run(Duration::from_secs(seconds)),
         Some(Command::BareAxum { port }) => http::serve_bare_axum(port),
         Some(Command::Load { policy }) => loading::load_once(&policy),

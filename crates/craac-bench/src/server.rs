@@ -69,6 +69,10 @@ pub fn memory_mib(process: u32, field: &str) -> Result<f64> {
     Ok(line.split_whitespace().nth(1).unwrap_or_default().parse::<f64>()? / 1024.0)
 }
 
+pub fn long_id(number: u64) -> String {
+    format!("{:036x}", u128::from(number).wrapping_mul(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835))
+}
+
 pub fn agent() -> Agent {
     let config = Agent::config_builder().proxy(None).http_status_as_error(false);
     config.timeout_global(Some(Duration::from_secs(10))).build().into()
@@ -113,6 +117,17 @@ impl Server {
         Ok(server)
     }
 
+    /// Starts a Redis that saves nothing, and returns it with the setting that names it.
+    pub fn redis(cores: &str) -> Result<(Self, String)> {
+        let redis = Self::start(
+            cores,
+            &["redis-server", "--bind", "127.0.0.1", "--port", "HTTP_PORT", "--save", ""],
+            &[],
+        )?;
+        let setting = format!("signals.redis_url = 'redis://127.0.0.1:{}'", redis.port);
+        Ok((redis, setting))
+    }
+
     pub fn id(&self) -> u32 {
         self.process.id()
     }
@@ -152,6 +167,11 @@ impl Call {
             method: "PUT",
             ..Self::post("/v1/signals/ids", serde_json::json!({ "subject": subject, "value": level }))
         }
+    }
+
+    /// Revokes the session or the subject with an id of 36 characters, as a UUID has.
+    pub fn revocation(field: &str, number: u64) -> Self {
+        Self::post("/v1/revocations", serde_json::json!({ field: long_id(number) }))
     }
 
     pub fn with_key(mut self) -> Self {

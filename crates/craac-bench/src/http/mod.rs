@@ -2,7 +2,7 @@
 
 mod contender;
 mod nginx;
-mod wrk;
+pub mod wrk;
 
 use anyhow::Result;
 use axum::body::Bytes;
@@ -11,7 +11,7 @@ use crate::figures::{Samples, print_heading, print_row};
 use crate::server::memory_mib;
 use contender::{Contender, Setup};
 
-const SERVER_CORE: &str = "0";
+pub const SERVER_CORE: &str = "0";
 const LOAD_CORE: &str = "1";
 const CONNECTIONS: usize = 32;
 

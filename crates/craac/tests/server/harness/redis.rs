@@ -110,9 +110,15 @@ impl Redis {
 
     /// Runs a Redis command, and returns its output. `@` is replaced by the prefix of craac's keys.
     pub(crate) fn run(&self, command: &[&str]) -> String {
+        self.run_as_written(&Vec::from_iter(
+            command.iter().map(|word| word.replace('@', "craac:{signals}:v1:")),
+        ))
+    }
+
+    pub(crate) fn run_as_written(&self, command: &[String]) -> String {
         let mut cli = program("cli");
         cli.args(["-h", HOST, "-p", &self.port]).env("REDISCLI_AUTH", PASSWORD);
-        let output = cli.args(command.iter().map(|word| word.replace('@', "craac:{signals}:v1:"))).output();
+        let output = cli.args(command).output();
         String::from_utf8(output.unwrap().stdout).unwrap().trim().into()
     }
 

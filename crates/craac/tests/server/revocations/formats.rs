@@ -66,7 +66,7 @@ fn redis_keys_of_version_1_open_whole() {
     let (redis, commands) =
         (Redis::start(), fs::read(repository().join(FIXTURES).join("v1.redis.json")).unwrap());
     for command in serde_json::from_slice::<Vec<Vec<String>>>(&commands).unwrap() {
-        redis.run(&Vec::from_iter(command.iter().map(String::as_str)));
+        redis.run_as_written(&command);
     }
     let site = replica_site(&format!("redis_url = '{}'", redis.url())).with("policy.yaml", lasting_policy());
     assert_holds_the_news(&site.start());
