@@ -52,7 +52,7 @@ impl Issuer {
         let (now, id) = (now()?, long_id(number));
         self.sign(&json!({
             "iss": "https://idp.example", "aud": "records", "sub": id, "sid": id, "jti": id, "roles": ["doctor"],
-            "acr": "acr-4", "auth_time": now - 60, "exp": now + 3600,
+            "acr": "acr-4", "auth_time": now - 7200, "exp": now + 3600,
         }))
     }
 
