@@ -31,7 +31,7 @@ impl Revocation {
         Self::new("session", sid.into())
     }
 
-    /// The token with this `jti` claim.
+    /// The token with this `jti` claim, or this opaque token.
     pub fn token_id(jti: impl Into<String>) -> Self {
         Self::new("token_id", jti.into())
     }

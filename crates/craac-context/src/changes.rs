@@ -59,6 +59,11 @@ impl Subscription {
         self.changed.notified().await;
     }
 
+    /// Makes the next wait return at once.
+    pub(crate) fn repeat_change(&self) {
+        self.changed.notify_one();
+    }
+
     fn add_topic(&mut self, topic: u64) {
         if !self.topics.contains(&topic) {
             self.topics.push(topic);

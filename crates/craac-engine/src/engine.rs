@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::SystemTime;
 
 use craac_context::{
-    EventError, Providers, Receipt, RevocationSettings, SignalError, SignalTarget, StoreError, StoreSettings,
+    ContextResolver, EventError, Providers, Receipt, RevocationSettings, SignalError, SignalTarget,
+    StoreError, StoreSettings,
 };
 use craac_core::internal::set_long_work_runner;
 use serde_json::Value;
@@ -91,6 +92,10 @@ impl Engine {
             PolicySource::File(path) => files.push(live.follow(&path)?),
             PolicySource::Demo(bytes) => live.load_built_in(bytes)?,
         }
+        let lacks_store = |it: &ContextResolver| it.expects_revocations() && it.check_store().is_err();
+        if live.current().is_some_and(|live| lacks_store(live.authorizer.resolver())) {
+            tracing::warn!("nothing can be revoked until `state_dir` or `signals.redis_url` is set");
+        }
         let mut shadow = None;
         if let Some(path) = &config.shadow_policy {
             files
@@ -130,7 +135,7 @@ impl Engine {
     pub fn check_ready(&self) -> Result<(), NotReady> {
         if !self.has_been_ready.load(Ordering::Relaxed) {
             let live = self.live.current().filter(|live| live.authorizer.resolver().has_all_keys());
-            if live.ok_or(NotReady::Keys)?.authorizer.resolver().may_lack_revocations() {
+            if live.ok_or(NotReady::Keys)?.authorizer.resolver().lacks_revocations() {
                 return Err(NotReady::Revocations);
             }
             self.has_been_ready.store(true, Ordering::Relaxed);

@@ -114,9 +114,9 @@ impl From<RevocationError> for Problem {
     fn from(error: RevocationError) -> Self {
         match error {
             RevocationError::Invalid(error) => error.into(),
-            RevocationError::NotFound => {
-                Self::not_found("there is no such revocation; GET /v1/revocations lists each with its `id`")
-            }
+            RevocationError::NotFound => Self::not_found(
+                "there is no such revocation; its `issuer` must match too, and GET /v1/revocations lists each",
+            ),
             RevocationError::NotStored(error) => error.into(),
         }
     }

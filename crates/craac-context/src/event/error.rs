@@ -45,7 +45,16 @@ impl From<InvalidToken> for EventError {
             SymmetricAlgorithm | UnsupportedAlgorithm | UnknownKey | WrongSignature => "invalid_key",
             _ => "invalid_request",
         };
-        Self::Refused { code, description: error.to_string() }
+        let help = match error {
+            UntrustedIssuer => {
+                "; its `iss` must be exactly a transmitter's `issuer`, or for a logout an issuer's"
+            }
+            NoAudience | OtherAudience => {
+                "; its `aud` must name the transmitter's `audience`, or for a logout the issuer's `logout_audience`"
+            }
+            _ => "",
+        };
+        Self::Refused { code, description: format!("{error}{help}") }
     }
 }
 

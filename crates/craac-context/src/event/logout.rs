@@ -19,7 +19,7 @@ pub(crate) fn read_logout(
     let claim = |name| jwt.claims.get(name).filter(|claim| !claim.is_null());
     // The standard only recommends the `typ`.
     if !matches!(jwt.bare_media_type(), None | Some("jwt" | "logout+jwt")) {
-        return Err(InvalidToken::OtherType.into());
+        return Err(EventError::invalid("its typ is not logout+jwt"));
     }
     if !claim("events").and_then(|events| events.get(LOGOUT_EVENT)).is_some_and(Value::is_object) {
         return Err(EventError::invalid(

@@ -45,6 +45,7 @@ pub enum EventType {
 pub(crate) struct Event<'e> {
     pub(crate) kind: EventType,
     pub(crate) transmitter: &'e Transmitter,
+    pub(crate) uri: &'e str,
     body: &'e Value,
     claims: &'e Value,
 }
@@ -70,7 +71,7 @@ impl<'e> Event<'e> {
             .ok_or_else(|| EventError::invalid("its `events` must be an object that holds an event"))?;
         Ok(events
             .iter()
-            .map(|(uri, body)| Self { kind: EventType::of(uri), transmitter, body, claims })
+            .map(|(uri, body)| Self { kind: EventType::of(uri), transmitter, uri, body, claims })
             .collect())
     }
 
@@ -89,6 +90,12 @@ impl<'e> Event<'e> {
     /// What kind of thing a risk event is about, in lower case.
     pub(crate) fn principal(&self) -> Option<String> {
         self.body.get("principal")?.as_str().map(str::to_ascii_lowercase)
+    }
+
+    /// Whether it says that it is about a user, or has one as a part of its subject.
+    pub(crate) fn names_user(&self) -> bool {
+        let mut subjects = [self.claims.get("sub_id"), self.body.get("subject")].into_iter().flatten();
+        self.principal().map_or_else(|| subjects.any(|it| it.get("user").is_some()), |it| it == "user")
     }
 
     /// The ids of the `session` or the `device` that it is about.
@@ -123,6 +130,7 @@ impl<'e> Event<'e> {
         };
         match (read(self.claims.get("sub_id")), read(self.body.get("subject"))) {
             (None, None) => Err(EventError::invalid("it has no subject, in `sub_id` or within the event")),
+            (Some(Err(error)), _) | (_, Some(Err(error))) if error.is_denial() => Err(error),
             (Some(Ok(outer)), Some(Ok(inner))) if contradict(&outer, &inner) => {
                 Err(EventError::invalid("its `sub_id` and its `subject` differ"))
             }

@@ -24,8 +24,12 @@ impl<'e> Subject<'e> {
         let users = &self.transmitter.users;
         self.part("user")?.each_alias(|it| match it.format().as_str() {
             "iss_sub" | "id_token_claims" => {
-                it.check_issuer(self.transmitter.has_own_ids)?;
-                Ok(users.with_sub(&it.field("sub")?))
+                let has_own_ids = self.transmitter.has_own_ids;
+                it.check_issuer(has_own_ids)?;
+                // Under the issuer's name, the id could be the issuer's or the transmitter's.
+                let is_either = has_own_ids && it.check_issuer(false).is_ok();
+                let sub = it.field("sub")?;
+                Ok(if is_either { users.with_opaque_id(&sub) } else { users.with_sub(&sub) })
             }
             "opaque" => Ok(users.with_opaque_id(&it.field("id")?)),
             "email" => users.with_email(&it.field("email")?).map(|name| vec![name]).ok_or_else(|| {
@@ -70,7 +74,7 @@ impl<'e> Subject<'e> {
         let sessions = self.ids_of("session").ok();
         Ok(match (self.user(), sessions) {
             // The standard's own example has a session in this form, and others have a user in it.
-            (Ok(names), Some(ids)) if is_about_session && self.format() == "opaque" => {
+            (Ok(names), Some(ids)) if is_about_session && matches!(&*self.format(), "opaque" | "aliases") => {
                 [users.revocation_keys(names, Vec::new()), users.revocation_keys(Vec::new(), ids)].concat()
             }
             (Ok(names), Some(ids)) if is_about_session && self.is_complex() => {

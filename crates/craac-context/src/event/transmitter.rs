@@ -70,6 +70,11 @@ impl Transmitter {
         match jwt.bare_media_type() {
             Some("secevent+jwt") => {}
             None | Some("jwt") if self.allows_untyped => {}
+            None | Some("jwt") => {
+                return Err(EventError::invalid(
+                    "its typ is not secevent+jwt, and `allow_untyped` is not set",
+                ));
+            }
             _ => return Err(EventError::invalid("its typ is not secevent+jwt")),
         }
         if let Some(claim) =

@@ -154,9 +154,9 @@ impl Records {
         self.local.table.read().group(prefix)?.get(id, now_millis).map(read)
     }
 
-    /// Whether there has been a record with this selector's prefix.
-    pub(crate) fn has_had(&self, prefix: &str) -> bool {
-        self.local.table.read().group(prefix).is_some()
+    /// Whether it holds a record with this selector's prefix. An expired one counts until it is swept.
+    pub(crate) fn has_any(&self, prefix: &str) -> bool {
+        self.local.table.read().group(prefix).is_some_and(|group| group.len() > 0)
     }
 
     /// The number of revocations and of events' values, and the time since the last sync with a shared store.

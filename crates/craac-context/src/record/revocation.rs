@@ -64,16 +64,29 @@ impl Records {
         }
     }
 
-    pub(crate) fn are_in_use(&self, are_expected: bool) -> bool {
-        are_expected || self.settings.are_expected || self.local.generation() > 0
+    /// Whether revocations are in use, and it has never had a whole copy of them.
+    pub(crate) fn lacks_first_copy(&self, are_expected: bool) -> bool {
+        matches!(&self.store, RecordStore::Redis(redis) if !redis.has_synced())
+            && self.are_in_use(are_expected)
+    }
+
+    /// Whether the settings show that there may be revocations.
+    pub(crate) fn are_expected(&self) -> bool {
+        self.settings.are_expected
+    }
+
+    fn are_in_use(&self, are_expected: bool) -> bool {
+        are_expected || self.are_expected() || self.local.generation() > 0
     }
 
     /// When the last of the token's revocations expires, or `None` if it has none.
     pub(crate) fn revoked_until(&self, token: &Token, now: SystemTime) -> Option<SystemTime> {
         let (table, login_millis) =
             (self.local.table.read(), token.login_time(now).map(|seconds| seconds * 1000.0));
-        let revocations = table.groups().iter().filter_map(|group| {
-            let record = group.get(&group.selector.revocation_id(token)?, unix_millis(now))?;
+        let ids =
+            table.groups().iter().flat_map(|it| it.selector.revocation_ids(token).map(move |id| (it, id)));
+        let revocations = ids.filter_map(|(group, id)| {
+            let record = group.get(&id, unix_millis(now))?;
             let is_outright = matches!(group.selector.by, Identifier::Session | Identifier::TokenId);
             let is_covered = is_outright || login_millis.is_none_or(|login| login <= record.time as f64);
             (is_covered && !record.is_lifted()).then(|| record.expires_millis())
@@ -86,8 +99,9 @@ impl Records {
         let own =
             [Identifier::Subject(token.subject().kind.clone()), Identifier::Session, Identifier::TokenId];
         let table = self.local.table.read();
-        let held = table.groups().iter().filter_map(|group| group.selector.revocation_id(token));
-        own.iter().filter_map(|by| by.of_token(token)).chain(held).for_each(|id| subscription.add(&id));
+        let own = own.map(|by| Selector::of_revocations(None, by));
+        let selectors = own.iter().chain(table.groups().iter().map(|group| &group.selector));
+        selectors.flat_map(|selector| selector.revocation_ids(token)).for_each(|id| subscription.add(&id));
     }
 
     /// The update that revokes what the key names, as of a time that is no later than now.

@@ -55,12 +55,17 @@ impl Selector {
         join_key(&self.prefix(), id)
     }
 
-    /// The id under which a revocation of this token would be recorded.
-    pub(super) fn revocation_id<'t>(&self, token: &'t Token) -> Option<Cow<'t, str>> {
+    /// The ids under which a revocation of this token would be recorded.
+    pub(super) fn revocation_ids<'t>(
+        &self,
+        token: &'t Token,
+    ) -> impl Iterator<Item = Cow<'t, str>> + use<'t> {
         let applies = self.event.is_none()
             && self.issuer.as_ref().is_none_or(|issuer| issuer == token.issuer())
             && !(self.without_session && Identifier::Session.of_token(token).is_some());
-        applies.then(|| self.by.of_token(token))?
+        // Many opaque tokens have no `jti`, so the token itself is an id too.
+        let text = token.opaque_text().filter(|_| self.by == Identifier::TokenId);
+        applies.then(|| self.by.of_token(token).into_iter().chain(text.map(Into::into))).into_iter().flatten()
     }
 }
 

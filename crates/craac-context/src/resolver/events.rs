@@ -2,10 +2,12 @@
 
 use std::time::SystemTime;
 
+use craac_core::internal::excerpt;
+
 use super::ContextResolver;
 use crate::event::{Event, EventError, EventType, Transmitter, read_logout};
 use crate::record::{Record, Records, Update};
-use crate::source::EventSource;
+use crate::source::{EventSource, Per};
 use crate::store::{millis, now_millis};
 use crate::token::{InvalidToken, Issuer, Jwt, MAX_CLOCK_SKEW_SECONDS, check_signature};
 
@@ -31,16 +33,25 @@ impl ContextResolver {
                 let mut updates = Vec::new();
                 for event in Event::read_all(&jwt.claims, transmitter)? {
                     kind = if kind == EventType::Other { event.kind } else { kind };
+                    let count = updates.len();
                     for key in event.revocation_keys()? {
                         updates.push(records.revocation(key, event.time()?));
                     }
                     updates.extend(self.values(&event, records)?);
-                    updates
-                        .extend(shadow.and_then(|it| it.values(&event, records).ok()).into_iter().flatten());
+                    // The shadow policy must not change what the live one reads.
+                    let of_shadow = shadow.and_then(|it| it.values(&event, records).ok()).unwrap_or_default();
+                    let is_live =
+                        |key: &str| self.policy.sections.sources.events().any(|it| it.reads_key(key));
+                    updates.extend(of_shadow.into_iter().filter(|(key, _)| !is_live(key)));
+                    if updates.len() == count {
+                        let (sender, uri) = (&transmitter.name, excerpt(event.uri));
+                        tracing::info!(sender, %uri, "ignored an event that neither revokes nor has a source");
+                    }
                 }
                 Ok(updates)
             };
-            store(records, &transmitter.name, read()).await
+            let updates = read();
+            store(records, &transmitter.name, kind, updates).await
         };
         Receipt { result: result.await, kind }
     }
@@ -56,7 +67,7 @@ impl ContextResolver {
             check_signature(self.verifier.ring(index)?, &jwt).await?;
             let updates = read_logout(&jwt, issuer, SystemTime::now())
                 .map(|(keys, time)| keys.into_iter().map(|key| records.revocation(key, time)).collect());
-            store(records, issuer.name(), updates).await
+            store(records, issuer.name(), EventType::Logout, updates).await
         };
         Receipt { kind: EventType::Logout, result: result.await }
     }
@@ -66,11 +77,13 @@ impl ContextResolver {
         let mut sources: Vec<_> =
             self.policy.sections.sources.events().filter(|it| it.reads(event)).collect();
         if let Some(principal) = event.principal().filter(|_| !sources.is_empty()) {
-            let fits = |source: &&EventSource| source.principal().is_none_or(|own| own == principal);
-            // The risk of a device must not stand for that of its user. A user's may stand for that of the device or
-            // the session that the event names, if no source is per subject.
+            let fits = |source: &&EventSource| source.fits(&principal);
+            // The risk of a device must not stand for that of its user. A user's may stand for that of the device,
+            // the session or the address that the event names, if no source is per subject.
             if principal != "user" || sources.iter().any(fits) {
                 sources.retain(fits);
+            } else {
+                sources.retain(|source| !matches!(source.per, Per::Global));
             }
             if sources.is_empty() {
                 return Err(EventError::invalid(
@@ -81,6 +94,8 @@ impl ContextResolver {
         let (mut updates, mut unmatched) = (Vec::new(), None);
         for source in sources {
             match event.keys(|subject| source.keys(event, subject)) {
+                // Another source's match must not hide that the news about the user reaches no one.
+                Err(error) if matches!(source.per, Per::Subject) && event.names_user() => return Err(error),
                 Err(error) => unmatched = unmatched.or(Some(error)),
                 Ok(keys) => {
                     let (value, time) = (source.value_of(event)?, event.time()?);
@@ -94,7 +109,7 @@ impl ContextResolver {
 }
 
 /// An event from the future would outrank every later one, and where it belongs among the others is not known. So it
-/// counts as of now, beside the values that are held. It can then lower a level, but not undo bad news.
+/// counts as of now, beside the values that are held. It can then lower a level, but not undo what that key holds.
 fn dated(source: &EventSource, key: String, value: &str, time: u64, records: &Records) -> Vec<Update> {
     let now = now_millis();
     let update = |time: u64, value: &str| {
@@ -113,6 +128,7 @@ fn dated(source: &EventSource, key: String, value: &str, time: u64, records: &Re
 async fn store(
     records: &Records,
     sender: &str,
+    kind: EventType,
     updates: Result<Vec<Update>, EventError>,
 ) -> Result<bool, EventError> {
     let updates =
@@ -120,5 +136,7 @@ async fn store(
     if updates.is_empty() {
         return Ok(false);
     }
-    Ok(records.write(updates).await.map(|()| true)?)
+    records.write(updates).await?;
+    tracing::info!(sender, r#type = <&str>::from(kind), "stored an event");
+    Ok(true)
 }

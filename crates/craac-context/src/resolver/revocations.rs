@@ -8,7 +8,7 @@ use super::ContextResolver;
 use super::signals::{OFFLINE, check_length};
 use crate::record::{Identifier, ListedRevocation, Records, Selector};
 use crate::store::NotStored;
-use crate::token::{Issuer, Jwt, Token, TokenError};
+use crate::token::{Issuer, Token, TokenError, holds_jwt};
 
 /// What a caller revokes.
 pub struct RevocationTarget {
@@ -45,9 +45,14 @@ impl ContextResolver {
         self.records().map(drop)
     }
 
-    /// Whether it would refuse every token, because it may not know of every revocation.
-    pub fn may_lack_revocations(&self) -> bool {
-        self.records().is_ok_and(|records| records.is_stale() && records.are_in_use(self.takes_revocations))
+    /// Whether it refuses every token, because it has not copied the revocations since it started.
+    pub fn lacks_revocations(&self) -> bool {
+        self.records().is_ok_and(|records| records.lacks_first_copy(self.takes_revocations))
+    }
+
+    /// Whether the policy or the settings provide for revocations.
+    pub fn expects_revocations(&self) -> bool {
+        self.takes_revocations || self.providers.as_ref().is_some_and(|it| it.records.are_expected())
     }
 
     /// Revokes as of now.
@@ -105,9 +110,6 @@ impl ContextResolver {
         }
         let (field, by, id) = match revoked {
             Revoked::Session(id) => ("session", Identifier::Session, id),
-            Revoked::TokenId(id) if Jwt::read(id).is_ok() => {
-                return Err(FieldError::new("token_id", "is a whole token").with_help("give its `jti` claim"));
-            }
             Revoked::TokenId(id) => ("token_id", Identifier::TokenId, id),
             Revoked::Subject(kind, id) => {
                 let usual = issuer
@@ -127,6 +129,9 @@ impl ContextResolver {
                 ("subject", Identifier::Subject(kind.into()), id)
             }
         };
+        if holds_jwt(id) {
+            return Err(FieldError::new(field, "is a whole token").with_help("give the value of its claim"));
+        }
         Ok(Selector::of_revocations(issuer.as_deref(), by).key(check_length(field, id)?))
     }
 }

@@ -50,7 +50,7 @@ pub(crate) struct Connection {
 
 /// Says once that the store has failed, and once that it is back.
 pub(crate) struct OutageLog {
-    store: &'static str,
+    store: String,
     last_error: Option<String>,
 }
 
@@ -103,8 +103,8 @@ impl Connector {
 }
 
 impl OutageLog {
-    pub(crate) fn new(store: &'static str) -> Self {
-        Self { store, last_error: None }
+    pub(crate) fn new(store: &str) -> Self {
+        Self { store: store.into(), last_error: None }
     }
 
     pub(crate) fn failed(&mut self, error: &StoreError) {

@@ -35,7 +35,10 @@ pub(super) async fn follow(
     targets: Vec<ConnectionInfo>,
     settings: &RedisSettings,
 ) -> watch::Receiver<Option<Address>> {
-    let new = |target| Sentinel { target, connection: None, outage: OutageLog::new("a Sentinel") };
+    let new = |target: ConnectionInfo| {
+        let outage = OutageLog::new(&format!("the Sentinel at {}", target.addr()));
+        Sentinel { target, connection: None, outage }
+    };
     let (mut sentinels, name, settings) =
         (Vec::from_iter(targets.into_iter().map(new)), name.to_owned(), settings.clone());
     let (sender, receiver) = watch::channel(ask_all(&mut sentinels, &name, &settings).await);

@@ -1,5 +1,6 @@
 //! Asks an issuer about a token that is not a JWT (RFC 7662).
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -29,6 +30,13 @@ pub(crate) struct Introspection {
     client_id: String,
     secret_file: PathBuf,
     options: LookupOptions,
+}
+
+/// What a verified token has if it is opaque.
+pub(super) struct OpaqueToken {
+    pub(super) text: Box<str>,
+    /// When its issuer must be asked again.
+    pub(super) until: Instant,
 }
 
 enum Endpoint {
@@ -113,16 +121,7 @@ impl Introspection {
             Some(Value::Bool(false)) => return Err(InvalidToken::Inactive.into()),
             _ => return Err(Unverifiable::IntrospectionFailed.into()),
         }
-        // A refresh token is active too. Some issuers tell its kind in `token_use`.
-        let is_other_kind = |name: &&str| {
-            let kind =
-                claims.get(name).filter(|kind| !kind.is_null()).map(|kind| kind.as_str().unwrap_or_default());
-            let kinds = ["bearer", "dpop", "access_token", "access"];
-            kind.is_some_and(|kind| !kinds.iter().any(|known| kind.eq_ignore_ascii_case(known)))
-        };
-        if ["token_type", "token_use"].iter().any(is_other_kind) {
-            return Err(InvalidToken::OtherType.into());
-        }
+        check_kind(&claims, issuer)?;
         JsonField::named("iss").set_if_missing(&mut claims, issuer.name().into());
         if claims.get("iss").and_then(Value::as_str) != Some(issuer.name()) {
             return Err(InvalidToken::UntrustedIssuer.into());
@@ -136,7 +135,10 @@ impl Introspection {
         let secret = tokio::task::spawn_blocking(move || read_secret(&secret_file)).await;
         let secret = secret.unwrap_or_else(|error| Err(error.to_string())).map_err(unreadable)?;
         let form = [("token", token.as_str()), ("token_type_hint", "access_token")];
-        fetch::post_form(&self.url().await?, (&self.client_id, &secret), &form, MAX_REPLY_BYTES).await
+        let reply =
+            fetch::post_form(&self.url().await?, (&self.client_id, &secret), &form, MAX_REPLY_BYTES).await;
+        let help = "check the issuer's `introspection`, and its client's secret";
+        reply.map_err(|error| FetchError::new(error.kind, format!("{}; {help}", error.detail)))
     }
 
     async fn url(&self) -> Result<String, FetchError> {
@@ -150,6 +152,27 @@ impl Introspection {
         let url = discover(Metadata::OpenId, issuer, "introspection_endpoint", allow_http).await?;
         Ok(found.insert((url, Instant::now())).0.clone())
     }
+}
+
+/// It leaves the token out, so that it cannot reach a log.
+impl fmt::Debug for OpaqueToken {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OpaqueToken").finish_non_exhaustive()
+    }
+}
+
+/// A refresh token is active too. It is not meant for a resource server, so an `aud` tells it apart. Another claim,
+/// such as `client_id`, does not, and then the reply must state its kind.
+fn check_kind(claims: &Value, issuer: &Issuer) -> Result<(), InvalidToken> {
+    let is_access = |kind: &Value| {
+        let known = ["bearer", "dpop", "access_token", "access"];
+        kind.as_str().is_some_and(|kind| known.iter().any(|known| kind.eq_ignore_ascii_case(known)))
+    };
+    let mut kinds =
+        ["token_type", "token_use"].iter().filter_map(|name| claims.get(name).filter(|it| !it.is_null()));
+    let is_stated = kinds.clone().next().is_some();
+    let is_access_token = kinds.all(is_access) && (is_stated || issuer.audience_claim.is("aud"));
+    is_access_token.then_some(()).ok_or(InvalidToken::OtherType)
 }
 
 fn read_secret(path: &Path) -> Result<String, String> {

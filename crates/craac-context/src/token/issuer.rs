@@ -25,7 +25,7 @@ pub(crate) struct Issuer {
     /// tokens alike.
     pub(super) digest: [u8; 32],
     audiences: Vec<String>,
-    audience_claim: JsonField,
+    pub(super) audience_claim: JsonField,
     pub(crate) keys: KeyLocation,
     roles: RoleClaims,
     properties: Arc<PropertyClaims>,
@@ -198,7 +198,7 @@ impl Issuer {
             expires: claims.get("exp").and_then(Value::as_f64).ok_or(InvalidToken::NoExpiry)?,
             not_before: not_before.transpose()?,
             auth_time: claims.get("auth_time").and_then(Value::as_f64),
-            introspected_until: None,
+            opaque: None,
             cleared_in_generation: 0.into(),
             claims,
         })

@@ -96,13 +96,18 @@ impl<'t> Jwt<'t> {
 
 /// Whether a token may be an opaque one. A damaged or an encrypted JWT is not, since it could be any issuer's.
 pub(super) fn is_opaque(text: &str) -> bool {
-    let header = text
-        .split_once('.')
-        .and_then(|(header, _)| BASE64_URL_SAFE_NO_PAD.decode(header.trim_end_matches('=')).ok());
-    let is_jose = header.is_some_and(|header| {
-        serde_json::from_slice::<Value>(&header).is_ok_and(|it| it.get("alg").is_some())
-    });
-    !is_jose && !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
+    !holds_jwt(text) && !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
+/// Whether the text has a JWT's header, at its start or after a prefix such as a quote or `Bearer%20`.
+pub(crate) fn holds_jwt(text: &str) -> bool {
+    let is_header_at = |start: usize| {
+        let (header, _) = text.get(start..)?.split_once('.')?;
+        let header = BASE64_URL_SAFE_NO_PAD.decode(header.trim_end_matches('=')).ok()?;
+        serde_json::from_slice::<Value>(&header).ok()?.get("alg").map(drop)
+    };
+    // In base64, `{"` and a letter always begin with these three characters.
+    is_header_at(0).or_else(|| is_header_at(text.find("eyJ")?)).is_some()
 }
 
 /// Parses the claims. A whole number that does not fit in 64 bits becomes a string of its digits, because a

@@ -33,7 +33,7 @@ pub use key_ring::KeyStatus;
 pub use used_proofs::CallId;
 
 pub(crate) use issuer::{Issuer, StepUpMethod};
-pub(crate) use jwt::Jwt;
+pub(crate) use jwt::{Jwt, holds_jwt};
 pub(crate) use key_location::{KeyLocation, Metadata};
 pub(crate) use key_ring::KeyRing;
 pub(crate) use place::TokenPlace;
@@ -41,6 +41,7 @@ pub(crate) use verifier::{Verifier, VerifierState, check_signature};
 
 use binding::Binding;
 use cache::TokenCache;
+use introspection::OpaqueToken;
 use properties::PropertyClaims;
 use used_proofs::UsedProofs;
 
@@ -75,8 +76,7 @@ pub struct Token {
     expires: f64,
     not_before: Option<f64>,
     auth_time: Option<f64>,
-    /// For an opaque token, when its issuer must be asked again.
-    introspected_until: Option<Instant>,
+    opaque: Option<Box<OpaqueToken>>,
     /// The state of the revocations in which it was last found to have none.
     pub(crate) cleared_in_generation: AtomicU64,
 }
@@ -112,6 +112,11 @@ impl Token {
 
     pub(crate) fn claims(&self) -> &Value {
         &self.claims
+    }
+
+    /// The token itself, if it is an opaque one.
+    pub(crate) fn opaque_text(&self) -> Option<&str> {
+        self.opaque.as_ref().map(|it| &*it.text)
     }
 
     /// The name of its issuer.
@@ -152,7 +157,7 @@ impl Token {
     /// How long it is until the token expires, or its issuer must be asked about it again.
     pub(crate) fn time_left(&self, now: SystemTime) -> Duration {
         let seconds = (self.expires + MAX_CLOCK_SKEW_SECONDS - unix_seconds(now)).max(0.0);
-        let until_asked = self.introspected_until.map(|end| end.saturating_duration_since(Instant::now()));
+        let until_asked = self.opaque.as_ref().map(|it| it.until.saturating_duration_since(Instant::now()));
         Duration::try_from_secs_f64(seconds)
             .unwrap_or(Duration::MAX)
             .min(until_asked.unwrap_or(Duration::MAX))

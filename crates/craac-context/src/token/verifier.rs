@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 use serde_json::Value;
 
 use super::cache::CachedToken;
+use super::introspection::OpaqueToken;
 use super::issuer::has_events;
 use super::jwt::{Jwt, is_opaque};
 use super::{
@@ -126,7 +127,8 @@ impl Verifier {
         if has_events(&claims) {
             return Err(InvalidToken::NotAnAccessToken.into());
         }
-        let token = Token { introspected_until: Some(until), ..issuer.validate_claims(claims.into())? };
+        let opaque = Some(Box::new(OpaqueToken { text: text.into(), until }));
+        let token = Token { opaque, ..issuer.validate_claims(claims.into())? };
         token.check_time(now)?;
         Ok(Arc::new(token))
     }

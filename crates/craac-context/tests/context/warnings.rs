@@ -87,3 +87,25 @@ fn a_requirement_on_a_pattern_or_on_two_actions_in_one() {
         );
     }
 }
+
+#[test]
+fn an_event_source_may_default_to_good_news_but_must_say_that_a_device_stands_for_its_user() {
+    let codes = |fields: &str| {
+        let policy = format!(
+            "version: 1
+attributes: {{ risk: {{ scale: {{ min: 0, max: 2 }}, default: 2, raisable: false }} }}
+groups: {{ wiki: {{ oloa: none, floors: {{ risk: 1 }} }} }}
+rules: [{{ name: all, roles: '*', actions: '*', groups: '*' }}]
+issuers: [{{ issuer: 'https://idp.example', audience: wiki }}]
+transmitters: [{{ issuer: 'https://idp.example', audience: craac }}]
+sources: {{ risk: [{{ from: event, map: {{ good: 2, bad: 0 }}, ttl: 1h, {fields} }}] }}"
+        );
+        let policy = SourcedPolicy::parse(policy.as_bytes()).unwrap();
+        Vec::from_iter(policy.core().warnings().iter().map(|it| it.code.to_string()))
+    };
+    assert_eq!(codes("type: risk-level-change"), [""; 0]);
+    for kind in ["device-compliance-change", "assurance-level-change"] {
+        assert_eq!(codes(&format!("type: {kind}")), ["event_per_subject"]);
+        assert_eq!(codes(&format!("type: {kind}, per: subject")), [""; 0]);
+    }
+}

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use craac_context::WatchState;
+use craac_context::{Evidence, WatchState};
 use craac_core::Reason;
 use craac_core::internal::{Detail, Dialect, RequestParts};
 
@@ -70,7 +70,17 @@ impl Watch {
         let (evidence, time_left) =
             authorizer.resolver().read_watched(&request, &mut self.state, now, call.id.call).await?;
         let request = DecisionRequest { request, evidence, now };
-        let evaluation = authorizer.evaluate(request.question(), Detail::Trace).await;
+        let token = request.evidence.token.as_ref().and_then(|token| token.as_deref().ok());
+        let work = authorizer.evaluate(request.question(), Detail::Trace);
+        let refused;
+        let evaluation = match authorizer.resolver().unless_revoked(token, &self.state, work).await {
+            Ok(evaluation) => evaluation,
+            Err(error) => {
+                let evidence = Evidence { token: Some(Err(error)), ..request.evidence.clone() };
+                refused = DecisionRequest { request: request.request.clone(), evidence, now };
+                authorizer.evaluate(refused.question(), Detail::Trace).await
+            }
+        };
         let reason = evaluation.decision().reason();
 
         // Conditions about the clock nearly always turn at a whole second.

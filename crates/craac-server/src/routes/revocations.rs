@@ -200,9 +200,13 @@ fn refuse_other_parameters(head: &Parts, known: &[&str]) -> Result<(), FieldErro
 
 /// The id of a session or a token is left out, since a caller may have sent a secret as one.
 fn tell(what: &str, caller: Option<&str>, target: Option<&RevocationTarget>) {
-    let subject = target
-        .and_then(|it| if let Revoked::Subject(_, id) = &it.revoked { Some(id.as_str()) } else { None });
-    tracing::info!(caller, subject, "{what}");
+    let (by, subject) = match target.map(|it| &it.revoked) {
+        Some(Revoked::Subject(_, id)) => ("subject", Some(id.as_str())),
+        Some(Revoked::Session(_)) => ("session", None),
+        Some(Revoked::TokenId(_)) => ("token_id", None),
+        None => ("id", None),
+    };
+    tracing::info!(caller, by, subject, "{what}");
 }
 
 impl From<ListedRevocation> for Revocation {

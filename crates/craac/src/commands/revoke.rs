@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use craac_client::{Client, Entity, Revocation};
+use anyhow::{Context, Result, anyhow};
+use craac_client::{Client, Entity, ErrorKind, Revocation};
 use craac_server::read_key_file;
 
 /// It is longer than the server waits for its store, so that the server can say what went wrong.
@@ -24,7 +24,7 @@ pub(crate) struct Args {
     /// Refuse every token with this `sid` claim
     #[arg(long, value_name = "SID", allow_hyphen_values = true)]
     session: Option<String>,
-    /// Refuse the token with this `jti` claim
+    /// Refuse the token with this `jti` claim, or this opaque token
     #[arg(long, value_name = "JTI", allow_hyphen_values = true)]
     token_id: Option<String>,
     /// Refuse only this issuer's tokens [default: those of every issuer]
@@ -53,11 +53,16 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let (client, revocation) = (args.client()?, args.revocation().context("nothing is named")?);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let done = if args.lift {
-        runtime.block_on(client.lift_revocation(&revocation)).map(|()| "lifted")?
+    let result = if args.lift {
+        runtime.block_on(client.lift_revocation(&revocation)).map(|()| "lifted")
     } else {
-        runtime.block_on(client.revoke(&revocation)).map(|()| "revoked")?
+        runtime.block_on(client.revoke(&revocation)).map(|()| "revoked")
     };
+    let done = result.map_err(|error| match (error.kind(), error.status()) {
+        (ErrorKind::Unreachable, _) => anyhow!("{error}; check --url ({}) and its scheme", args.url),
+        (_, Some(401)) => anyhow!("{error}; give a caller's key with --key-file"),
+        _ => error.into(),
+    })?;
     writeln!(io::stdout(), "{done}")?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,7 +1,7 @@
 //! The two things that are asked of Redis: a page of changes, and a merge.
 
 use std::sync::LazyLock;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use redis::Script;
 
@@ -17,9 +17,13 @@ const KEYS: [&str; 4] = [
     "craac:{signals}:records:v1:state",
 ];
 pub(super) const PAGE_SIZE: usize = 1_000;
+/// The poll script joins its keys with this, and its values too.
+const SEPARATOR: u8 = 255;
 
-static POLL: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("poll.lua")));
-static WRITE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("write.lua")));
+static POLL: LazyLock<Script> =
+    LazyLock::new(|| Script::new(concat!(include_str!("keys.lua"), include_str!("poll.lua"))));
+static WRITE: LazyLock<Script> =
+    LazyLock::new(|| Script::new(concat!(include_str!("keys.lua"), include_str!("write.lua"))));
 
 /// One page of changes, oldest first.
 pub(super) struct Page {
@@ -31,8 +35,30 @@ pub(super) struct Page {
     pub(super) next_after: u64,
     /// The time since a replica last said that it is comparing its copy with the store.
     pub(super) since_compared: Duration,
-    pub(super) keys: Vec<String>,
-    pub(super) values: Vec<Option<String>>,
+    pub(super) polled_at: Instant,
+    count: usize,
+    keys: Vec<u8>,
+    values: Vec<u8>,
+}
+
+impl Page {
+    /// Whether more changes may follow it.
+    pub(super) fn is_full(&self) -> bool {
+        self.count == PAGE_SIZE
+    }
+
+    /// Each record's key and stored form.
+    pub(super) fn rows(&self) -> Result<Vec<(&str, &str)>, StoreError> {
+        let (keys, values) = (split(&self.keys, self.count)?, split(&self.values, self.count)?);
+        Ok(keys.into_iter().zip(values).collect())
+    }
+}
+
+/// A stray separator stays in the last part, and is an error there.
+fn split(joined: &[u8], count: usize) -> Result<Vec<&str>, StoreError> {
+    let unreadable = |part| StoreError::UnreadableRecord(String::from_utf8_lossy(part).into());
+    let parts = joined.splitn(count, |byte| *byte == SEPARATOR);
+    parts.map(|part| str::from_utf8(part).map_err(|_| unreadable(part))).collect()
 }
 
 pub(super) async fn poll(
@@ -40,15 +66,17 @@ pub(super) async fn poll(
     after: u64,
     is_comparing: bool,
 ) -> Result<Page, StoreError> {
-    let mut call = POLL.key(&KEYS);
+    let (mut call, polled_at) = (POLL.key(&KEYS), Instant::now());
     call.arg(after).arg(PAGE_SIZE).arg(is_comparing);
-    let (epoch, last_change, next_after, since_compared, keys, values) =
+    let (epoch, last_change, next_after, since_compared, count, keys, values) =
         call.invoke_async(&mut connection.redis).await?;
     Ok(Page {
         epoch,
         last_change,
         next_after,
         since_compared: Duration::from_millis(since_compared),
+        polled_at,
+        count,
         keys,
         values,
     })

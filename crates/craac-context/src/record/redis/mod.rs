@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
+use futures_util::future::try_join;
 use tokio::time::timeout;
 
 use super::local::LocalCopy;
@@ -21,12 +22,15 @@ use crate::refresh::RefreshSchedule;
 use crate::store::{
     Connection, Connector, NotStored, OutageLog, REDIS_TIMEOUT, StoreError, millis, now_millis,
 };
-use commands::PAGE_SIZE;
+use commands::{PAGE_SIZE, Page};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// A store that has just come back may lack what only another replica holds. So a stale copy counts as current only
 /// once it has been connected for this long, and no replica has been comparing for this long.
 const SETTLE_TIME: Duration = Duration::from_millis(500);
+
+/// Other tasks get a turn after this many rows are merged.
+const ROWS_PER_TURN: usize = 100;
 
 const NOT_CONFIRMED: NotStored = NotStored("Redis is out of reach, or this replica is still copying it");
 
@@ -87,7 +91,12 @@ impl RedisRecords {
 
     #[inline]
     pub(super) fn is_stale(&self) -> bool {
-        self.synced_at.load(Ordering::Acquire) == 0 || self.age() > self.max_staleness
+        !self.has_synced() || self.age() > self.max_staleness
+    }
+
+    #[inline]
+    pub(super) fn has_synced(&self) -> bool {
+        self.synced_at.load(Ordering::Acquire) != 0
     }
 
     /// The time since the copy was last known to be current, or since the start if it never was.
@@ -144,10 +153,12 @@ impl RedisRecords {
         self.connector.check_primary(&mut connection).await?;
         self.connection.store(Some(Arc::new(connection.clone())));
         self.begin(pass);
+        let mut next_page = None;
         loop {
-            let polled_at = Instant::now();
-            self.connector.check_primary(&mut connection).await?;
-            let page = commands::poll(&mut connection, pass.after, pass.is_comparing()).await?;
+            let page = match next_page.take() {
+                Some(page) => page,
+                None => self.poll(&mut connection, pass).await?,
+            };
             let epoch = pass.epoch.get_or_insert_with(|| page.epoch.clone());
             // The first write gives an empty store its epoch, and loses nothing.
             if epoch.is_empty() && self.local.generation() == 0 {
@@ -157,13 +168,15 @@ impl RedisRecords {
                 self.begin(pass);
                 continue;
             }
-            for (key, stored) in page.keys.iter().zip(&page.values) {
-                self.local.merge_stored(key, stored.as_deref().unwrap_or_default(), pass.number)?;
-            }
             pass.after = page.next_after;
-            if page.keys.len() == PAGE_SIZE {
+            if page.is_full() {
+                // Redis reads the next page while this one is merged.
+                next_page =
+                    Some(try_join(self.poll(&mut connection, pass), self.merge(&page, pass)).await?.0);
                 continue;
             }
+            self.merge(&page, pass).await?;
+            let polled_at = page.polled_at;
             self.caught_up_at.store(self.micros_after_start(polled_at), Ordering::Release);
             if !self.is_stale() || page.since_compared.min(connected_at.elapsed()) >= SETTLE_TIME {
                 self.synced_at.store(millis(polled_at - self.started_at).max(1), Ordering::Release);
@@ -173,6 +186,21 @@ impl RedisRecords {
             let pause = if pass.is_comparing() { Duration::ZERO } else { POLL_INTERVAL };
             self.schedule.wait_for_next(polled_at, pause).await;
         }
+    }
+
+    async fn poll(&self, connection: &mut Connection, pass: &Pass) -> Result<Page, StoreError> {
+        // Both are sent at once, which saves a round trip.
+        let mut same = connection.clone();
+        let page = commands::poll(&mut same, pass.after, pass.is_comparing());
+        Ok(try_join(self.connector.check_primary(connection), page).await?.1)
+    }
+
+    async fn merge(&self, page: &Page, pass: &Pass) -> Result<(), StoreError> {
+        for rows in page.rows()?.chunks(ROWS_PER_TURN) {
+            tokio::task::yield_now().await;
+            rows.iter().try_for_each(|(key, stored)| self.local.merge_stored(key, stored, pass.number))?;
+        }
+        Ok(())
     }
 
     fn begin(&self, pass: &mut Pass) {

@@ -1,5 +1,4 @@
 -- Deletes up to one page of expired records, and returns one page of the changes numbered above `after`.
-local records, changes, endings, state = unpack(KEYS)
 local after, page_size, is_comparing = ARGV[1], tonumber(ARGV[2]), ARGV[3] == '1'
 
 -- This write changes nothing. It makes the poll fail on a store that could not take a revocation.
@@ -20,6 +19,11 @@ end
 
 local keys = redis.call('ZRANGEBYSCORE', changes, '(' .. after, '+inf', 'LIMIT', 0, page_size)
 local values = #keys > 0 and redis.call('HMGET', records, unpack(keys)) or {}
+for i = 1, #keys do values[i] = values[i] or '' end
 local next_after = #keys == page_size and redis.call('ZSCORE', changes, keys[#keys]) or last
 local since_compared = math.abs(now - (tonumber(compared) or 0))
-return { epoch or '', tonumber(last) or 0, tonumber(next_after) or 0, since_compared, keys, values }
+-- Two long strings are much quicker to read than thousands of short ones. No UTF-8 text has the byte 255.
+return {
+  epoch or '', tonumber(last) or 0, tonumber(next_after) or 0, since_compared,
+  #keys, table.concat(keys, '\255'), table.concat(values, '\255'),
+}

@@ -1,7 +1,6 @@
 -- Replaces records, each only if it is still as the caller read it. A record takes four arguments: its key, the text
 -- that was read (empty for none), the new text, and its expiry.
 -- Returns 1 if all were written, 0 if some had changed, and -1 if the store is full.
-local records, changes, endings, state = unpack(KEYS)
 local max_records, new_epoch = tonumber(ARGV[1]), ARGV[2]
 local result = 1
 

@@ -42,11 +42,12 @@ fn generous_defaults(policy: &CompiledPolicy, root: &Node, report: &mut Report<'
     }
 }
 
-/// Whether only other systems' signals give the attribute's level. No news is then good news, and the requester
+/// Whether only other systems' signals and events give the attribute's level. No news is then good news, and the requester
 /// has nothing to hold back.
 fn is_reported_by_others(attribute: &Attribute, root: &Node) -> bool {
     let sources = root.get("sources").map_or(&[][..], |sources| sources.items_of(&attribute.name));
-    let is_signal =
-        |source: &Node| source.get("from").and_then(Node::keyword).is_some_and(|it| it == "signal");
-    !attribute.is_raisable && !sources.is_empty() && sources.iter().all(is_signal)
+    let is_report = |source: &Node| {
+        source.get("from").and_then(Node::keyword).is_some_and(|it| it == "signal" || it == "event")
+    };
+    !attribute.is_raisable && !sources.is_empty() && sources.iter().all(is_report)
 }

@@ -225,7 +225,7 @@ pub(super) struct RevocationRequest {
     /// A token's `sid`.
     #[schema(required = false, min_length = 1)]
     session: String,
-    /// A token's `jti`.
+    /// A token's `jti`, or an opaque token.
     #[schema(required = false, min_length = 1)]
     token_id: String,
     /// One of the policy's issuers. Without it, the tokens of every issuer are revoked.

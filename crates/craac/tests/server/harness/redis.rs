@@ -47,26 +47,26 @@ impl Redis {
     }
 
     /// Starts a replica of this server, and waits until it has a copy.
-    pub(crate) fn start_standby(&self) -> Self {
+    pub(crate) fn start_standby(&self, config: &str) -> Self {
         self.order(&["CONFIG", "SET", "repl-diskless-sync-delay", "0"]);
-        let standby = Self::start_with(&["--replicaof", HOST, &self.port, "--replica-announce-ip", HOST]);
+        let standby =
+            Self::start_from(config, &["--replicaof", HOST, &self.port, "--replica-announce-ip", HOST]);
         eventually("it has a copy", || standby.run(&["INFO", "replication"]).find("master_link_status:up"));
         standby
     }
 
     /// Starts one of the Sentinels that know this server as `main`. Two of them make a quorum.
-    pub(crate) fn start_sentinel(&self) -> Self {
+    pub(crate) fn start_sentinel(&self, config: &str) -> Self {
         let lines = [
             format!("monitor main {HOST} {} 2", self.port),
-            format!("auth-pass main {PASSWORD}"),
             format!("announce-ip {HOST}"),
             "down-after-milliseconds main 1500".into(),
             "failover-timeout main 4000".into(),
         ];
-        Self::start_from(&lines.map(|line| format!("sentinel {line}\n")).concat(), &["--sentinel"])
+        Self::start_from(&(lines.map(|line| format!("sentinel {line}\n")).concat() + config), &["--sentinel"])
     }
 
-    fn start_from(config: &str, options: &[&str]) -> Self {
+    pub(crate) fn start_from(config: &str, options: &[&str]) -> Self {
         let (port, folder) = (free_port(), TempDir::new().unwrap());
         std::fs::write(folder.path().join("redis.conf"), config).unwrap();
         let own = [

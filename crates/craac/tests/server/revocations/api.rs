@@ -109,6 +109,8 @@ fn a_body_that_could_match_no_token_is_a_400_that_says_why() {
         (json!({ "subject": "alice", "issuer": "https://typo.example" }), "not one of the policy's issuers"),
         (json!({ "subject": { "type": "usr", "id": "alice" } }), "a type that no token has"),
         (json!({ "token_id": token(json!({})) }), "is a whole token"),
+        (json!({ "token_id": format!("Bearer {}\n", token(json!({}))) }), "is a whole token"),
+        (json!({ "session": token(json!({})) }), "is a whole token"),
         (json!([]), "object"),
     ] {
         craac.post("/v1/revocations", &body).is_problem(400, text);
@@ -186,6 +188,7 @@ fn with_no_store_the_routes_answer_503_and_name_the_setting() {
     craac.push(&event("session-revoked", user("alice"), json!({}))).is_problem(503, "`state_dir`");
     craac.log_out(&logout_token(json!({ "sub": "alice" }))).is_problem(503, "`state_dir`");
     craac.accepts(&token(json!({})));
+    assert!(craac.site.read("stderr").contains("nothing can be revoked until `state_dir`"));
 }
 
 #[test]

@@ -156,3 +156,39 @@ fn a_reload_maps_a_held_value_anew_and_the_log_replays() {
     craac.switch_policy(&policy(&edited(RISK, "MEDIUM: 2, ", "")));
     assert_eq!(craac.trust("alice", json!({})), "failed");
 }
+
+#[test]
+fn a_users_good_news_does_not_stand_for_everyone() {
+    let craac = site_with(&policy(&with_per("global"))).start();
+    let of_tenant = json!({ "principal": "TENANT", "current_level": "HIGH", "event_timestamp": at(-10) });
+    craac.push(&event("risk-level-change", opaque("tenant"), of_tenant)).is(202);
+    craac.push(&risk("bob", "LOW", -5)).is_refusal("invalid_request", "`principal`");
+    craac.switch_policy(&policy(&format!("{RISK}, {}", with_per("global"))));
+    craac.push(&risk("bob", "LOW", 0)).is(202);
+    assert_eq!(craac.trust("alice", json!({})), "0 from event");
+}
+
+#[test]
+fn a_user_that_cannot_be_matched_is_a_400_even_if_the_session_can() {
+    let craac = site_with(&policy(&format!("{RISK}, {}", with_per("session")))).start();
+    let subject = json!({ "format": "complex", "user": { "format": "did" }, "session": opaque("1") });
+    let reply = craac.push(&event("risk-level-change", subject, json!({ "current_level": "HIGH" })));
+    reply.is_refusal("invalid_request", "the format `did`");
+}
+
+#[test]
+fn a_shadow_policy_gets_values_of_its_own_but_changes_none_of_the_live_ones() {
+    let per_device = with_per("{ claim: device }");
+    let site = site_with(&policy(&format!("{RISK}, {per_device}")))
+        .with("shadow.yaml", policy(&format!("{per_device}, {}", with_per("session"))));
+    let craac = site.more_settings("shadow_policy = 'shadow.yaml'").start();
+    let subject = json!({ "user": user("bob"), "device": opaque("d1"), "session": opaque("s1") });
+    for (principal, level, time) in [("DEVICE", "HIGH", -10), ("USER", "LOW", -5)] {
+        let body = json!({ "principal": principal, "current_level": level, "event_timestamp": at(time) });
+        craac.push(&event("risk-level-change", subject.clone(), body)).is(202);
+    }
+    let alice = token(json!({ "device": "d1", "sid": "s1" }));
+    assert_eq!(trust(&craac, &alice), "0 from event");
+    craac.switch_policy(&policy(&with_per("session")));
+    assert_eq!(trust(&craac, &alice), "3 from event");
+}

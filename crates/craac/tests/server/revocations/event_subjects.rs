@@ -35,6 +35,7 @@ fn each_unambiguous_form_revokes_what_it_names_in_either_place() {
         (email.clone(), all),
         (opaque("alice"), all),
         (opaque("1"), &["1"]),
+        (json!({ "format": "aliases", "identifiers": [opaque("1")] }), &["1"]),
         (json!({ "format": "jwt_id", "iss": ISSUER, "jti": "2" }), &["2"]),
         (json!({ "format": "aliases", "identifiers": [phone, email] }), all),
         (
@@ -92,6 +93,9 @@ fn a_subject_that_no_token_can_match_is_a_400_that_says_why() {
         let two_subjects =
             event(kind, user("alice"), json!({ "subject": user("bob"), "current_level": "HIGH" }));
         craac.push(&two_subjects).is_refusal("invalid_request", "differ");
+        let one_is_foreign =
+            event(kind, of_issuer(OTHER_ISSUER), json!({ "subject": user("bob"), "current_level": "HIGH" }));
+        craac.push(&one_is_foreign).is_refusal("access_denied", "speaks for");
     }
     assert_eq!(craac.metric("craac_revocations") + craac.metric("craac_event_values"), 0.0);
     assert!(craac.site.read("stderr").contains("refused an event"));
@@ -123,4 +127,6 @@ fn a_transmitter_may_have_ids_of_its_own_that_a_claim_holds() {
     craac.refuses_as_revoked(&token(json!({ "uid": "00u1" })));
     craac.accepts(&token(json!({ "uid": "00u2" })));
     assert_eq!(craac.revocations()[0]["claim"], json!({ "name": "uid", "value": "00u1" }));
+    craac.push(&event("credential-change", user("alice"), json!({}))).is(202);
+    craac.refuses_as_revoked(&token(json!({ "uid": "00u2" })));
 }

@@ -11,7 +11,7 @@ use base64::prelude::BASE64_STANDARD;
 use reqwest::Url;
 use serde_json::{Value, json};
 
-use super::{ISSUER, OTHER_ISSUER, RISK, policy, request, site_with, token};
+use super::{ISSUER, OTHER_ISSUER, RISK, answers_once, policy, request, site_with, token};
 use crate::harness::in_process::InProcess;
 use crate::harness::replaying::{LOGGED, edited, resaved};
 use crate::harness::tokens::{base64url, changed, claims};
@@ -123,6 +123,34 @@ fn a_reply_counts_for_its_ttl_but_a_revocation_counts_at_once() {
 }
 
 #[test]
+fn a_reply_that_states_no_kind_may_be_a_refresh_token_unless_it_has_an_aud() {
+    let issuer = Issuer::start();
+    let by_client =
+        edited(&issuer.policy(""), "logout_audience:", "audience_claim: client_id\n    logout_audience:");
+    let craac = site(&by_client).start();
+    issuer.knows("access", json!({ "aud": null, "client_id": "records", "token_type": "Bearer" }));
+    issuer.knows("refresh", json!({ "aud": null, "client_id": "records" }));
+    assert_eq!([craac.reason("access"), craac.reason("refresh")], ["granted", "invalid_token"]);
+}
+
+#[test]
+fn a_watch_hears_that_the_token_itself_is_revoked_while_the_issuer_is_silent() {
+    let reply = claims(json!({ "active": true })).to_string();
+    let (mock, asked_again) = answers_once(reply);
+    let field = format!(
+        "introspection: {{ client_id: a, client_secret_file: secret, url: '{}', ttl: 1s, timeout: 60s }}",
+        mock.url
+    );
+    let craac =
+        site(&edited(&policy(RISK), "jwks: keys.json", &format!("jwks: keys.json\n    {field}"))).start();
+    let mut watcher = craac.watch(&request("alice", "notices", "opaque"));
+    watcher.gets("granted");
+    let _unanswered = asked_again.recv().unwrap();
+    craac.revoke(json!({ "token_id": "opaque" }));
+    watcher.gets("invalid_token");
+}
+
+#[test]
 fn a_secret_that_cannot_be_read_is_an_outage_until_it_can() {
     let issuer = Issuer::start();
     let craac = site_with(&issuer.policy("")).start();
@@ -148,7 +176,8 @@ fn a_token_is_sent_to_no_party_but_its_issuer() {
 
     let craac = site(&with_other(&own.policy(""), other_place)).start();
     let encrypted = format!("{}.a.b.c.d", base64url(r#"{"alg":"RSA-OAEP","enc":"A256GCM"}"#));
-    for text in [token(json!({ "iss": "https://third.example" })), token(json!({})) + "!", encrypted] {
+    let (third, damaged) = (token(json!({ "iss": "https://third.example" })), token(json!({})) + "!");
+    for text in [format!("\"{third}\""), format!("Bearer%20{third}"), third, damaged, encrypted] {
         assert_eq!(craac.reason(&text), "invalid_token");
     }
     craac.forward_auth("/notices").header("Cookie", "other=theirs").ask().rules(401, "invalid_token");

@@ -16,7 +16,10 @@ mod watch;
 mod watch_limits;
 
 use std::io::{BufRead, BufReader};
+use std::net::TcpStream;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, channel};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use reqwest::Method;
@@ -24,6 +27,7 @@ use reqwest::blocking::Response;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
+use crate::harness::mock::{Mock, respond};
 use crate::harness::tokens::{ISSUER, SigningKey, changed, jwks};
 use crate::harness::{Ask, Craac, Reply, Site, eventually, trust};
 
@@ -149,6 +153,16 @@ fn logout_token(changes: Value) -> String {
 /// A request for `/v1/decide` or `/v1/watch`, in which a subject shows a token.
 fn request(subject: &str, resource: &str, token: &str) -> Value {
     json!({ "subject": subject, "action": "read", "resource": resource, "context": { "evidence": { "token": token } } })
+}
+
+/// A service that answers only its first call, and the connections of the later ones.
+fn answers_once(body: String) -> (Mock, Receiver<TcpStream>) {
+    let ((sender, later), is_first) = (channel(), AtomicBool::new(true));
+    let mock = Mock::start(move |_, stream| match is_first.swap(false, Relaxed) {
+        true => respond(stream, "200 OK", &body),
+        false => drop(sender.send(stream.try_clone().unwrap())),
+    });
+    (mock, later)
 }
 
 /// An open watch.

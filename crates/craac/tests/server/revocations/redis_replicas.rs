@@ -70,13 +70,16 @@ fn events_that_race_at_two_replicas_leave_the_latest() {
 #[ignore = "needs redis-server"]
 fn a_replica_that_is_out_of_touch_refuses_tokens_and_ends_its_watches_permit() {
     let (redis, alice) = (Redis::start(), token(json!({})));
-    let craac = start_replica(&settings(&redis));
+    let craac = replica_site(&settings(&redis)).start();
+    craac.settled_reason(&alice);
     let mut watcher = craac.watch(&request("alice", "notices", &alice));
     watcher.gets("granted");
     redis.process.signal(Signal::STOP);
     sleep(Duration::from_millis(1100));
     craac.check("/notices", &alice).rules(403, "unavailable");
     watcher.gets("unavailable");
+    // It has had a copy, although no probe saw that.
+    craac.get("/readyz").is(200);
     craac.post("/v1/revocations", &json!({ "subject": "bob" })).is_problem(503, "Redis");
     craac.push(&risk("alice", "LOW", 0)).is_problem(503, "Redis");
 
@@ -148,6 +151,21 @@ fn a_redis_that_was_emptied_or_rolled_back_is_filled_again() {
 
 #[test]
 #[ignore = "needs redis-server"]
+fn a_redis_that_has_lost_its_list_of_changes_is_not_taken_to_be_empty() {
+    let (redis, alice) = (Redis::start(), token(json!({})));
+    let craac = start_replica(&settings(&redis));
+    craac.revoke(json!({ "subject": "alice" }));
+    redis.run(&["DEL", &RECORDS.replace("values", "changes")]);
+    craac.post("/v1/revocations", &json!({ "subject": "bob" })).is_problem(503, "Redis");
+    let latecomer = replica_site(&settings(&redis)).start();
+    eventually("it says what to do", || latecomer.site.read("stderr").find("is lost; delete"));
+    assert_eq!(latecomer.reason(&alice), "unavailable");
+    redis.run(&["DEL", RECORDS, &RECORDS.replace("values", "state")]);
+    assert_eq!(latecomer.settled_reason(&alice), "invalid_token");
+}
+
+#[test]
+#[ignore = "needs redis-server"]
 fn a_full_redis_is_a_503() {
     let redis = Redis::start();
     let craac = start_replica(&settings(&redis));
@@ -169,6 +187,7 @@ fn a_record_that_cannot_be_read_might_revoke_anyone() {
     let craac = replica_site(&settings(&redis)).start();
     eventually("it says why", || craac.site.read("stderr").find("cannot be read"));
     assert_eq!(craac.reason(&alice), "unavailable");
+    redis.run(&["HDEL", RECORDS, key]);
     redis.run(&["ZREM", &RECORDS.replace("values", "changes"), key]);
     assert_eq!(craac.settled_reason(&alice), "granted");
 }

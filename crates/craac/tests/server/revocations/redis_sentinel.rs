@@ -1,4 +1,4 @@
-//! A primary, its standby and three real Sentinels.
+//! A primary, its standby and three real Sentinels, each with the users that the docs give.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -9,8 +9,8 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use super::{replica_site, start_replica, token};
-use crate::harness::eventually;
 use crate::harness::redis::{PASSWORD, Redis, agree};
+use crate::harness::{eventually, repository};
 
 struct Cluster {
     primary: Redis,
@@ -21,10 +21,24 @@ struct Cluster {
 /// Stops the clients even if the test fails, so that their scope can end.
 struct StopOnDrop<'s>(&'s AtomicBool);
 
+/// The how-to's lines of configuration, from this text to the end of its block.
+fn documented(start: &str) -> String {
+    let page = std::fs::read_to_string(repository().join("docs/how-to/share-signals.md")).unwrap();
+    let lines = page[page.find(start).unwrap()..].split_once("```").unwrap().0.replace("mymaster", "main");
+    ["PASSWORD", "SECRET1", "SECRET2", "SECRET3"]
+        .iter()
+        .fold(lines, |lines, name| lines.replace(name, PASSWORD))
+}
+
 impl Cluster {
     fn start() -> Self {
-        let primary = Redis::start();
-        let (standby, sentinels) = (primary.start_standby(), [(); 3].map(|()| primary.start_sentinel()));
+        let (servers, sentinels) = (
+            documented("user craac on >PASSWORD") + &documented("user standby"),
+            documented("sentinel auth-user"),
+        );
+        let primary = Redis::start_from(&servers, &[]);
+        let (standby, sentinels) =
+            (primary.start_standby(&servers), [(); 3].map(|()| primary.start_sentinel(&sentinels)));
         for sentinel in &sentinels {
             eventually("the Sentinels know each other and the standby", || {
                 sentinel.run(&["INFO", "sentinel"]).find("slaves=1,sentinels=3")
@@ -35,8 +49,8 @@ impl Cluster {
 
     fn settings(&self, name: &str) -> String {
         format!(
-            "redis_url = 'redis://:{PASSWORD}@{name}'\nsentinel_urls = {:?}",
-            self.sentinels.each_ref().map(Redis::url)
+            "redis_url = 'redis://craac:{PASSWORD}@{name}'\nsentinel_urls = {:?}",
+            self.sentinels.each_ref().map(|it| it.url().replace("//:", "//craac:"))
         )
     }
 
@@ -153,5 +167,11 @@ fn a_name_that_the_sentinels_do_not_know_is_told() {
     let craac = replica_site(&cluster.settings("typo")).start();
     eventually("it says why", || craac.site.read("stderr").find("no Sentinel has named a primary"));
     assert_eq!(craac.reason(&token(json!({}))), "unavailable");
+    assert!(
+        craac
+            .site
+            .read("stderr")
+            .contains(&format!("the Sentinel at 127.0.0.2:{}", cluster.sentinels[0].port))
+    );
     assert!(!craac.site.read("stderr").contains(PASSWORD));
 }

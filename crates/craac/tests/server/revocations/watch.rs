@@ -7,7 +7,9 @@ use reqwest::Method;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use super::{BADGE, RISK, at, event, logout_token, policy, request, risk, site, site_with, token};
+use super::{
+    BADGE, RISK, answers_once, at, event, logout_token, policy, request, risk, site, site_with, token,
+};
 use crate::harness::mock::{Mock, respond};
 use crate::harness::replaying::{LOGGED, edited, resaved};
 use crate::harness::tokens::{SigningKey, jwks};
@@ -140,6 +142,19 @@ fn the_end_of_a_look_up_wakes_a_watch() {
         level.store(next, Relaxed);
         watcher.gets(reason);
     }
+}
+
+#[test]
+fn a_watch_hears_of_a_revocation_while_its_look_up_is_silent() {
+    let (mock, asked_again) = answers_once(json!({ "level": 3 }).to_string());
+    let source =
+        format!("{{ from: http, url: '{}/{{subject}}', pointer: /level, ttl: 1s, timeout: 60s }}", mock.url);
+    let craac = site_with(&policy(&source)).start();
+    let mut watcher = craac.watch(&records());
+    watcher.gets("granted");
+    let _unanswered = asked_again.recv().unwrap();
+    craac.revoke(json!({ "session": "1" }));
+    watcher.gets("invalid_token");
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! A level from the latest security event of one type.
 
+mod receive;
+
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::time::{Duration, SystemTime};
@@ -14,7 +16,7 @@ use super::signal::STORE_UNREACHABLE;
 use super::{NO_ADDRESS, OFFLINE, Requester, Source, SourceInput};
 use crate::changes::Subscription;
 use crate::duration;
-use crate::event::{Event, EventError, EventType, Subject};
+use crate::event::EventType;
 use crate::providers::Providers;
 use crate::record::{Identifier, Record, Records, Selector};
 use crate::store::{millis, unix_millis};
@@ -73,6 +75,15 @@ fn compile(node: &Node, input: &CompileInput<'_>, report: &mut Report<'_>) -> Op
     );
     if let Some(namespace) = node.get("namespace").filter(|_| kind != EventType::AssuranceLevelChange) {
         report.error(namespace.span, "only `assurance-level-change` has a namespace", "remove it");
+    }
+    if node.get("per").is_none() && kind != EventType::RiskLevelChange {
+        let (part, per) = match kind {
+            EventType::DeviceComplianceChange => ("device", "{ claim: NAME }"),
+            _ => ("session", "session"),
+        };
+        let message = format!("good news about one {part} would count for all of its user's");
+        let help = format!("write `per: {per}`, or `per: subject` if that is meant");
+        report.warn(node.span, "event_per_subject", None, message, help);
     }
     let namespace = node.text_of("namespace").map(Into::into);
     let mut source = EventSource { kind, namespace, per, ttl: ttl?, mapping, scopes: Vec::new() };
@@ -159,55 +170,6 @@ impl ReadLevel for EventSource {
 }
 
 impl EventSource {
-    /// Whether the event is of this source's type and namespace.
-    pub(crate) fn reads(&self, event: &Event<'_>) -> bool {
-        let is_in = |own: &String| {
-            event.field("namespace").ok().flatten().is_none_or(|it| it.eq_ignore_ascii_case(own))
-        };
-        self.kind == event.kind && self.namespace.as_ref().is_none_or(is_in)
-    }
-
-    /// The `principal` of the risk events that are about what this source's values are about.
-    pub(crate) fn principal(&self) -> Option<&'static str> {
-        match self.sole_identifier() {
-            None => Some("user"),
-            Some(Identifier::Session) => Some("session"),
-            Some(Identifier::Claim(_)) => Some("device"),
-            Some(_) => None,
-        }
-    }
-
-    /// The value that the event reports. It must give a level.
-    pub(crate) fn value_of(&self, event: &Event<'_>) -> Result<String, EventError> {
-        let name =
-            if self.kind == EventType::DeviceComplianceChange { "current_status" } else { "current_level" };
-        let value =
-            event.field(name)?.ok_or_else(|| EventError::invalid(format_args!("it has no `{name}`")))?;
-        match self.rank(&value) {
-            Some(_) => Ok(value),
-            None => Err(EventError::invalid(self.mapping.unmapped_error(name, &value.into()))),
-        }
-    }
-
-    /// The keys under which to record an event about this subject.
-    pub(crate) fn keys(&self, event: &Event<'_>, subject: Subject<'_>) -> Result<Vec<String>, EventError> {
-        let issuer = &event.transmitter.users.issuer;
-        let Some(by) = self.sole_identifier() else {
-            return Ok(subject
-                .user()?
-                .into_iter()
-                .map(|(by, id)| self.selector(issuer, by).key(&id))
-                .collect());
-        };
-        let ids = match (&by, self.principal()) {
-            (_, Some(part)) => event.ids_of(part, subject)?,
-            (Identifier::Address, _) => subject.addresses()?,
-            _ => vec![String::new()],
-        };
-        let selector = self.selector(issuer, by);
-        Ok(ids.iter().map(|id| selector.key(id)).collect())
-    }
-
     /// The kind of id that its values have, or `None` if they are per subject, which has several.
     fn sole_identifier(&self) -> Option<Identifier> {
         match &self.per {
@@ -231,7 +193,7 @@ impl EventSource {
     }
 
     /// Whether an event could be about this request, which has no id of this kind. A user needs an e-mail address
-    /// only once some event has named a user by one.
+    /// only while some event names a user by one.
     fn could_miss(
         &self,
         scope: &Scope,
@@ -242,7 +204,7 @@ impl EventSource {
         match (&self.per, by) {
             (_, Identifier::Subject(_)) => false,
             (Per::Subject, _) => {
-                requester.subject.kind == scope.subject_type && records.is_some_and(|it| it.has_had(prefix))
+                requester.subject.kind == scope.subject_type && records.is_some_and(|it| it.has_any(prefix))
             }
             _ => true,
         }
