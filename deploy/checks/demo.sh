@@ -35,7 +35,7 @@ twenty_statuses() {
 
 # Opens the WebSocket in the background for half a minute, and prints what has come after a second.
 open_socket() {
-    curl --silent --include --no-buffer --noproxy '*' --max-time 30 --cookie "$scratch/cookies" \
+    curl --silent --dump-header - --no-buffer --noproxy '*' --max-time 30 --cookie "$scratch/cookies" \
         --header 'Connection: Upgrade' --header 'Upgrade: websocket' --header 'Sec-WebSocket-Version: 13' \
         --header 'Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==' "$site/echo" >"$scratch/socket" 2>&1 &
     sleep 1
@@ -112,3 +112,7 @@ expect "she logs out there" '*You are logged out*' browse "$provider/session/end
 compose start craac-1
 within 60 "craac-1 is ready again" ready is_ready craac-1
 expect "her token is refused" 401 twenty_statuses
+
+compose restart redis
+within 30 "an emptied Redis is filled again" '[1-9]*' inside redis redis-cli hlen 'craac:{signals}:records:v1:values'
+within 10 "her token is still refused" 401 twenty_statuses

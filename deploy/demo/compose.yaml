@@ -66,6 +66,7 @@ services:
     command: [application, "8080", /etc/application]
     volumes: [application-key:/etc/application:ro]
     networks: { servers: { ipv4_address: 203.0.113.210 } }
+    depends_on: { provider: { condition: service_healthy } }
 
   provider:
     <<: *node

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::response::Response;
-use futures_util::FutureExt;
+use futures_util::{FutureExt, TryFutureExt};
 use hyper::body::Incoming;
 use hyper::{Request, StatusCode};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -155,7 +155,9 @@ impl Connections {
                 // The box keeps a handshake's state out of the task of a plain connection.
                 Some((acceptor, callers)) => {
                     Box::pin(async {
-                        let handshake = tokio::time::timeout(HEAD_TIMEOUT, acceptor.accept(stream)).await;
+                        // Unless it is boxed, each step keeps room for its own copy of the stream.
+                        let handshake = Box::pin(acceptor.accept(stream).map_ok(Box::new));
+                        let handshake = tokio::time::timeout(HEAD_TIMEOUT, handshake).await;
                         let stream = match handshake.unwrap_or_else(|late| Err(late.into())) {
                             Ok(stream) => stream,
                             Err(error) => return tracing::debug!(%from, %error, "a TLS handshake failed"),
