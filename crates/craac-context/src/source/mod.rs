@@ -3,6 +3,7 @@
 mod condition;
 mod digest;
 mod event;
+mod event_updates;
 mod geo;
 mod header;
 mod http;

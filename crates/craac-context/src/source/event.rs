@@ -1,7 +1,5 @@
 //! A level from the latest security event of one type.
 
-mod receive;
-
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::time::{Duration, SystemTime};
@@ -18,7 +16,7 @@ use crate::changes::Subscription;
 use crate::duration;
 use crate::event::EventType;
 use crate::providers::Providers;
-use crate::record::{Identifier, Record, Records, Selector};
+use crate::record::{Identifier, Record, Records, Selector, split_key};
 use crate::store::{millis, unix_millis};
 
 pub(super) const DEFINITION: Definition = Definition {
@@ -46,11 +44,11 @@ pub(super) const DEFINITION: Definition = Definition {
 const UNMAPPED: Reading = Reading::Failed("its latest event gives no level under this policy");
 
 pub(crate) struct EventSource {
-    kind: EventType,
-    namespace: Option<String>,
+    pub(super) kind: EventType,
+    pub(super) namespace: Option<String>,
     pub(crate) per: Per,
     pub(crate) ttl: Duration,
-    mapping: Mapping,
+    pub(super) mapping: Mapping,
     /// One for each issuer that some transmitter speaks for.
     scopes: Vec<Scope>,
 }
@@ -170,8 +168,14 @@ impl ReadLevel for EventSource {
 }
 
 impl EventSource {
+    /// Whether it reads the record with this key.
+    pub(crate) fn reads_key(&self, key: &str) -> bool {
+        let mut selectors = self.scopes.iter().flat_map(|scope| &scope.selectors);
+        split_key(key).is_some_and(|(prefix, _)| selectors.any(|(_, own)| own == prefix))
+    }
+
     /// The kind of id that its values have, or `None` if they are per subject, which has several.
-    fn sole_identifier(&self) -> Option<Identifier> {
+    pub(super) fn sole_identifier(&self) -> Option<Identifier> {
         match &self.per {
             Per::Subject => None,
             Per::Global => Some(Identifier::Everyone),
@@ -181,7 +185,7 @@ impl EventSource {
         }
     }
 
-    fn selector(&self, issuer: &str, by: Identifier) -> Selector {
+    pub(super) fn selector(&self, issuer: &str, by: Identifier) -> Selector {
         let event = Vec::from_iter([self.kind.into()].into_iter().chain(self.namespace.as_deref())).join(" ");
         Selector { event: Some(event), ..Selector::of_revocations(Some(issuer), by) }
     }
@@ -211,7 +215,7 @@ impl EventSource {
     }
 
     /// Transmitters differ in whether they write `HIGH` or `high`.
-    fn rank(&self, value: &str) -> Option<Rank> {
+    pub(super) fn rank(&self, value: &str) -> Option<Rank> {
         self.mapping.mapped_text(value).or_else(|| {
             let known = self.mapping.values().into_iter().find(|known| known.eq_ignore_ascii_case(value));
             self.mapping.text_rank(known.unwrap_or(value))

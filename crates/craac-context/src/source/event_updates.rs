@@ -1,9 +1,9 @@
 //! Which events a source takes, and what is recorded for each.
 
-use super::EventSource;
+use super::event::EventSource;
+use super::per::Per;
 use crate::event::{Event, EventError, EventType, Subject};
-use crate::record::{Identifier, split_key};
-use crate::source::Per;
+use crate::record::Identifier;
 
 impl EventSource {
     /// Whether the event is of this source's type and namespace.
@@ -22,12 +22,6 @@ impl EventSource {
             Per::Address => !matches!(principal, "user" | "session"),
             Per::Global => !matches!(principal, "user" | "session" | "device"),
         }
-    }
-
-    /// Whether it reads the record with this key.
-    pub(crate) fn reads_key(&self, key: &str) -> bool {
-        let mut selectors = self.scopes.iter().flat_map(|scope| &scope.selectors);
-        split_key(key).is_some_and(|(prefix, _)| selectors.any(|(_, own)| own == prefix))
     }
 
     /// The value that the event reports. It must give a level.
