@@ -24,7 +24,8 @@ struct StopOnDrop<'s>(&'s AtomicBool);
 /// The how-to's lines of configuration, from this text to the end of its block.
 fn documented(start: &str) -> String {
     let page = std::fs::read_to_string(repository().join("docs/how-to/share-signals.md")).unwrap();
-    let lines = page[page.find(start).unwrap()..].split_once("```").unwrap().0.replace("mymaster", "main");
+    let lines =
+        page.split_at(page.find(start).unwrap()).1.split_once("```").unwrap().0.replace("mymaster", "main");
     ["PASSWORD", "SECRET1", "SECRET2", "SECRET3"]
         .iter()
         .fold(lines, |lines, name| lines.replace(name, PASSWORD))
