@@ -267,7 +267,7 @@ fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
         ])
         .current_dir(craac.site.path(""))
         .env("NO_PROXY", "127.0.0.1")
-        .env("SCHEMATHESIS_HOOKS", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/server/schemathesis_hooks.py"))
+        .env("SCHEMATHESIS_HOOKS", repository().join("crates/craac/tests/server/schemathesis_hooks.py"))
         .env("PYTHONDONTWRITEBYTECODE", "1")
         .output()
         .expect("schemathesis is on PATH");

@@ -1,13 +1,11 @@
 //! A store behind TLS, or behind an ACL.
 
-use std::fs;
-
 use reqwest::Method;
 use serde_json::json;
 
-use crate::harness::redis::{HOST, PASSWORD, Redis, agree, free_port, site};
+use crate::harness::redis::{HOST, PASSWORD, Redis, agree, documented_config, free_port, site};
 use crate::harness::tls::Authority;
-use crate::harness::{Ask, Site, eventually, repository};
+use crate::harness::{Ask, Site, eventually};
 
 #[test]
 #[ignore = "needs redis-server"]
@@ -72,11 +70,10 @@ fn tls_settings_that_cannot_work_stop_the_start() {
 #[test]
 #[ignore = "needs redis-server"]
 fn the_documented_acl_is_enough() {
-    let page = fs::read_to_string(repository().join("docs/how-to/share-signals.md")).unwrap();
-    let (_, rule) = page.split_once("user default off\nuser ").unwrap();
-    let rule = rule.split_once("```").unwrap().0.replace("PASSWORD", "limited");
-    let file = Site::new("")
-        .with("users.acl", format!("user default on >{PASSWORD} ~* +@all\nuser {}\n", rule.trim()));
+    let users = documented_config("user default off\nuser ")
+        .replace("PASSWORD", "limited")
+        .replace("default off", &format!("default on >{PASSWORD} ~* +@all"));
+    let file = Site::new("").with("users.acl", users);
     let mut redis = Redis::start_with(&["--aclfile", file.path("users.acl").to_str().unwrap()]);
     let craac = [site(&format!("redis://craac:limited@{HOST}:{}/2", redis.port)).start()];
     craac[0].signal("ids", 3);

@@ -9,7 +9,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::trust::policy;
-use super::{Craac, Process, Site, eventually};
+use super::{Craac, Process, Site, eventually, repository};
 
 /// This is not 127.0.0.1, where another test could take the port while Redis is down.
 pub(crate) const HOST: &str = "127.0.0.2";
@@ -31,6 +31,13 @@ pub(crate) fn site(redis_url: &str) -> Site {
     let sources =
         "{ from: signal, name: ids, ttl: 1h }, { from: signal, name: badge, per: subject, ttl: 1h }";
     Site::new(&policy(sources)).settings(&format!("[signals]\nredis_url = '{redis_url}'"))
+}
+
+/// The how-to's lines of configuration, from this text to the end of its block.
+pub(crate) fn documented_config(start: &str) -> String {
+    let page = std::fs::read_to_string(repository().join("docs/how-to/share-signals.md")).unwrap();
+    let (_, rest) = page.split_once(start).unwrap();
+    format!("{start}{}", rest.split_once("```").unwrap().0)
 }
 
 fn program(part: &str) -> Command {

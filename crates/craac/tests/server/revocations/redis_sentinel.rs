@@ -9,8 +9,8 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use super::{replica_site, start_replica, token};
-use crate::harness::redis::{PASSWORD, Redis, agree};
-use crate::harness::{eventually, repository};
+use crate::harness::eventually;
+use crate::harness::redis::{PASSWORD, Redis, agree, documented_config};
 
 struct Cluster {
     primary: Redis,
@@ -21,11 +21,9 @@ struct Cluster {
 /// Stops the clients even if the test fails, so that their scope can end.
 struct StopOnDrop<'s>(&'s AtomicBool);
 
-/// The how-to's lines of configuration, from this text to the end of its block.
+/// The how-to's lines, with this cluster's name and password.
 fn documented(start: &str) -> String {
-    let page = std::fs::read_to_string(repository().join("docs/how-to/share-signals.md")).unwrap();
-    let lines =
-        page.split_at(page.find(start).unwrap()).1.split_once("```").unwrap().0.replace("mymaster", "main");
+    let lines = documented_config(start).replace("mymaster", "main");
     ["PASSWORD", "SECRET1", "SECRET2", "SECRET3"]
         .iter()
         .fold(lines, |lines, name| lines.replace(name, PASSWORD))
