@@ -112,6 +112,14 @@ impl Evidence {
     }
 }
 
+/// If a request has left its subject to its token, fills that in. A bad token names no one.
+#[inline]
+pub fn name_subject(subject: &mut Entity, token: Option<&Token>) {
+    if let (true, Some(token)) = (subject.id.is_empty(), token) {
+        *subject = Entity::new(&token.subject().kind, &token.subject().id);
+    }
+}
+
 fn read_proof(fields: &Object, dialect: Dialect) -> Result<Proof<'_>, FieldError> {
     let invalid = |key: &str, problem: &str| {
         FieldError::new(format!("context.evidence.dpop.{}", excerpt(key)), problem)

@@ -11,7 +11,7 @@ use reqwest::{
 };
 
 use crate::address::is_loopback_host;
-use crate::pem;
+use crate::{pem, span};
 
 pub(crate) const ALLOW_HTTP: Field<'static> =
     Field::optional("allow_http", Shape::Flag, "True to allow plain HTTP to a host other than this one.");
@@ -161,7 +161,7 @@ fn parse(url: &str) -> Result<Url, FetchError> {
 fn request(method: Method, url: &Url, accept: &str) -> Result<RequestBuilder, FetchError> {
     let client = if is_loopback(url) { &LOOPBACK_CLIENT } else { &CLIENT };
     let client = client.as_ref().map_err(|error| FetchError::new(FetchErrorKind::Unreachable, error))?;
-    Ok(client.request(method, url.clone()).header(header::ACCEPT, accept))
+    Ok(client.request(method, url.clone()).header(header::ACCEPT, accept).headers(span::headers()))
 }
 
 fn header_text(reply: &Response, name: header::HeaderName) -> Option<&str> {

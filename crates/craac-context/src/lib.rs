@@ -27,6 +27,7 @@ mod route;
 mod signal;
 mod simulation;
 mod source;
+mod span;
 mod store;
 mod token;
 
@@ -35,7 +36,7 @@ pub use browser::Preflight;
 pub use data::{Damage, DataError, MAX_DATA_BYTES};
 pub use duration::{DURATION_HELP, parse_duration};
 pub use event::{EventError, EventType};
-pub use evidence::{Evidence, TlsVersion};
+pub use evidence::{Evidence, TlsVersion, name_subject};
 pub use file::{read_limited, read_regular};
 pub use format::policy_schema;
 pub use headers::{Repeated, header_text, only_value, strip_scheme};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use craac_core::internal::parse_object;
+use opentelemetry::context::FutureExt;
 use parking_lot::Mutex;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
@@ -12,6 +13,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::timeout;
 
 use crate::fetch::{FetchError, FetchErrorKind};
+use crate::span;
 
 pub(crate) const MAX_REPLY_BYTES: usize = 64 << 10;
 const MAX_CONCURRENT_CALLS: usize = 256;
@@ -72,15 +74,19 @@ impl Lookups {
 
     pub(crate) async fn get(
         self: &Arc<Self>,
+        span_name: &'static str,
         key: String,
         options: &LookupOptions,
         fetch: impl Fetch,
     ) -> Arc<Reply> {
-        let mut call = self.start(key, options, fetch);
+        let context = span::start(span_name, &options.host);
+        let mut call = self.start(key, options, fetch.with_context(context.clone()));
         // Another source with a longer timeout may have started the call, so this source applies its own.
         let reply = timeout(options.timeout, call.wait_for(Option::is_some)).await;
         let reply = reply.ok().and_then(|reply| reply.ok()?.clone());
-        reply.unwrap_or_else(|| Reply::new(Err(FetchErrorKind::TimedOut)))
+        let reply = reply.unwrap_or_else(|| Reply::new(Err(FetchErrorKind::TimedOut)));
+        span::end(&context, reply.body.as_ref().err().map(|error| error.message()));
+        reply
     }
 
     /// Joins the call in flight for this key, or starts one. The call runs in its own task, so it finishes

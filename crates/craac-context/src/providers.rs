@@ -73,6 +73,11 @@ impl Providers {
         StoreStatus { signals, signal_store_age, revocations, event_values, revocation_store_age }
     }
 
+    /// Notes that there may be revocations from now on.
+    pub fn expect_revocations(&self) {
+        self.records.expect();
+    }
+
     /// Makes every watch decide again, as after a reload.
     pub fn wake_watches(&self) {
         self.changes.announce_to_all();

@@ -13,9 +13,10 @@ use craac_core::internal::set_long_work_runner;
 use serde_json::Value;
 
 use crate::file_watch::ReloadHandle;
-use crate::log::{DecisionIds, DecisionLog, LogConfig, LogError};
+use crate::log::{DecisionIds, DecisionLog, LogConfig, LogError, Masks};
 use crate::metrics::{MetricRegistry, Metrics, PolicyRole};
 use crate::policies::{LoadedPolicy, PolicyError, PolicySlot};
+use crate::spans::Spans;
 use crate::{long_work, time};
 
 /// Keeps the live and shadow policies current. [`Engine::begin`] starts a call that decides by them.
@@ -25,6 +26,7 @@ pub struct Engine {
     files: Vec<ReloadHandle>,
     pub(crate) providers: Arc<Providers>,
     pub(crate) log: Option<Arc<DecisionLog>>,
+    pub(crate) spans: Option<Spans>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) ids: DecisionIds,
     has_been_ready: AtomicBool,
@@ -44,6 +46,8 @@ pub struct EngineConfig {
     pub store: StoreSettings,
     /// How revocations are treated.
     pub revocations: RevocationSettings,
+    /// Whether each decision gets a span from the process's tracer provider.
+    pub has_spans: bool,
 }
 
 /// Where the live policy comes from.
@@ -101,8 +105,10 @@ impl Engine {
             files
                 .push(shadow.insert(PolicySlot::new(PolicyRole::Shadow, &providers, &metrics)).follow(path)?);
         }
+        let masks = Masks::new(&config.log.mask).map_err(LogError::Mask)?;
         Ok(Self {
-            log: DecisionLog::start(&config.log, metrics.log.clone())?,
+            spans: config.has_spans.then(|| Spans::new(masks.clone())),
+            log: DecisionLog::start(&config.log, masks, metrics.log.clone())?,
             ids: DecisionIds::new().ok_or(StartError::NoRandomness)?,
             has_been_ready: false.into(),
             last_disagreement: 0.into(),
@@ -129,6 +135,12 @@ impl Engine {
         self.log.is_some()
     }
 
+    /// Whether decisions get spans.
+    #[inline]
+    pub fn has_spans(&self) -> bool {
+        self.spans.is_some()
+    }
+
     /// Fails until there has been a time at which every issuer's keys had loaded, and the revocations were known.
     ///
     /// It never fails again after that, so an outage of an issuer or of Redis cannot take every replica down.
@@ -147,6 +159,11 @@ impl Engine {
     pub fn reload(&self) {
         self.log.iter().for_each(|log| log.reopen());
         self.files.iter().for_each(ReloadHandle::reload);
+    }
+
+    /// Notes that a caller may revoke from now on, as [`RevocationSettings::are_expected`] does at the start.
+    pub fn expect_revocations(&self) {
+        self.providers.expect_revocations();
     }
 
     /// Whether a policy has a source that reads this signal. The shadow policy counts, so it can try out a new one.

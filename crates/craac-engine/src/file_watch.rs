@@ -57,8 +57,21 @@ impl FileWatch {
     /// Reads the files for the first time, and hands them to `prepare`.
     pub fn open<T>(paths: Vec<PathBuf>, prepare: impl FnOnce(Contents, &mut DataFiles) -> T) -> (Self, T) {
         let contents = read_all(&paths);
-        let mut data = DataFiles::after(&contents);
-        let prepared = prepare(contents, &mut data);
+        Self::new(paths, DataFiles::after(&contents), |data| prepare(contents, data))
+    }
+
+    /// Works like [`Self::open`], for files that have been read already. A change since then is not missed.
+    pub fn after<T>(files: Vec<(PathBuf, Vec<u8>)>, prepare: impl FnOnce(&mut DataFiles) -> T) -> (Self, T) {
+        let (paths, contents) = files.into_iter().unzip();
+        Self::new(paths, DataFiles::after(&Ok(contents)), prepare)
+    }
+
+    fn new<T>(
+        paths: Vec<PathBuf>,
+        mut data: DataFiles,
+        prepare: impl FnOnce(&mut DataFiles) -> T,
+    ) -> (Self, T) {
+        let prepared = prepare(&mut data);
         let (applied, data) = (data.fingerprint(), data.read.into_iter().map(|(path, _)| path).collect());
         (Self { paths, data, applied }, prepared)
     }

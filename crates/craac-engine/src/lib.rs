@@ -20,6 +20,7 @@ mod policies;
 mod question;
 mod replay;
 mod shadow;
+mod spans;
 mod time;
 
 pub use authorizer::{Assumptions, Authorizer, SimulatedRequest};
@@ -36,4 +37,5 @@ pub use outcome::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 pub use policies::{LoadedPolicy, MISTAKES_WARNING, PolicyError, PolicySlot};
 pub use question::{DecisionRequest, GatewayRequest, Question};
 pub use replay::{Flip, Replayed, UnknownCause, replay_line};
+pub use spans::SpanParent;
 pub use time::timestamp;

@@ -1,5 +1,5 @@
-//! craac's HTTP transport: connections, TLS, callers, endpoints and the console. It translates between HTTP and
-//! `craac-engine`, and decides nothing itself.
+//! craac's transports: connections, TLS, callers, HTTP and gRPC endpoints, the console and the export of spans. It
+//! translates to and from `craac-engine`, and decides nothing itself.
 //!
 //! This crate is a part of the `craac` program. Its items may change in any release.
 
@@ -13,6 +13,7 @@ mod problem;
 mod routes;
 mod server;
 mod settings;
+mod span_export;
 mod stopping;
 mod tls;
 

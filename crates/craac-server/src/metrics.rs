@@ -10,7 +10,12 @@ use prometheus_client::metrics::gauge::Gauge;
 pub(crate) struct ErrorCounter(Family<[(&'static str, u16); 1], Counter>);
 
 #[derive(Clone)]
-pub(crate) struct TlsReloadCounter(Family<[(&'static str, &'static str); 1], Counter>);
+pub(crate) struct ReloadCounter(Family<[(&'static str, &'static str); 1], Counter>);
+
+pub(crate) struct CallerMetrics {
+    reloads: ReloadCounter,
+    is_current: Gauge,
+}
 
 pub(crate) struct ConnectionMetrics {
     pub(crate) open: Gauge,
@@ -27,14 +32,38 @@ impl ErrorCounter {
     }
 }
 
-impl TlsReloadCounter {
-    pub(crate) fn new(registry: &mut MetricRegistry) -> Self {
-        Self(registry.add("tls_reloads", "Changes of the TLS files, by result"))
+impl ReloadCounter {
+    pub(crate) fn of_tls(registry: &mut MetricRegistry) -> Self {
+        Self::new(registry, "tls_reloads", "Changes of the TLS files, by result")
     }
 
-    /// The series for one result. It exists from the first call on.
+    /// Both series exist from the start, so that an alert sees the first failure.
+    fn new(registry: &mut MetricRegistry, name: &str, help: &str) -> Self {
+        let counter = Self(registry.add(name, help));
+        for result in ReloadResult::ALL {
+            counter.series(result);
+        }
+        counter
+    }
+
     pub(crate) fn series(&self, result: ReloadResult) -> Counter {
         self.0.get_or_create(&[("result", result.into())]).clone()
+    }
+}
+
+impl CallerMetrics {
+    pub(crate) fn new(registry: &mut MetricRegistry) -> Self {
+        let help = "Changes of the settings file or a key file, by result";
+        let reloads = ReloadCounter::new(registry, "caller_reloads", help);
+        let is_current: Gauge = registry
+            .add("callers_last_load_successful", "Whether the callers' files as they stand are in force");
+        is_current.set(1);
+        Self { reloads, is_current }
+    }
+
+    pub(crate) fn count(&self, result: ReloadResult) {
+        self.is_current.set((result == ReloadResult::Success).into());
+        self.reloads.series(result).inc();
     }
 }
 

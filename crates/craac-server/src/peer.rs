@@ -1,20 +1,26 @@
 //! The other end of a connection.
 
+use std::net::IpAddr;
+use std::sync::Arc;
+
 use hyper::http::request::Parts;
 
+static UNKNOWN: Peer = Peer { address: None, certificate_names: None, sent_fragment: false };
+
 /// The facts about a request that come from its connection, and not from its headers. The default trusts nothing.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Peer {
-    pub(crate) is_loopback: bool,
-    /// The index of the caller that its client certificate names.
-    pub(crate) certified_caller: Option<usize>,
+    /// An IPv4-mapped address is held as IPv4.
+    pub(crate) address: Option<IpAddr>,
+    /// The names in its verified client certificate.
+    pub(crate) certificate_names: Option<Arc<[String]>>,
     /// Whether the target had a `#`, or may have had one. The HTTP parser drops it, and all that follows.
     pub(crate) sent_fragment: bool,
 }
 
 impl Peer {
     /// The peer of a request that came through the router.
-    pub(crate) fn of(head: &Parts) -> Self {
-        head.extensions.get().copied().unwrap_or_default()
+    pub(crate) fn of(head: &Parts) -> &Self {
+        head.extensions.get().unwrap_or(&UNKNOWN)
     }
 }

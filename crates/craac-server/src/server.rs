@@ -8,12 +8,13 @@ use std::time::Duration;
 use craac_engine::{Engine, EngineConfig, MetricRegistry, PolicySource, ReloadHandle};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use crate::callers::{CallerError, Callers};
+use crate::callers::{CallerError, CallerFiles};
 use crate::connection::Listener;
 use crate::denial_page::{DenialPage, TemplateError};
-use crate::metrics::{ConnectionMetrics, ErrorCounter, TlsReloadCounter};
+use crate::metrics::{CallerMetrics, ConnectionMetrics, ErrorCounter};
 use crate::routes::Endpoints;
 use crate::settings::{Settings, SettingsError};
+use crate::span_export::SpanExport;
 use crate::stopping::Stopping;
 use crate::tls::{Tls, TlsError};
 
@@ -26,7 +27,9 @@ pub struct Server {
     endpoints: Endpoints,
     listener: Listener,
     scheme: &'static str,
-    tls_watch: Option<ReloadHandle>,
+    /// They follow the TLS files and the callers.
+    watches: Vec<ReloadHandle>,
+    span_export: Option<SpanExport>,
     signals: OsSignals,
     stopping: Stopping,
     shutdown_delay: Duration,
@@ -57,6 +60,8 @@ pub enum StartError {
     Listen(SocketAddr, io::Error),
     #[error("cannot handle signals: {0}")]
     Signals(io::Error),
+    #[error("cannot follow the callers' files: {0}")]
+    Watch(io::Error),
 }
 
 struct OsSignals {
@@ -70,7 +75,8 @@ impl Server {
     pub async fn start(settings: Settings, policy: PolicySource) -> Result<Self, StartError> {
         let signals = OsSignals::new().map_err(StartError::Signals)?;
         let (address, scheme) = (settings.address()?, settings.scheme());
-        let callers = Arc::new(Callers::new(&settings.callers, settings.tls.client_ca.is_some())?);
+        let (caller_files, callers, caller_watch) = CallerFiles::open(&settings)?;
+        let callers = Arc::new(callers);
         if !address.ip().to_canonical().is_loopback() {
             if matches!(policy, PolicySource::Demo(_)) {
                 return Err(StartError::ExposedDemo(address));
@@ -83,18 +89,23 @@ impl Server {
         let (store, revocations) = (settings.store()?, settings.revocations()?);
         let mut registry = MetricRegistry::default();
         let (errors, connections) = (ErrorCounter::new(&mut registry), ConnectionMetrics::new(&mut registry));
-        let (tls, tls_watch) = Tls::start(&settings.tls, TlsReloadCounter::new(&mut registry))?.unzip();
+        let (tls, tls_watch) = Tls::start(&settings.tls, &mut registry)?.unzip();
+        let (caller_metrics, span_export) =
+            (CallerMetrics::new(&mut registry), SpanExport::start(&mut registry));
         let config = EngineConfig {
             policy,
             shadow_policy: settings.shadow_policy,
             log: settings.decision_log.into(),
             store,
             revocations,
+            has_spans: span_export.is_some(),
         };
         let engine = Arc::new(Engine::start(config, registry).await?);
+        let caller_watch = caller_files.follow(caller_watch, callers.clone(), engine.clone(), caller_metrics);
+        let watches = tls_watch.into_iter().chain([caller_watch.map_err(StartError::Watch)?]).collect();
 
         let stopping = Stopping::default();
-        let listener = Listener::bind(address, tls, callers.clone(), connections);
+        let listener = Listener::bind(address, tls, connections);
         let listener = listener.map_err(|error| StartError::Listen(address, error))?;
         Ok(Self {
             endpoints: Endpoints {
@@ -112,7 +123,8 @@ impl Server {
             engine,
             listener,
             scheme,
-            tls_watch,
+            watches,
+            span_export,
             signals,
             stopping,
         })
@@ -125,13 +137,23 @@ impl Server {
 
     /// Serves until SIGTERM or SIGINT, and then until the accepted requests have been answered.
     pub async fn run(self) {
-        let Self { engine, endpoints, listener, tls_watch, mut signals, stopping, shutdown_delay, .. } = self;
+        let Self {
+            engine,
+            endpoints,
+            listener,
+            watches,
+            span_export,
+            mut signals,
+            stopping,
+            shutdown_delay,
+            ..
+        } = self;
         let stop = async {
             let delay = loop {
                 tokio::select! {
                     _ = signals.hangup.recv() => {
                         engine.reload();
-                        tls_watch.iter().for_each(ReloadHandle::reload);
+                        watches.iter().for_each(ReloadHandle::reload);
                     }
                     _ = signals.terminate.recv() => break shutdown_delay,
                     _ = signals.interrupt.recv() => break Duration::ZERO,
@@ -147,6 +169,9 @@ impl Server {
             () = connections.close() => tracing::info!("stopped"),
             () = tokio::time::sleep(DRAIN_TIMEOUT) => tracing::warn!("stopped with connections still open"),
             _ = signals.interrupt.recv() => tracing::warn!("interrupted with connections still open"),
+        }
+        if let Some(export) = span_export {
+            export.stop().await;
         }
     }
 }

@@ -8,6 +8,7 @@ mod table;
 mod value;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 pub use revocation::{ListedRevocation, RevokedKind};
@@ -47,6 +48,8 @@ pub(crate) struct Records {
     local: Arc<LocalCopy>,
     store: RecordStore,
     settings: RevocationSettings,
+    /// It starts as the settings say, and is set once a caller that may revoke is added.
+    are_expected: AtomicBool,
 }
 
 enum RecordStore {
@@ -71,9 +74,9 @@ impl Records {
         settings: RevocationSettings,
         changes: Arc<Changes>,
     ) -> Result<Self, StoreError> {
-        let local = Arc::new(LocalCopy::new(changes));
+        let (local, are_expected) = (Arc::new(LocalCopy::new(changes)), settings.are_expected.into());
         let store = match store {
-            Store::Memory => return Ok(Self { local, store: RecordStore::None, settings }),
+            Store::Memory => return Ok(Self { local, store: RecordStore::None, settings, are_expected }),
             Store::Disk(disk) => {
                 disk.load(RECORDS, |key, stored| local.merge_stored(key, stored, 0))?;
                 RecordStore::Disk(disk)
@@ -90,7 +93,7 @@ impl Records {
                 local.table.write().sweep(shard, now_millis());
             }
         });
-        Ok(Self { local, store, settings })
+        Ok(Self { local, store, settings, are_expected })
     }
 
     pub(crate) fn check_store(&self) -> Result<(), NotStored> {

@@ -72,7 +72,11 @@ impl Records {
 
     /// Whether the settings show that there may be revocations.
     pub(crate) fn are_expected(&self) -> bool {
-        self.settings.are_expected
+        self.are_expected.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn expect(&self) {
+        self.are_expected.store(true, Ordering::Relaxed);
     }
 
     fn are_in_use(&self, are_expected: bool) -> bool {

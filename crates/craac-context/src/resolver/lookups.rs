@@ -30,7 +30,11 @@ impl ContextResolver {
         let Some(providers) = &self.providers else { return };
         let missing = self.read_cached(readings, requester, attributes, providers);
         let calls = missing.into_iter().map(|MissingReply { index, source, url }| async move {
-            (index, source, providers.lookups.get(url.clone(), &source.options, get(url)).await)
+            (
+                index,
+                source,
+                providers.lookups.get("craac look-up", url.clone(), &source.options, get(url)).await,
+            )
         });
         for (index, source, reply) in join_all(calls).await {
             readings.set_reply(index, source, &reply);

@@ -8,7 +8,7 @@ use craac_core::internal::{Dialect, FieldError};
 
 use super::ContextResolver;
 use crate::changes::Subscription;
-use crate::evidence::Evidence;
+use crate::evidence::{Evidence, name_subject};
 use crate::providers::Providers;
 use crate::source::Requester;
 use crate::token::{CallId, InvalidToken, Token, TokenError};
@@ -43,7 +43,7 @@ impl ContextResolver {
     /// how long it is until some of that reaches its end of life.
     pub async fn read_watched(
         &self,
-        request: &Request,
+        request: &mut Request,
         state: &mut WatchState,
         now: SystemTime,
         call: CallId,
@@ -62,6 +62,7 @@ impl ContextResolver {
         }
         let (token, subscription) =
             (verified.as_ref().and_then(|token| token.as_deref().ok()), &mut state.subscription);
+        name_subject(&mut request.subject, token);
         let mut ends = Vec::new();
         if let Some(providers) = &self.providers {
             let requester = Requester { subject: &request.subject, token, ip: evidence.ip };

@@ -112,7 +112,7 @@ impl Introspection {
             Some(reply) => reply,
             None => {
                 let ask = self.clone().ask(token.into(), folder.join(&self.secret_file));
-                replies.get(key, &self.options, ask).await
+                replies.get("craac introspection", key, &self.options, ask).await
             }
         };
         let mut claims = reply.body.clone().map_err(|_| Unverifiable::IntrospectionFailed)?;

@@ -65,6 +65,17 @@ impl RequestParts {
         })
     }
 
+    /// Works like [`Self::into_request`], but the subject may be missing if the context has a token. The subject then
+    /// has an empty id, which no request can state, until the verified token names it.
+    pub fn into_request_for_token(mut self) -> Result<Request, FieldError> {
+        if self.subject.is_none() {
+            let context = self.context.as_ref().and_then(|context| context.as_ref().ok());
+            let token = context.and_then(|context| context.get("evidence")?.get("token"));
+            self.subject = token.filter(|token| !token.is_null()).map(|_| Ok(Entity::new("", "")));
+        }
+        self.into_request()
+    }
+
     /// Returns the part, or an error that says it is missing.
     pub fn required<T>(name: &str, part: Option<T>) -> Result<T, FieldError> {
         part.ok_or_else(|| FieldError::new(name, "is missing"))

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::path::Path;
 use std::time::SystemTime;
 
-use craac_context::{CallId, ContextResolver, Readings, SourceInput, SourcedPolicy};
+use craac_context::{CallId, ContextResolver, Readings, SourceInput, SourcedPolicy, name_subject};
 use craac_core::internal::{CompiledPolicy, Detail, Dialect, FieldError, Needs};
 use craac_core::{Levels, Request};
 
@@ -55,13 +55,14 @@ impl Authorizer {
     /// Reads a request's levels and evidence, and verifies its token. With no `call`, a DPoP proof is not used up.
     pub(crate) async fn read_in_call(
         &self,
-        request: Request,
+        mut request: Request,
         dialect: Dialect,
         now: SystemTime,
         call: Option<CallId>,
     ) -> Result<DecisionRequest, FieldError> {
         self.core().types().check_request(&request.subject, &request.resource, &request.context)?;
         let evidence = self.resolver.read_evidence(&request.context, dialect, now, call).await?;
+        name_subject(&mut request.subject, evidence.verified_token());
         Ok(DecisionRequest { request, evidence, now })
     }
 

@@ -100,7 +100,7 @@ impl Authorizer {
                 token.map_or(json!("?"), |it| json!({ "type": it.subject().kind, "id": it.subject().id }));
             body.insert("subject".into(), subject);
         }
-        let request = RequestParts::read(body, Dialect::Craac)?.into_request()?;
+        let request = RequestParts::read(body, Dialect::Craac)?.into_request_for_token()?;
         let mut read = self.read_in_call(request, Dialect::Craac, now, None).await?;
         self.assume_claims(claims, Some(&read.request.subject.id), &mut read.evidence, now)?;
         Ok(read)

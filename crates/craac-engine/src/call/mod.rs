@@ -11,12 +11,16 @@ mod runner;
 mod search;
 mod watch;
 
+use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::{Arc, OnceLock};
 use std::time::{Instant, SystemTime};
 
 use craac_context::Unverifiable;
 use craac_core::Request;
 use craac_core::internal::{Detail, Dialect, FieldError};
+use opentelemetry::Context;
+use opentelemetry::trace::TraceContextExt;
 
 pub use batch::{Batch, BatchSemantic};
 pub use browser::{BrowserAnswer, Next, PageCause, PageContent};
@@ -32,6 +36,7 @@ use crate::outcome::Evaluation;
 use crate::policies::LoadedPolicy;
 use crate::question::DecisionRequest;
 use crate::shadow::{self, LiveRequest};
+use crate::spans::{SpanParent, Spans};
 use crate::time;
 
 const MAX_REQUEST_ID_BYTES: usize = 256;
@@ -49,15 +54,17 @@ pub struct Call<'c> {
     shadow_budget: StepBudget,
     /// `now` as the log writes it. A batch formats it only once.
     timestamp: OnceLock<String>,
+    /// It holds the call's span, once that has been started.
+    span: OnceLock<Context>,
 }
 
 /// What a transport knows about a call, for the log and the metrics.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct CallInfo<'c> {
     /// The kind of call.
     pub api: Api,
     /// The name of the caller, which the transport has authenticated. An open server's callers have none.
-    pub caller: Option<&'c str>,
+    pub caller: Option<Arc<str>>,
     /// The caller's own id for the request.
     pub request_id: Option<&'c [u8]>,
 }
@@ -99,6 +106,7 @@ impl Engine {
             shadow: self.shadow().and_then(|slot| slot.current()),
             id: self.ids.next(now),
             timestamp: OnceLock::new(),
+            span: OnceLock::new(),
             budget: StepBudget::default(),
             shadow_budget: StepBudget::default(),
             engine: self,
@@ -117,6 +125,22 @@ impl Call<'_> {
     /// The revision of the policy that decides.
     pub fn revision(&self) -> &str {
         self.authorizer().core().revision()
+    }
+
+    /// Starts the call's span, if the engine has spans. It dates from the call's beginning, and ends with the call.
+    pub fn start_span(&self, parent: &SpanParent) {
+        if let Some(spans) = &self.engine.spans {
+            self.span.get_or_init(|| spans.start(self.info.api, parent, self.now));
+        }
+    }
+
+    /// Awaits work of this call, so that the spans of its look-ups become children of the call's.
+    #[inline]
+    pub fn in_span<F: Future>(&self, mut work: Pin<&mut F>) -> impl Future<Output = F::Output> {
+        poll_fn(move |context| {
+            let _current = self.span.get().map(|span| span.clone().attach());
+            work.as_mut().poll(context)
+        })
     }
 
     /// Reads a request's levels and evidence, and verifies its token. No other call can then use its DPoP proof.
@@ -186,28 +210,38 @@ impl Call<'_> {
         Some(line)
     }
 
-    /// If there is a log, builds a line and adds the fields that all lines of this call share.
+    /// If there is a log or a span, builds a line and adds the fields that all lines of this call share.
     #[inline]
     fn add_line<'l>(&'l self, lines: &mut Lines, line: impl FnOnce() -> Line<'l>) {
-        let Some(log) = &self.engine.log else { return };
+        let span = self.span.get();
+        if self.engine.log.is_none() && span.is_none() {
+            return;
+        }
         let line = Line {
             v: VERSION,
             id: self.id().into(),
             time: self.timestamp.get_or_init(|| time::timestamp(self.now)).into(),
             revision: self.revision().into(),
             api: self.info.api.into(),
-            caller: self.info.caller,
+            caller: self.info.caller.as_deref(),
             request_id: self.info.request_id.map(|id| String::from_utf8_lossy(shortened(id))),
+            trace_id: span.map(|it| it.span().span_context().trace_id().to_string()),
             ..line()
         };
-        log.format(&line, lines);
+        self.engine.spans.as_ref().zip(span).inspect(|(spans, span)| spans.record(span, &line));
+        self.engine.log.as_ref().inspect(|log| log.format(&line, lines));
     }
 
     /// No decision may be returned until this has succeeded for its line.
     #[inline]
     async fn flush(&self, lines: Lines) -> Result<(), CallError> {
         match &self.engine.log {
-            Some(log) if lines.size() > 0 => log.write(lines).await.map_err(|NotLogged| CallError::NotLogged),
+            Some(log) if lines.size() > 0 => log.write(lines).await.map_err(|NotLogged| {
+                self.span
+                    .get()
+                    .inspect(|span| Spans::fail(span, "the decision was not logged, and so not given"));
+                CallError::NotLogged
+            }),
             _ => Ok(()),
         }
     }

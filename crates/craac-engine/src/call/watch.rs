@@ -1,5 +1,6 @@
 //! A decision that is made again whenever something that it depends on changes.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use crate::engine::Engine;
 use crate::metrics::Api;
 use crate::outcome::Evaluation;
 use crate::question::DecisionRequest;
+use crate::spans::SpanParent;
 use crate::time;
 
 /// How soon a denial that an outage may have caused is decided again.
@@ -24,8 +26,9 @@ pub struct Watch {
     engine: Arc<Engine>,
     /// The request as it came, which takes far less memory than it does once it is parsed.
     request: Box<[u8]>,
-    caller: Option<Box<str>>,
+    caller: Option<Arc<str>>,
     request_id: Option<Box<[u8]>>,
+    span_parent: SpanParent,
     state: WatchState,
     reason: Option<Reason>,
     /// When the decision could change with no news.
@@ -33,18 +36,30 @@ pub struct Watch {
 }
 
 impl Watch {
-    /// `request` is the JSON that `/v1/decide` takes. The other two are those of [`CallInfo`].
-    pub fn new(engine: Arc<Engine>, request: &[u8], caller: Option<&str>, request_id: Option<&[u8]>) -> Self {
+    /// `request` is the JSON that `/v1/decide` takes. `caller` and `request_id` are those of [`CallInfo`].
+    pub fn new(
+        engine: Arc<Engine>,
+        request: &[u8],
+        caller: Option<Arc<str>>,
+        request_id: Option<&[u8]>,
+        span_parent: SpanParent,
+    ) -> Self {
         engine.metrics.watches.inc();
         Self {
             state: WatchState::new(&engine.providers),
             engine,
             request: request.into(),
-            caller: caller.map(Into::into),
+            caller,
+            span_parent,
             request_id: request_id.map(|id| super::shortened(id).into()),
             reason: None,
             deadline: None,
         }
+    }
+
+    /// The name of the caller that opened it.
+    pub fn caller(&self) -> Option<&str> {
+        self.caller.as_deref()
     }
 
     /// Waits until the decision may have changed. It can be cancelled without missing a change.
@@ -62,18 +77,29 @@ impl Watch {
         write: impl FnOnce(&Call<'_>, &Evaluation<'_>) -> T,
     ) -> Result<Option<T>, CallError> {
         self.engine.metrics.watch_evaluations.inc();
-        let (caller, request_id) = (self.caller.as_deref(), self.request_id.as_deref());
+        let (caller, request_id) = (self.caller.clone(), self.request_id.as_deref());
         let call = self.engine.begin(CallInfo { api: Api::Watch, caller, request_id })?;
+        // A later evaluation gets a span only if it turns out to change the decision.
+        if self.reason.is_none() {
+            call.start_span(&self.span_parent);
+        }
         let (authorizer, now) = (call.authorizer(), call.now);
-        let request = RequestParts::parse(&self.request, Dialect::Craac)?.into_request()?;
+        let mut request = RequestParts::parse(&self.request, Dialect::Craac)?.into_request_for_token()?;
         authorizer.core().types().check_request(&request.subject, &request.resource, &request.context)?;
-        let (evidence, time_left) =
-            authorizer.resolver().read_watched(&request, &mut self.state, now, call.id.call).await?;
+        let (evidence, time_left) = call
+            .in_span(pin!(authorizer.resolver().read_watched(
+                &mut request,
+                &mut self.state,
+                now,
+                call.id.call
+            )))
+            .await?;
         let request = DecisionRequest { request, evidence, now };
         let token = request.evidence.token.as_ref().and_then(|token| token.as_deref().ok());
         let work = authorizer.evaluate(request.question(), Detail::Trace);
+        let result = call.in_span(pin!(authorizer.resolver().unless_revoked(token, &self.state, work))).await;
         let refused;
-        let evaluation = match authorizer.resolver().unless_revoked(token, &self.state, work).await {
+        let evaluation = match result {
             Ok(evaluation) => evaluation,
             Err(error) => {
                 let evidence = Evidence { token: Some(Err(error)), ..request.evidence.clone() };
@@ -98,6 +124,7 @@ impl Watch {
         if self.reason.replace(reason) == Some(reason) {
             return Ok(None);
         }
+        call.start_span(&self.span_parent);
         call.record_and_flush(&evaluation).await?;
         let written = write(&call, &evaluation);
         call.end();

@@ -40,7 +40,8 @@ impl<'l> Line<'l> {
             if requirement.is_report_only() { &mut would_deny } else { &mut unmet }.push(requirement.name());
         }
         Self {
-            subject: Maskable::Visible(evaluation.subject().into()),
+            // A bad token names no one.
+            subject: Some(evaluation.subject()).filter(|it| !it.id.is_empty()).map(Into::into).into(),
             roles,
             inactive_roles,
             rules: evaluation.rules().applied_rules().collect(),

@@ -35,6 +35,8 @@ pub(crate) struct Line<'l> {
     pub(crate) caller: Option<&'l str>,
     #[serde(skip_deserializing)]
     pub(crate) request_id: Option<Cow<'l, str>>,
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    pub(crate) trace_id: Option<String>,
     #[serde(default, skip_serializing_if = "Maskable::is_absent")]
     pub(crate) route: Maskable<RouteLine<'l>>,
     #[serde(default)]

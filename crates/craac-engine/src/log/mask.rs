@@ -25,7 +25,8 @@ const MASKABLE: [&str; 16] = [
 ];
 
 /// JSON Pointers into a line.
-pub(super) struct Masks(Vec<String>);
+#[derive(Clone)]
+pub(crate) struct Masks(Vec<String>);
 
 /// Why a mask is refused. A mistaken one would silently let its secret into the log.
 #[derive(Debug, thiserror::Error)]
@@ -52,7 +53,7 @@ pub enum MaskError {
 }
 
 impl Masks {
-    pub(super) fn new(pointers: &[String]) -> Result<Self, MaskError> {
+    pub(crate) fn new(pointers: &[String]) -> Result<Self, MaskError> {
         let mut masks = Vec::new();
         for pointer in pointers {
             check(pointer)?;
@@ -71,6 +72,11 @@ impl Masks {
         masks.sort();
         masks.dedup();
         Ok(Self(masks))
+    }
+
+    /// Whether the value at this pointer is hidden, by itself or with its parent.
+    pub(crate) fn hides(&self, pointer: &str) -> bool {
+        self.0.iter().any(|mask| rest_within(pointer, mask).is_some())
     }
 
     /// Returns the masked line, or `None` if no mask applies to it.
@@ -124,10 +130,14 @@ fn check(pointer: &str) -> Result<(), MaskError> {
     Ok(())
 }
 
+/// What follows the parent in a pointer, if it points to the parent or into it.
+fn rest_within<'p>(pointer: &'p str, parent: &str) -> Option<&'p str> {
+    pointer.strip_prefix(parent).filter(|rest| rest.is_empty() || rest.starts_with('/'))
+}
+
 /// The masks for other fields that reveal the same fact.
 fn implied_masks(pointer: &str) -> Vec<String> {
-    let within =
-        |parent: &str| pointer.strip_prefix(parent).filter(|rest| rest.is_empty() || rest.starts_with('/'));
+    let within = |parent| rest_within(pointer, parent);
     if let Some(rest) = within("/context/evidence") {
         return vec![format!("/evidence{rest}")];
     }

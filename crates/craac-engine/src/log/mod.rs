@@ -22,11 +22,10 @@ pub use mask::MaskError;
 
 pub(crate) use id::{DecisionId, DecisionIds};
 pub(crate) use line::{ActionLine, EntityLine, Line, MASK, Maskable, RouteLine, ShadowLine, VERSION};
-pub(crate) use mask::pointer_keys;
+pub(crate) use mask::{Masks, pointer_keys};
 
 use crate::json::write_json;
 use crate::metrics::LogMetrics;
-use mask::Masks;
 use rate::RateLimit;
 use sink::Sink;
 
@@ -105,8 +104,11 @@ impl Lines {
 
 impl DecisionLog {
     /// Returns `None` if no path is set.
-    pub(crate) fn start(config: &LogConfig, metrics: LogMetrics) -> Result<Option<Arc<Self>>, LogError> {
-        let masks = Masks::new(&config.mask).map_err(LogError::Mask)?;
+    pub(crate) fn start(
+        config: &LogConfig,
+        masks: Masks,
+        metrics: LogMetrics,
+    ) -> Result<Option<Arc<Self>>, LogError> {
         let Some(path) = &config.path else { return Ok(None) };
         let sink = Sink::open(path).map_err(|error| LogError::Open(path.clone(), error))?;
         let log = Arc::new(Self {

@@ -162,7 +162,8 @@ impl<'q> Evaluation<'q> {
         self.inputs.readings.provenance(attribute)
     }
 
-    pub(crate) fn token_error(&self) -> Option<TokenError> {
+    /// Why the request's token is not accepted.
+    pub fn token_error(&self) -> Option<TokenError> {
         self.inputs.token.err()
     }
 

@@ -103,8 +103,8 @@ fn decide<'p>(record: &Record, authorizer: &'p Authorizer) -> Result<Option<Repl
         return decide_gateway(record, authorizer).map(Some);
     }
     match (&record.subject, &record.action, &record.resource, record.reason) {
-        (Some(_), Some(_), Some(_), Some(INVALID_TOKEN)) => decide_bad_token(record, authorizer).map(Some),
-        (Some(_), Some(_), Some(_), Some(UNAVAILABLE)) => holds_if_same_policy(),
+        (_, Some(_), Some(_), Some(INVALID_TOKEN)) => decide_bad_token(record, authorizer).map(Some),
+        (_, Some(_), Some(_), Some(UNAVAILABLE)) => holds_if_same_policy(),
         (Some(subject), Some(action), Some(resource), _) => {
             let inputs = Inputs::new(record, authorizer.policy(), subject, None);
             evaluate(record, authorizer, inputs, action, resource).map(Some)

@@ -24,21 +24,24 @@ pub enum KeyFileError {
     #[error("{} holds a hash, not a key; put it in the setting `key_sha256`", .0.display())]
     HoldsHash(PathBuf),
     /// It is empty, or has several lines and no clear key.
-    #[error("{} must hold a key on one line", .0.display())]
+    #[error("{} must hold a key on one line, or several keys from `craac key`", .0.display())]
     NotOneLine(PathBuf),
 }
 
-/// Returns the key in a file, for a caller to send.
+/// Returns the first key in a file, for a caller to send.
 pub fn read_key_file(path: &Path) -> Result<String, KeyFileError> {
-    Ok(read(path)?.into_iter().next().unwrap_or_default())
+    Ok(parse(path, std::fs::read(path))?.into_iter().next().unwrap_or_default())
 }
 
 /// Returns each text that counts as the key. If other text surrounds the key on its line, the whole line counts
 /// too, because a gateway that reads the same file sends it unchanged.
-pub(super) fn read(path: &Path) -> Result<Vec<String>, KeyFileError> {
-    let bytes = std::fs::read(path).map_err(|error| KeyFileError::Read(path.into(), error))?;
+pub(super) fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Vec<String>, KeyFileError> {
+    let bytes = bytes.map_err(|error| KeyFileError::Read(path.into(), error))?;
     let text = decode(&bytes).map_err(|_| KeyFileError::NotText(path.into()))?;
     let text = text.trim();
+    if let Some(keys) = several_keys(text) {
+        return Ok(keys);
+    }
     let key = match (generated_key(text).or_else(|| field(text, "key")), field(text, "key_sha256")) {
         (Some(key), _) => key,
         (None, Some(_)) => return Err(KeyFileError::HoldsHash(path.into())),
@@ -49,6 +52,15 @@ pub(super) fn read(path: &Path) -> Result<Vec<String>, KeyFileError> {
     }
     let whole_line = (key != text && is_one_line(text)).then(|| text.into());
     Ok([key].into_iter().chain(whole_line).collect())
+}
+
+/// The keys of a file that holds the old key and the new one. Only a key from `craac key` can be told from a note or from
+/// the rest of a wrapped line, so each line must be one, a hash or a comment.
+fn several_keys(text: &str) -> Option<Vec<String>> {
+    let lines = text.lines().map(|line| line.trim_matches(is_invisible));
+    let lines =
+        lines.filter(|line| !line.is_empty() && !line.starts_with('#') && !line.starts_with("key_sha256"));
+    lines.map(generated_key).collect::<Option<Vec<_>>>().filter(|keys| keys.len() > 1)
 }
 
 /// A key that `craac key` made, whatever surrounds it on its line. One in a comment does not count.

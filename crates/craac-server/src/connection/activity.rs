@@ -1,4 +1,4 @@
-//! What a connection is doing, and so how long it may go on doing it.
+//! What an HTTP/1 connection is doing, and so how long it may go on doing it.
 //!
 //! hyper's own header timeout also runs between requests, and would close a gateway's idle connections
 //! after 10 s. Here the 10 s start with a request's first byte.
@@ -17,7 +17,7 @@ use super::request_line::RequestLine;
 
 pub(super) const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than the 2 minutes for which Caddy keeps a connection, so that we never close one that it is about to use.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(180);
+pub(super) const IDLE_TIMEOUT: Duration = Duration::from_secs(180);
 
 #[derive(Clone)]
 pub(super) struct Activity(Arc<Mutex<State>>);
@@ -30,8 +30,6 @@ struct State {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Phase {
-    /// Nothing has come yet.
-    New,
     /// A request's headers are coming.
     Head,
     /// An endpoint has the request, and applies its own time limits.
@@ -48,15 +46,16 @@ pub(super) struct WatchedStream<S> {
 }
 
 impl<S> WatchedStream<S> {
-    pub(super) fn new(stream: S, activity: Activity) -> Self {
-        Self { stream, activity, pending: Vec::new() }
+    /// `first` holds the bytes that have been read from the stream already.
+    pub(super) fn new(stream: S, activity: Activity, first: Vec<u8>) -> Self {
+        Self { pending: activity.on_read(&first).unwrap_or(first), stream, activity }
     }
 }
 
 impl Activity {
     pub(super) fn new() -> Self {
         Self(Arc::new(Mutex::new(State {
-            phase: Phase::New,
+            phase: Phase::Head,
             since: Instant::now(),
             line: RequestLine::Awaited,
         })))
@@ -66,7 +65,7 @@ impl Activity {
     pub(super) fn deadline(&self) -> (Phase, Option<Instant>) {
         let state = self.0.lock();
         let allowed = match state.phase {
-            Phase::New | Phase::Head => Some(HEAD_TIMEOUT),
+            Phase::Head => Some(HEAD_TIMEOUT),
             Phase::Busy => None,
             Phase::Idle => Some(IDLE_TIMEOUT),
         };
@@ -91,7 +90,7 @@ impl Activity {
         match state.phase {
             Phase::Busy => return None,
             Phase::Idle => state.since = Instant::now(),
-            Phase::New | Phase::Head => {}
+            Phase::Head => {}
         }
         state.phase = Phase::Head;
         state.line.read(bytes)

@@ -1,9 +1,11 @@
 //! Accepts connections, up to the limit, and ends them cleanly.
 
 mod activity;
-mod http;
+mod http1;
+mod http2;
 mod limits;
 mod request_line;
+mod session;
 mod stream;
 
 use std::io;
@@ -23,14 +25,14 @@ use tokio_util::task::TaskTracker;
 
 pub(crate) use stream::IsStream;
 
-use crate::callers::Callers;
 use crate::metrics::ConnectionMetrics;
 use crate::peer::Peer;
 use crate::problem::{Problem, with_commas};
 use crate::stopping::Stopping;
 use crate::tls::{self, Tls};
-use activity::{Activity, HEAD_TIMEOUT};
+use activity::HEAD_TIMEOUT;
 use limits::Limits;
+use session::Session;
 
 /// How many connections past the limit are sent a 503 at once. Any more are closed without an answer.
 const MAX_REFUSALS: usize = 64;
@@ -49,7 +51,6 @@ pub(crate) struct Listener {
 /// The open connections.
 pub(crate) struct Connections {
     tls: Option<Tls>,
-    callers: Arc<Callers>,
     metrics: ConnectionMetrics,
     limits: Limits,
     refusal_permits: Arc<Semaphore>,
@@ -62,7 +63,6 @@ impl Listener {
     pub(crate) fn bind(
         address: SocketAddr,
         tls: Option<Tls>,
-        callers: Arc<Callers>,
         metrics: ConnectionMetrics,
     ) -> io::Result<Self> {
         let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
@@ -71,7 +71,6 @@ impl Listener {
         let socket = socket.listen(4096)?;
         let connections = Connections {
             tls,
-            callers,
             metrics,
             limits: Limits::new(),
             refusal_permits: Arc::new(Semaphore::new(MAX_REFUSALS)),
@@ -137,23 +136,22 @@ impl Connections {
     ) {
         stream.set_nodelay(true).ok();
         let Some(permits) = self.limits.admit() else { return self.refuse(stream) };
-        let mut session = http::Session {
+        let mut session = Session {
             service: service.clone(),
-            peer: Peer { is_loopback: from.ip().to_canonical().is_loopback(), ..Peer::default() },
-            activity: Activity::new(),
+            peer: Peer { address: Some(from.ip().to_canonical()), ..Peer::default() },
             stopping: stopping.clone(),
             // Each poll of a token locks it. With a token each, connections do not contend for that lock.
             closing: self.closing.child_token(),
             permits,
         };
-        let tls = self.tls.as_ref().map(|tls| (tls.acceptor(), self.callers.clone()));
+        let tls = self.tls.as_ref().map(Tls::acceptor);
         let open = self.metrics.open.clone();
         self.tasks.spawn(async move {
             open.inc();
             match tls {
                 None => session.serve(stream).await,
                 // The box keeps a handshake's state out of the task of a plain connection.
-                Some((acceptor, callers)) => {
+                Some(acceptor) => {
                     Box::pin(async {
                         // Unless it is boxed, each step keeps room for its own copy of the stream.
                         let handshake = Box::pin(acceptor.accept(stream).map_ok(Box::new));
@@ -163,8 +161,7 @@ impl Connections {
                             Err(error) => return tracing::debug!(%from, %error, "a TLS handshake failed"),
                         };
                         let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
-                        let names = certificate.map(tls::names_of).unwrap_or_default();
-                        session.peer.certified_caller = callers.with_certificate(&names);
+                        session.peer.certificate_names = certificate.map(|it| tls::names_of(it).into());
                         session.serve(stream).await;
                     })
                     .await;
@@ -183,8 +180,10 @@ impl Connections {
         tokio::spawn(tokio::time::timeout(Duration::from_secs(2), async move {
             let problem = Some(Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail));
             match acceptor {
-                None => http::close_with_linger(stream, problem).await,
-                Some(acceptor) => http::close_with_linger(acceptor.accept(stream).await.ok()?, problem).await,
+                None => http1::close_with_linger(stream, problem).await,
+                Some(acceptor) => {
+                    http1::close_with_linger(acceptor.accept(stream).await.ok()?, problem).await
+                }
             }
             Some(permit)
         }));

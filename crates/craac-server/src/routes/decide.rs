@@ -13,6 +13,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::call;
+use super::challenge::{self, LoginFields};
 use super::schemas::{DecideRequest, Revision};
 use super::state::ApiState;
 use super::wire::{RequestBody, json};
@@ -28,6 +29,13 @@ pub(super) struct DecideResponse<'d> {
     /// The decision and its explanation.
     #[serde(flatten)]
     answer: Answer<'d>,
+    /// If a login would mend the denial, the value of `WWW-Authenticate` to send with a 401.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    challenge: Option<String>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    login: LoginFields,
     /// The id in the decision log.
     id: &'d str,
     /// The revision of the policy that decided.
@@ -37,7 +45,13 @@ pub(super) struct DecideResponse<'d> {
 
 impl<'d> DecideResponse<'d> {
     pub(super) fn new(call: &'d Call<'_>, evaluation: &Evaluation<'d>) -> Self {
-        Self { answer: evaluation.answer(), id: call.id(), revision: call.revision() }
+        let (step_up, uses_dpop) = (evaluation.step_up(), evaluation.question().evidence.uses_dpop);
+        let challenge = match evaluation.token_error() {
+            Some(error) => challenge::of_bad_token(error, uses_dpop),
+            None => step_up.as_ref().map(|step_up| challenge::of_step_up(step_up, uses_dpop)),
+        };
+        let login = LoginFields::new(step_up.as_ref());
+        Self { answer: evaluation.answer(), challenge, login, id: call.id(), revision: call.revision() }
     }
 }
 
@@ -55,14 +69,15 @@ pub(super) async fn decide(state: State<Arc<ApiState>>, request: Request) -> Res
 
 pub(super) async fn answer(
     state: &ApiState,
-    peer: Peer,
+    peer: &Peer,
     head: &Parts,
     body: impl RequestBody,
 ) -> Result<Response, Problem> {
     let (call, body) = call::begin_with_body(state, peer, head, body, Api::Decide).await?;
     let answer = pin!(async {
-        let request =
-            call.read(RequestParts::parse(&body, Dialect::Craac)?.into_request()?, Dialect::Craac).await?;
+        let request = call
+            .read(RequestParts::parse(&body, Dialect::Craac)?.into_request_for_token()?, Dialect::Craac)
+            .await?;
         Ok(json(&DecideResponse::new(&call, &call.decide(&request, Detail::Trace).await?)))
     });
     Ok(call::end_with_answer(&call, &body, answer).await)

@@ -2,11 +2,14 @@
 
 mod authzen;
 mod call;
+mod challenge;
 mod console;
 mod decide;
 mod direct;
 mod events;
 mod gateway;
+mod grpc;
+mod grpc_health;
 mod layers;
 mod openapi;
 mod policy;
@@ -37,6 +40,8 @@ use crate::problem::Problem;
 use crate::settings::GatewaySettings;
 use crate::stopping::Stopping;
 use direct::Direct;
+use grpc_health::Health;
+use probes::Readiness;
 use state::{ApiState, GatewayState};
 
 /// What the endpoints are built from. Each group of them is handed only the parts that it uses.
@@ -58,13 +63,14 @@ impl Endpoints {
             self;
         let api = Arc::new(ApiState { engine: engine.clone(), callers });
         let gateway = Arc::new(GatewayState { api: api.clone(), settings: gateway, denial_page });
+        let readiness = Readiness { engine: engine.clone(), stopping };
         let router = api_routes()
             .with_state(api.clone())
             .merge(watch::routes(api, max_watches))
-            .merge(events::routes(engine.clone()))
+            .merge(events::routes(engine))
             .merge(gateway::routes(gateway.clone()))
             .merge(authzen::metadata_routes(public_url, scheme))
-            .merge(probes::routes(engine, stopping))
+            .merge(probes::routes(readiness.clone()))
             .merge(console::routes())
             .route("/openapi.json", get(openapi::document))
             .method_not_allowed_fallback(async || {
@@ -74,7 +80,12 @@ impl Endpoints {
                 )
             })
             .fallback(async || Problem::not_found("there is no such route; /openapi.json lists them"));
-        Direct { router: layers::around(router, errors.clone()), state: gateway, errors }
+        Direct {
+            router: layers::around(router, errors.clone()),
+            state: gateway,
+            health: Health::new(readiness),
+            errors,
+        }
     }
 }
 

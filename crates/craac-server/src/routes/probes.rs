@@ -20,11 +20,27 @@ struct Status {
     status: &'static str,
 }
 
-pub(super) fn routes(engine: Arc<Engine>, stopping: Stopping) -> Router {
+/// Knows whether the server should be sent requests.
+#[derive(Clone)]
+pub(super) struct Readiness {
+    pub(super) engine: Arc<Engine>,
+    pub(super) stopping: Stopping,
+}
+
+impl Readiness {
+    pub(super) fn check(&self) -> Result<(), Problem> {
+        if self.stopping.is_set() {
+            return Err(Problem::unavailable("the server is stopping"));
+        }
+        self.engine.check_ready().map_err(|cause| Problem::unavailable(cause.to_string()))
+    }
+}
+
+pub(super) fn routes(state: Readiness) -> Router {
     Router::new()
         .route("/healthz", get(liveness))
-        .route("/readyz", get(readiness).with_state((engine.clone(), stopping)))
-        .route("/metrics", get(metrics).with_state(engine))
+        .route("/readyz", get(readiness).with_state(state.clone()))
+        .route("/metrics", get(metrics).with_state(state.engine))
 }
 
 /// Whether the process answers
@@ -43,14 +59,8 @@ async fn liveness() -> Response {
     get, path = "/readyz", tag = "Monitoring", security(),
     responses((status = 200, description = "It is ready.", body = Status), (status = 503)),
 )]
-async fn readiness(State((engine, stopping)): State<(Arc<Engine>, Stopping)>) -> Result<Response, Problem> {
-    if stopping.is_set() {
-        Err(Problem::unavailable("the server is stopping"))
-    } else if let Err(cause) = engine.check_ready() {
-        Err(Problem::unavailable(cause.to_string()))
-    } else {
-        Ok(json(&Status { status: "ready" }))
-    }
+async fn readiness(state: State<Readiness>) -> Result<Response, Problem> {
+    state.check().map(|()| json(&Status { status: "ready" }))
 }
 
 /// Metrics for Prometheus

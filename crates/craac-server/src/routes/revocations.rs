@@ -95,7 +95,7 @@ pub(super) async fn revoke(state: State<Arc<ApiState>>, request: Request) -> Res
     }
     let target = long_work::poll_if(long_work::is_large(&body), pin!(async { read_target(&body) })).await?;
     live.authorizer.resolver().revoke(&target).await?;
-    tell("revoked", caller, Some(&target));
+    tell("revoked", caller.as_deref(), Some(&target));
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -148,14 +148,14 @@ pub(super) async fn lift(state: State<Arc<ApiState>>, head: Parts) -> Result<Sta
     if let Some(id) = read("id")? {
         refuse_other_parameters(&head, &["id"])?;
         resolver.lift_by_id(&id).await?;
-        tell("lifted a revocation", caller, None);
+        tell("lifted a revocation", caller.as_deref(), None);
     } else {
         refuse_other_parameters(&head, &[&FIELDS[..], &["subject_type", "id"]].concat())?;
         let subject =
             SignalTarget { subject: read("subject")?, subject_type: read("subject_type")?, key: None };
         let target = target(subject, read("session")?, read("token_id")?, read("issuer")?)?;
         resolver.lift(&target).await?;
-        tell("lifted a revocation", caller, Some(&target));
+        tell("lifted a revocation", caller.as_deref(), Some(&target));
     }
     Ok(StatusCode::NO_CONTENT)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use craac_engine::Engine;
 use hyper::http::request::Parts;
 
-use crate::callers::{Callers, Permission};
+use crate::callers::{CallerName, Callers, Permission};
 use crate::denial_page::DenialPage;
 use crate::peer::Peer;
 use crate::problem::Problem;
@@ -24,7 +24,7 @@ pub(super) struct GatewayState {
 
 impl ApiState {
     /// Checks that the caller has the permission, and returns its name. A handler calls this first.
-    pub(super) fn admit(&self, head: &Parts, permission: Permission<'_>) -> Result<Option<&str>, Problem> {
+    pub(super) fn admit(&self, head: &Parts, permission: Permission<'_>) -> Result<CallerName, Problem> {
         self.callers.admit(head, Peer::of(head), permission)
     }
 }

@@ -21,7 +21,7 @@ use super::decide::DecideResponse;
 use super::schemas::DecideRequest;
 use super::state::ApiState;
 use super::wire::read_body;
-use crate::callers::Permission;
+use crate::callers::{Callers, Permission};
 use crate::connection::IsStream;
 use crate::problem::{Problem, with_commas};
 
@@ -40,6 +40,7 @@ struct WatchState {
 
 /// An open watch.
 struct Events {
+    callers: Arc<Callers>,
     watch: Watch,
     /// The first event, until it has been sent.
     first: Option<Bytes>,
@@ -78,12 +79,18 @@ async fn watch(state: State<Arc<WatchState>>, request: Request) -> Result<Respon
     let _permit = state.permits.clone().try_acquire_owned().map_err(at_limit)?;
     let headers = [(CONTENT_TYPE, "text/event-stream"), (CACHE_CONTROL, "no-store"), (NGINX_BUFFERING, "no")];
     let mut response = headers.into_response();
-    let mut watch = Watch::new(api.engine.clone(), &body, caller, call::request_id(api, &head));
+    let mut watch = Watch::new(
+        api.engine.clone(),
+        &body,
+        caller,
+        call::request_id(api, &head.headers),
+        call::span_parent(&head.headers),
+    );
     let first = watch.evaluate(|call, evaluation| {
         call::add_headers(call, &mut response);
         decision_event(call, evaluation)
     });
-    let events = Events { first: first.await?, watch, _permit };
+    let events = Events { callers: api.callers.clone(), first: first.await?, watch, _permit };
     *response.body_mut() = Body::from_stream(stream::unfold(Some(Box::new(events)), async |events| {
         let mut events = events?;
         // The watch ends after an error, and so cannot leave a permit standing.
@@ -106,8 +113,14 @@ impl Events {
             if let Some(event) = event {
                 return Ok(event);
             }
-            if Instant::now() >= keep_alive_at || timeout_at(keep_alive_at, self.watch.wait()).await.is_err()
-            {
+            let is_quiet = Instant::now() >= keep_alive_at
+                || timeout_at(keep_alive_at, self.watch.wait()).await.is_err();
+            if !self.callers.may_still_decide(self.watch.caller()) {
+                return Err(Problem::forbidden(
+                    "the caller has been removed, or has lost the `decide` scope",
+                ));
+            }
+            if is_quiet {
                 return Ok(Bytes::from_static(b": keep-alive\n\n"));
             }
             // The box keeps an evaluation's state out of the memory of a watch that waits.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use config::builder::DefaultState;
-use config::{Config, ConfigBuilder, ConfigError, File, FileFormat, Value};
+use config::{Config, ConfigBuilder, ConfigError, File, FileFormat, Source, Value};
 use craac_core::internal::decode;
 
 use super::Settings;
@@ -12,7 +12,7 @@ use super::error::{LoadError, SettingsError, check_syntax};
 type Layers = ConfigBuilder<DefaultState>;
 
 /// The settings that the command line can give.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 #[expect(missing_docs, reason = "the fields are the flags of `craac serve`")]
 pub struct Flags {
     pub config: Option<PathBuf>,
@@ -20,6 +20,14 @@ pub struct Flags {
     pub listen: Option<String>,
     pub decision_log: Option<String>,
     pub shadow_policy: Option<String>,
+}
+
+/// The settings file as it was at the start, and the flags that overrode it.
+#[derive(Clone)]
+pub(crate) struct SettingsFile {
+    pub(crate) path: PathBuf,
+    pub(crate) bytes: Vec<u8>,
+    flags: Flags,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +38,7 @@ enum Kind {
 }
 
 /// Every setting, so that each has a variable. `[]` means a caller's number. A test compares it with [`Settings`].
-const KEYS: [(&str, Kind); 32] = [
+const KEYS: [(&str, Kind); 33] = [
     ("listen", Kind::Plain),
     ("policy", Kind::Path),
     ("shadow_policy", Kind::Path),
@@ -46,6 +54,7 @@ const KEYS: [(&str, Kind); 32] = [
     ("callers[].key_sha256", Kind::Plain),
     ("callers[].key_file", Kind::Path),
     ("callers[].certificate_name", Kind::Plain),
+    ("callers[].networks", Kind::List),
     ("callers[].scopes", Kind::List),
     ("callers[].signals", Kind::List),
     ("decision_log.path", Kind::Path),
@@ -69,16 +78,16 @@ impl Settings {
     /// Reads the file that the flags or `CRAAC_CONFIG` name, the `CRAAC_*` variables and the flags.
     pub fn load(flags: &Flags) -> Result<Self, SettingsError> {
         let named = || std::env::var_os("CRAAC_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from);
-        let path = flags.config.clone().or_else(named);
-        let load = || {
-            let mut layers = Config::builder();
-            if let Some(path) = &path {
-                layers = layers.add_source(read_file(path)?);
-            }
-            let config = add_flags(add_variables(layers)?, flags)?.build()?;
-            config.clone().try_deserialize().map_err(|error| LoadError::from(error).redacted(&config))
+        let Some(path) = flags.config.clone().or_else(named) else {
+            return combine(Config::default(), flags)
+                .map_err(|cause| SettingsError::Load { file: None, cause });
         };
-        load().map_err(|cause| SettingsError::Load { file: path, cause })
+        let unreadable =
+            |error| SettingsError::Load { file: Some(path.clone()), cause: LoadError::Read(error) };
+        let file =
+            SettingsFile { bytes: std::fs::read(&path).map_err(unreadable)?, path, flags: flags.clone() };
+        let settings = file.reread(&file.bytes)?;
+        Ok(Self { file: Some(file), ..settings })
     }
 
     /// The `CRAAC_*` variables that may be misspelt settings. Those of Kubernetes' services are left out.
@@ -94,10 +103,31 @@ impl Settings {
     }
 }
 
+impl SettingsFile {
+    /// The settings that the server would have started with, had the file held these bytes.
+    pub(crate) fn reread(&self, bytes: &[u8]) -> Result<Settings, SettingsError> {
+        let settings = parse_file(&self.path, bytes).and_then(|file| combine(file, &self.flags));
+        settings.map_err(|cause| SettingsError::Load { file: Some(self.path.clone()), cause })
+    }
+
+    pub(crate) fn differs_beyond_callers(&self, bytes: &[u8]) -> bool {
+        let others = |bytes| {
+            let mut tables = parse_file(&self.path, bytes).ok()?.collect().ok()?;
+            tables.remove("callers");
+            Some(tables)
+        };
+        others(bytes) != others(&self.bytes)
+    }
+}
+
+fn combine(file: Config, flags: &Flags) -> Result<Settings, LoadError> {
+    let config = add_flags(add_variables(Config::builder().add_source(file))?, flags)?.build()?;
+    config.clone().try_deserialize().map_err(|error| LoadError::from(error).redacted(&config))
+}
+
 /// The file's settings, with its paths made relative to the file.
-fn read_file(path: &Path) -> Result<Config, LoadError> {
-    let bytes = std::fs::read(path)?;
-    let text = decode(&bytes)
+fn parse_file(path: &Path, bytes: &[u8]) -> Result<Config, LoadError> {
+    let text = decode(bytes)
         .map_err(|error| LoadError::FileEncoding(error.errors().first().map_or(1, |it| it.line)))?;
     check_syntax(&text)?;
     let file = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build()?;

@@ -16,6 +16,8 @@ use serde::{Deserialize, Deserializer};
 pub use error::SettingsError;
 pub use layers::Flags;
 
+pub(crate) use layers::SettingsFile;
+
 /// A healthy replica hears from Redis every 100 ms, so a limit close to that would refuse tokens for nothing.
 const MIN_STALENESS: Duration = Duration::from_millis(500);
 
@@ -44,6 +46,8 @@ pub struct Settings {
     state_dir: Option<PathBuf>,
     signals: SignalSettings,
     revocations: RevocationSettings,
+    #[serde(skip)]
+    pub(crate) file: Option<SettingsFile>,
 }
 
 /// The form of the server's own messages.
@@ -64,13 +68,15 @@ pub(crate) struct TlsSettings {
     pub(crate) client_ca: Option<PathBuf>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CallerSettings {
     pub(crate) name: String,
     pub(crate) key_sha256: Option<String>,
     pub(crate) key_file: Option<PathBuf>,
     pub(crate) certificate_name: Option<String>,
+    #[serde(default, deserialize_with = "networks")]
+    pub(crate) networks: Vec<IpNet>,
     #[serde(default, deserialize_with = "choices")]
     pub(crate) scopes: Vec<Scope>,
     #[serde(default)]
@@ -164,6 +170,7 @@ impl Default for Settings {
             state_dir: None,
             signals: SignalSettings::default(),
             revocations: RevocationSettings::default(),
+            file: None,
         }
     }
 }

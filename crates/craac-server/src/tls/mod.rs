@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use craac_context::{PemError, normalize_pem};
-use craac_engine::{Contents, DataFiles, FileWatch, ReadError, ReloadHandle, ReloadResult};
+use craac_engine::{Contents, DataFiles, FileWatch, MetricRegistry, ReadError, ReloadHandle, ReloadResult};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{VerifierBuilderError, WebPkiClientVerifier};
@@ -17,7 +17,7 @@ use tokio_rustls::TlsAcceptor;
 
 pub(crate) use names::names_of;
 
-use crate::metrics::TlsReloadCounter;
+use crate::metrics::ReloadCounter;
 use crate::settings::TlsSettings;
 
 pub(crate) struct Tls(Arc<ArcSwap<ServerConfig>>);
@@ -50,7 +50,7 @@ impl Tls {
     /// Loads the files and follows them. Returns `None` if TLS is not set.
     pub(crate) fn start(
         settings: &TlsSettings,
-        reloads: TlsReloadCounter,
+        registry: &mut MetricRegistry,
     ) -> Result<Option<(Self, ReloadHandle)>, TlsError> {
         let paths: Vec<PathBuf> = match (&settings.cert, &settings.key, &settings.client_ca) {
             (None, None, None) => return Ok(None),
@@ -59,10 +59,7 @@ impl Tls {
         };
         let (watch, configured) = FileWatch::open(paths, configure);
         let current = Arc::new(ArcSwap::from_pointee(configured?));
-        for result in ReloadResult::ALL {
-            reloads.series(result);
-        }
-        let shared = current.clone();
+        let (shared, reloads) = (current.clone(), ReloadCounter::of_tls(registry));
         let handle = watch.follow(configure, move |configured| {
             reloads.series(ReloadResult::of(&configured)).inc();
             match configured.map(|config| shared.store(Arc::new(config))) {
@@ -110,7 +107,8 @@ fn configure(contents: Contents, _: &mut DataFiles) -> Result<ServerConfig, TlsE
         .with_safe_default_protocol_versions()
         .and_then(|builder| builder.with_client_cert_verifier(verifier).with_single_cert(chain, key))
         .map_err(TlsError::Mismatch)?;
-    config.alpn_protocols = vec![b"http/1.1".into(), b"http/1.0".into()];
+    // A client that offers both gets HTTP/1.1, in which a `#` in a check's target can be seen. gRPC offers only `h2`.
+    config.alpn_protocols = vec![b"http/1.1".into(), b"h2".into(), b"http/1.0".into()];
     Ok(config)
 }
 

@@ -8,6 +8,7 @@ mod eval;
 mod health;
 mod init;
 mod key;
+mod man;
 mod replay;
 mod revoke;
 mod schema;
@@ -21,7 +22,7 @@ use clap::Subcommand;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Serve decisions over HTTP
+    /// Serve decisions over HTTP and gRPC
     Serve(serve::Args),
     /// Decide requests offline, and show why
     Eval(Box<eval::Args>),
@@ -47,6 +48,8 @@ pub(crate) enum Command {
     Schema(schema::Args),
     /// Print a completion script for a shell
     Completions(completions::Args),
+    /// Print the manual page
+    Man(man::Args),
 }
 
 impl Command {
@@ -65,6 +68,7 @@ impl Command {
             Self::Health(args) => health::run(args),
             Self::Schema(args) => schema::run(args),
             Self::Completions(args) => completions::run(args),
+            Self::Man(args) => man::run(args),
         }
     }
 }

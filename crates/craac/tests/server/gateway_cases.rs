@@ -1,14 +1,15 @@
-//! The hospital's gateway cases, on both gateway routes.
+//! The hospital's gateway cases, on both gateway routes and over gRPC.
 
 use reqwest::Method;
 use serde_json::Value;
 
+use crate::harness::grpc::Check;
 use crate::harness::tokens::SigningKey;
-use crate::harness::{Ask, Site};
+use crate::harness::{Ask, Craac, Reply, Site};
 
 #[test]
 fn every_case_holds_on_forward_auth() {
-    run_cases(|case| {
+    run_http_cases(|case| {
         let uri = case["uri"].as_str().map(|uri| format!("X-Forwarded-Uri: {uri}\r\n")).unwrap_or_default();
         let (method, host) = (text(&case["method"]), text(&case["host"]));
         format!(
@@ -20,9 +21,20 @@ fn every_case_holds_on_forward_auth() {
 
 #[test]
 fn every_case_holds_on_ext_authz() {
-    run_cases(|case| {
+    run_http_cases(|case| {
         let (method, host, uri) = (text(&case["method"]), text(&case["host"]), text(&case["uri"]));
         format!("{method} /v1/ext-authz{uri} HTTP/1.1\r\nHost: {host}\r\n")
+    });
+}
+
+#[test]
+fn every_case_holds_over_grpc() {
+    run_cases(|craac, case, lines| {
+        // The source is a trusted proxy, so the case's `X-Forwarded-For` names the client.
+        let check =
+            Check::new(text(&case["method"]), text(&case["host"]), text(&case["uri"])).sent_from("10.9.0.1");
+        let lines = lines.iter().map(|line| line.split_once(": ").unwrap());
+        craac.grpc().ask(&lines.fold(check, |check, (name, value)| check.header(name, value)))
     });
 }
 
@@ -31,7 +43,14 @@ fn text(value: &Value) -> &str {
 }
 
 /// `opening` returns the request line and the headers that describe the original request.
-fn run_cases(opening: impl Fn(&Value) -> String) {
+fn run_http_cases(opening: impl Fn(&Value) -> String) {
+    run_cases(|craac, case, lines| {
+        craac.send_raw(format!("{}{}\r\nConnection: close\r\n\r\n", opening(case), lines.join("\r\n")))
+    });
+}
+
+/// `ask` sends a case with these header lines.
+fn run_cases(ask: impl Fn(&Craac, &Value, &[String]) -> Reply) {
     let file: Value = serde_json::from_str(include_str!("gateway-cases.json")).unwrap();
     let key = SigningKey::new("one");
     let craac = Site::gateway(&key).start();
@@ -51,8 +70,7 @@ fn run_cases(opening: impl Fn(&Value) -> String) {
             let token = key.token(merged(&file["defaults"]["claims"], &case["claims"]));
             lines.push(format!("Authorization: Bearer {token}"));
         }
-        let head = format!("{}{}\r\nConnection: close\r\n\r\n", opening(&case), lines.join("\r\n"));
-        let reply = craac.send_raw(head);
+        let reply = ask(&craac, &case, &lines);
         let challenge = reply.header("www-authenticate");
         let acr_values = challenge.and_then(|all| all.split_once("acr_values=\"")?.1.split('"').next());
         assert_eq!(

@@ -174,6 +174,8 @@ fn each_route_in_the_source_is_documented() {
         }
     }
     assert!(routes.contains("/v1/decide") && routes.contains("/access/v1/search/action"), "{routes:?}");
+    // OpenAPI cannot describe gRPC, whose paths start with a package's name.
+    routes.retain(|route| !route.starts_with("/envoy.") && !route.starts_with("/grpc."));
     for route in routes {
         let with_empty_rest = format!("{}/{{path}}", route.trim_end_matches('/'));
         let paths = &document["paths"];

@@ -16,6 +16,7 @@ use super::{EVALUATION, detail, expect_json};
 use crate::peer::Peer;
 use crate::problem::Problem;
 use crate::routes::call;
+use crate::routes::challenge::LoginFields;
 use crate::routes::schemas::{EvaluationRequest, Explain};
 use crate::routes::state::ApiState;
 use crate::routes::wire::{RequestBody, json_text};
@@ -52,14 +53,9 @@ pub(in crate::routes) struct EvaluationContext<'e> {
     /// Ways to be permitted, cheapest first.
     #[schema(max_items = 5)]
     advice: Vec<Advice<'e>>,
-    /// The logins that would be enough, weakest first, separated by spaces.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    acr_values: Option<String>,
-    /// How recent that login must be, in seconds.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    max_age: Option<u64>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    login: LoginFields,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     trace: Option<Trace<'e>>,
@@ -92,7 +88,7 @@ pub(super) async fn evaluation(state: State<Arc<ApiState>>, request: Request) ->
 
 pub(in crate::routes) async fn answer(
     state: &ApiState,
-    peer: Peer,
+    peer: &Peer,
     head: &Parts,
     body: impl RequestBody,
 ) -> Result<Response, Problem> {
@@ -140,16 +136,14 @@ impl<'e> EvaluationContext<'e> {
                 (Some(explanation), advice, Some(trace))
             }
         };
-        let (decision, step_up) = (evaluation.decision(), evaluation.step_up());
-        let acr_values = step_up.as_ref().map(|step_up| step_up.acr_values.join(" "));
+        let decision = evaluation.decision();
         Self {
             reason: decision.reason(),
             explanation,
             rloa: decision.rloa(),
             oloa: decision.oloa(),
             advice,
-            acr_values: acr_values.filter(|values| !values.is_empty()),
-            max_age: step_up.and_then(|step_up| step_up.max_age).map(|age| age.as_secs()),
+            login: LoginFields::new(evaluation.step_up().as_ref()),
             trace,
         }
     }

@@ -4,14 +4,13 @@
 use axum::response::Response;
 use craac_context::{SourcedPolicy, header_text};
 use craac_engine::{BrowserAnswer, Next, PageContent};
+use hyper::StatusCode;
 use hyper::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS,
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION,
     ORIGIN, SET_COOKIE, VARY, WWW_AUTHENTICATE,
 };
-use hyper::{StatusCode, Uri};
 
-use super::FORWARD_AUTH;
 use super::response::set;
 
 const LOGIN: HeaderName = HeaderName::from_static("x-craac-login");
@@ -23,15 +22,13 @@ const SECURITY_POLICY: &str = "script-src 'none'; object-src 'none'; base-uri 'n
 const EXPOSED: &str = "WWW-Authenticate, X-Craac-Reason, X-Craac-Advice, X-Craac-Detail, X-Craac-Decision-Id, \
     X-Craac-Revision, X-Craac-Login";
 
-/// `check` is the URL that the gateway asked. nginx relays neither a 302 nor a body, so it asks for headers there.
+/// nginx relays neither a 302 nor a body, so its `options` ask for headers.
 pub(super) fn navigate<'p>(
     response: &mut Response,
     BrowserAnswer { next, cookie }: BrowserAnswer<'p>,
-    check: &Uri,
+    options: &str,
     render: impl FnOnce(&PageContent<'p>) -> String,
 ) {
-    // The query of Envoy's check is the client's.
-    let options = check.query().filter(|_| check.path() == FORWARD_AUTH).unwrap_or_default();
     let has_option = |option| options.split('&').any(|pair| pair == option);
     if let Some(cookie) = cookie {
         set(response.headers_mut(), SET_COOKIE, cookie);

@@ -1,12 +1,14 @@
-//! `/v1/forward-auth` and `/v1/ext-authz`, where a gateway asks about a request that it holds.
+//! `/v1/forward-auth`, `/v1/ext-authz` and Envoy's gRPC check, where a gateway asks about a request that it holds.
 //!
 //! They answer 200, 401 or 403 whatever goes wrong, because nginx turns any other status into a 500. The only other
 //! status is a browser's redirect, which nginx asks to get in a header.
 
 mod browser;
+pub(super) mod grpc;
 mod request;
 mod response;
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use axum::Router;
@@ -14,15 +16,17 @@ use axum::body::HttpBody;
 use axum::extract::{Request, State};
 use axum::response::Response;
 use axum::routing::any;
+use craac_context::RouteError;
 use craac_engine::{Api, Call, Refusal};
-use hyper::header::{CONNECTION, HeaderValue};
+use hyper::header::{CONNECTION, HeaderMap, HeaderValue};
 use hyper::http::request::Parts;
 
 use super::call;
 use super::schemas::{EvidenceHeaders, ForwardedHeaders, RelayOptions};
 use super::state::GatewayState;
-use crate::callers::Permission;
+use crate::callers::{CallerName, Permission};
 use crate::peer::Peer;
+use request::Original;
 
 const FORWARD_AUTH: &str = "/v1/forward-auth";
 const EXT_AUTHZ: &str = "/v1/ext-authz";
@@ -39,7 +43,7 @@ pub(super) fn serves(path: &str) -> bool {
         || path.strip_prefix(EXT_AUTHZ).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
-/// Check a request for nginx, Traefik or Caddy
+/// Check a request for nginx, Traefik, Caddy or HAProxy
 ///
 /// It takes any method. Only the refusal page is a body. Needs the `decide` scope. `Authorization` holds the end user's
 /// token here, so the caller's key goes in `X-Craac-Key`.
@@ -70,18 +74,11 @@ async fn ext_authz(state: State<Arc<GatewayState>>, request: Request) -> Respons
     answer(&state, Peer::of(&head), &head, body).await
 }
 
-pub(super) async fn answer(state: &GatewayState, peer: Peer, head: &Parts, body: impl HttpBody) -> Response {
+pub(super) async fn answer(state: &GatewayState, peer: &Peer, head: &Parts, body: impl HttpBody) -> Response {
     let has_body = !body.is_end_stream();
-    let admission = state.api.callers.admit(head, peer, Permission::Gateway);
-    let (is_admitted, caller) = (admission.is_ok(), admission.unwrap_or_default());
-    let mut response = match call::begin(&state.api, head, Api::Gateway, caller) {
-        Ok(call) if is_admitted => {
-            let mut response = check(state, &call, peer, head).await;
-            browser::allow_origin(&mut response, call.policy(), &head.headers);
-            call::end(&call, response)
-        }
-        Ok(call) => call::end(&call, refuse(state, &call, Refusal::UnknownCaller).await),
-        Err(_) => response::unavailable(),
+    let mut response = match state.api.callers.admit(head, peer, Permission::Gateway) {
+        Ok(caller) => check(state, caller, &head.headers, request::read(peer, head, &state.settings)).await,
+        Err(_) => refuse_caller(state, &head.headers).await,
     };
     // The body is not read, and its late bytes would be taken for the start of the next request.
     if has_body {
@@ -90,19 +87,40 @@ pub(super) async fn answer(state: &GatewayState, peer: Peer, head: &Parts, body:
     response
 }
 
-async fn check(state: &GatewayState, call: &Call<'_>, peer: Peer, head: &Parts) -> Response {
-    let (forwarded, credentials) = match request::read(peer, head) {
-        Ok(original) => original,
-        Err(error) => return refuse(state, call, Refusal::Route(error)).await,
+/// Decides a known caller's check, whichever way it came.
+async fn check(
+    state: &GatewayState,
+    caller: CallerName,
+    headers: &HeaderMap,
+    original: Result<Original<'_>, RouteError>,
+) -> Response {
+    let Ok(call) = call::begin(&state.api, headers, Api::Gateway, caller) else {
+        return response::unavailable();
     };
+    let mut response = match original {
+        Ok(original) => call.in_span(pin!(decide(state, &call, original))).await,
+        Err(error) => refuse(state, &call, Refusal::Route(error)).await,
+    };
+    browser::allow_origin(&mut response, call.policy(), headers);
+    call::end(&call, response)
+}
+
+async fn refuse_caller(state: &GatewayState, headers: &HeaderMap) -> Response {
+    match call::begin(&state.api, headers, Api::Gateway, None) {
+        Ok(call) => call::end(&call, refuse(state, &call, Refusal::UnknownCaller).await),
+        Err(_) => response::unavailable(),
+    }
+}
+
+async fn decide(state: &GatewayState, call: &Call<'_>, original: Original<'_>) -> Response {
+    let Original { forwarded, credentials, evidence, relay_options } = original;
     let uses_dpop = credentials.as_ref().is_some_and(|credentials| credentials.uses_dpop());
-    let request =
-        call.read_gateway(forwarded, credentials.as_ref(), request::evidence(head, &state.settings)).await;
+    let request = call.read_gateway(forwarded, credentials.as_ref(), evidence).await;
     let outcome = call.check(&request).await.ok();
     let mut response = response::of(outcome.as_ref(), uses_dpop, &state.settings);
     if let Some(answer) = call.answer_browser(&request, outcome.as_ref()) {
         let render = |content: &_| state.denial_page.render(content, call.id(), &forwarded.target);
-        browser::navigate(&mut response, answer, &head.uri, render);
+        browser::navigate(&mut response, answer, relay_options, render);
     }
     response
 }

@@ -4,6 +4,7 @@ use craac_context::{
     Credentials, Evidence, ForwardedRequest, Proof, Repeated, RouteError, Target, TlsVersion, client_address,
     header_text, only_value,
 };
+use hyper::Version;
 use hyper::header::{HOST, HeaderName};
 use hyper::http::request::Parts;
 
@@ -22,32 +23,73 @@ const DPOP: HeaderName = HeaderName::from_static("dpop");
 const TLS_VERSION: HeaderName = HeaderName::from_static("x-craac-tls-version");
 const CLIENT_VERIFIED: HeaderName = HeaderName::from_static("x-craac-client-verified");
 
-/// The original request, and the token in its `Authorization`.
-pub(super) fn read(
-    peer: Peer,
-    head: &Parts,
-) -> Result<(ForwardedRequest<'_>, Option<Credentials<'_>>), RouteError> {
-    check_size(&head.uri, &head.headers)
-        .map_err(|_| RouteError::BadRequest("the headers are over the limit of 64 KiB or 256 lines"))?;
-    let target =
-        if head.uri.path() == FORWARD_AUTH { forwarded_target(head) } else { ext_authz_target(peer, head) }?;
-    let request = ForwardedRequest { target, headers: &head.headers };
-    let credentials =
-        credentials(head, &request).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
-    Ok((request, credentials))
+pub(super) const HEADERS_TOO_LARGE: RouteError =
+    RouteError::BadRequest("the headers are over the limit of 64 KiB or 256 lines");
+
+/// What a check says about the request that the gateway holds.
+pub(super) struct Original<'h> {
+    pub(super) forwarded: ForwardedRequest<'h>,
+    /// The token in its `Authorization`.
+    pub(super) credentials: Option<Credentials<'h>>,
+    /// The evidence other than the token, which the engine verifies and adds.
+    pub(super) evidence: Evidence,
+    /// The query in which a gateway says how it wants a browser's answer.
+    pub(super) relay_options: &'h str,
 }
 
-fn credentials<'h>(
+impl<'h> Original<'h> {
+    /// `source` is the gateway's own peer, if it names that apart from `X-Forwarded-For`.
+    pub(super) fn new(
+        forwarded: ForwardedRequest<'h>,
+        source: Option<&'h [u8]>,
+        settings: &GatewaySettings,
+    ) -> Result<Self, RouteError> {
+        let headers = forwarded.headers;
+        let forwarded_for = headers.get_all(FORWARDED_FOR).into_iter().map(|line| line.as_bytes());
+        let trusted = |name| header_text(headers, name).filter(|_| settings.trust_tls_headers);
+        let evidence = Evidence {
+            ip: client_address(forwarded_for.chain(source), &settings.trusted_proxies),
+            tls_version: trusted(TLS_VERSION).and_then(TlsVersion::parse),
+            client_certificate: matches!(trusted(CLIENT_VERIFIED), Some("SUCCESS" | "true")),
+            ..Evidence::default()
+        };
+        let credentials =
+            credentials(&forwarded).map_err(|_| RouteError::BadRequest("Authorization is repeated"))?;
+        Ok(Self { forwarded, credentials, evidence, relay_options: "" })
+    }
+}
+
+/// Reads a check that came over HTTP.
+pub(super) fn read<'h>(
+    peer: &Peer,
     head: &'h Parts,
-    request: &ForwardedRequest<'h>,
-) -> Result<Option<Credentials<'h>>, Repeated> {
-    let (token, proof) = match authorization(&head.headers, "Bearer")? {
+    settings: &GatewaySettings,
+) -> Result<Original<'h>, RouteError> {
+    check_size(&head.uri, &head.headers).map_err(|_| HEADERS_TOO_LARGE)?;
+    // The query of Envoy's check is the client's.
+    let (target, relay_options) = match head.uri.path() {
+        FORWARD_AUTH => (forwarded_target(head)?, head.uri.query().unwrap_or_default()),
+        _ => (ext_authz_target(peer, head)?, ""),
+    };
+    let forwarded = ForwardedRequest { target, headers: &head.headers };
+    Ok(Original { relay_options, ..Original::new(forwarded, None, settings)? })
+}
+
+fn credentials<'h>(request: &ForwardedRequest<'h>) -> Result<Option<Credentials<'h>>, Repeated> {
+    let (token, proof) = match authorization(request.headers, "Bearer")? {
         Some(token) => (token, None),
         None => {
-            let Some(token) = authorization(&head.headers, "DPoP")? else { return Ok(None) };
+            let Some(token) = authorization(request.headers, "DPoP")? else { return Ok(None) };
             let target = request.target;
             let url = (request.origin() + &String::from_utf8_lossy(target.path())).into();
-            (token, Some(Proof { jwt: text(head, DPOP).unwrap_or_default(), method: target.method, url }))
+            (
+                token,
+                Some(Proof {
+                    jwt: header_text(request.headers, DPOP).unwrap_or_default(),
+                    method: target.method,
+                    url,
+                }),
+            )
         }
     };
     Ok(Some(Credentials { token: str::from_utf8(token).unwrap_or_default(), proof }))
@@ -72,7 +114,12 @@ fn forwarded_target(head: &Parts) -> Result<Target<'_>, RouteError> {
 }
 
 /// Envoy sends the original request itself, with a prefix before its path.
-fn ext_authz_target(peer: Peer, head: &Parts) -> Result<Target<'_>, RouteError> {
+fn ext_authz_target<'h>(peer: &Peer, head: &'h Parts) -> Result<Target<'h>, RouteError> {
+    if head.version == Version::HTTP_2 {
+        return Err(RouteError::AmbiguousPath(
+            "HTTP/2 would hide a `#` in the target; use HTTP/1.1 or the gRPC check",
+        ));
+    }
     if peer.sent_fragment {
         return Err(RouteError::AmbiguousPath("the target has a `#`, or is pipelined and might"));
     }
@@ -83,18 +130,6 @@ fn ext_authz_target(peer: Peer, head: &Parts) -> Result<Target<'_>, RouteError> 
         host: text(head, HOST).ok_or(RouteError::BadRequest("Host must come once"))?,
         uri: path.ok_or(RouteError::BadRequest("no path follows the prefix"))?.as_bytes(),
     })
-}
-
-/// The evidence other than the token, which the engine verifies and adds.
-pub(super) fn evidence(head: &Parts, settings: &GatewaySettings) -> Evidence {
-    let forwarded_for = head.headers.get_all(FORWARDED_FOR).into_iter().map(|line| line.as_bytes());
-    let trusted = |name| text(head, name).filter(|_| settings.trust_tls_headers);
-    Evidence {
-        ip: client_address(forwarded_for, &settings.trusted_proxies),
-        tls_version: trusted(TLS_VERSION).and_then(TlsVersion::parse),
-        client_certificate: matches!(trusted(CLIENT_VERIFIED), Some("SUCCESS" | "true")),
-        ..Evidence::default()
-    }
 }
 
 fn text(head: &Parts, name: HeaderName) -> Option<&str> {

@@ -1,16 +1,14 @@
 //! What a gateway is told: a status and headers. `browser` changes that for a navigation.
 
-use std::fmt::Write;
-
 use axum::body::Body;
 use axum::response::Response;
-use craac_context::{ALGORITHM_NAMES, StepUp, TokenError};
 use craac_core::{Advice, Reason};
 use craac_engine::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 use hyper::StatusCode;
 use hyper::header::{HeaderMap, HeaderName, HeaderValue, WWW_AUTHENTICATE};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
+use crate::routes::challenge;
 use crate::settings::GatewaySettings;
 
 const REASON: HeaderName = HeaderName::from_static("x-craac-reason");
@@ -50,10 +48,7 @@ fn denial(
     uses_dpop: bool,
     show_advice: bool,
 ) -> Response {
-    let mut response = match evaluation.step_up() {
-        Some(step_up) => challenge(reason, uses_dpop, &step_up_parameters(&step_up)),
-        None => with_reason(StatusCode::FORBIDDEN, reason),
-    };
+    let mut response = denied(reason, evaluation.step_up().map(|it| challenge::of_step_up(&it, uses_dpop)));
     if show_advice {
         let ways: Vec<String> = evaluation.advice().iter().map(describe).collect();
         if !ways.is_empty() {
@@ -65,18 +60,10 @@ fn denial(
 
 fn refused(refusal: Refusal, uses_dpop: bool) -> Response {
     let reason = refusal.reason();
-    let bad_token = |code, error: TokenError| {
-        challenge(reason, uses_dpop, &format!("error=\"{code}\", error_description=\"{error}\""))
-    };
     match refusal {
-        Refusal::NoToken => challenge(reason, false, "realm=\"craac\""),
-        Refusal::BadToken(error @ (TokenError::Invalid(_) | TokenError::WrongType(_))) => {
-            bad_token("invalid_token", error)
-        }
-        Refusal::BadToken(error @ TokenError::InvalidProof(_)) => bad_token("invalid_dpop_proof", error),
-        Refusal::BadToken(TokenError::Unavailable(_)) | Refusal::UnknownCaller => {
-            with_reason(StatusCode::FORBIDDEN, reason)
-        }
+        Refusal::NoToken => denied(reason, Some(challenge::NO_TOKEN.into())),
+        Refusal::BadToken(error) => denied(reason, challenge::of_bad_token(error, uses_dpop)),
+        Refusal::UnknownCaller => denied(reason, None),
         Refusal::Route(error) => {
             let mut response = with_reason(StatusCode::FORBIDDEN, reason);
             set(response.headers_mut(), DETAIL, error.message().into());
@@ -97,30 +84,12 @@ fn permit(reason: OutcomeReason, identity: Option<&Identity<'_>>, rloa: Option<f
     response
 }
 
-/// The challenge is in the scheme that the client used, as section 7.1 of RFC 9449 asks.
-fn challenge(reason: OutcomeReason, uses_dpop: bool, parameters: &str) -> Response {
+/// A 401 if there is a challenge, or else a 403.
+fn denied(reason: OutcomeReason, challenge: Option<String>) -> Response {
+    let Some(challenge) = challenge else { return with_reason(StatusCode::FORBIDDEN, reason) };
     let mut response = with_reason(StatusCode::UNAUTHORIZED, reason);
-    let challenge = if uses_dpop {
-        format!("DPoP {parameters}, algs=\"{ALGORITHM_NAMES}\"")
-    } else {
-        ["Bearer ", parameters].concat()
-    };
     set(response.headers_mut(), WWW_AUTHENTICATE, challenge);
     response
-}
-
-/// The parameters of a step-up challenge, as RFC 9470 defines them.
-fn step_up_parameters(step_up: &StepUp<'_>) -> String {
-    let need = if step_up.acr_values.is_empty() { "more recent" } else { "stronger or more recent" };
-    let mut challenge =
-        format!("error=\"insufficient_user_authentication\", error_description=\"A {need} login is needed\"");
-    if !step_up.acr_values.is_empty() {
-        write!(challenge, ", acr_values=\"{}\"", step_up.acr_values.join(" ")).ok();
-    }
-    if let Some(max_age) = step_up.max_age {
-        write!(challenge, ", max_age=\"{}\"", max_age.as_secs()).ok();
-    }
-    challenge
 }
 
 fn with_reason(status: StatusCode, reason: OutcomeReason) -> Response {

@@ -169,9 +169,11 @@ enum ResourceOrPath {
     Whole(Resource),
 }
 
+/// It needs a subject, or a token in `context.evidence` that names one.
 #[derive(ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct DecideRequest {
+    #[schema(required = false)]
     subject: SubjectOrId,
     action: ActionOrName,
     resource: ResourceOrPath,

@@ -27,6 +27,18 @@ fn envoy_serves_chromium() {
 }
 
 #[test]
+#[ignore = "needs envoy, and the programs of the browser tests"]
+fn envoy_over_grpc_serves_chromium() {
+    serves_chromium(Gateway::EnvoyGrpc);
+}
+
+#[test]
+#[ignore = "needs haproxy, and the programs of the browser tests"]
+fn haproxy_serves_chromium() {
+    serves_chromium(Gateway::Haproxy);
+}
+
+#[test]
 #[ignore = "needs traefik, and the programs of the browser tests"]
 fn traefik_serves_chromium() {
     serves_chromium(Gateway::Traefik);
@@ -138,7 +150,7 @@ fn the_files_with_a_login_have_every_line_of_those_without() {
             text.replace("fetch-the-token@file, ", "").replace("log-people-in", "protect-an-application");
         text.lines().map(|line| line.trim().to_owned()).collect::<Vec<_>>()
     };
-    for gateway in ["nginx", "envoy", "traefik", "caddy"] {
+    for gateway in ["nginx", "envoy", "envoy-grpc", "traefik", "caddy", "haproxy"] {
         let mut with_login = lines("browsers", gateway);
         for line in lines("gateways", gateway) {
             let found = with_login.iter().position(|it| *it == line);

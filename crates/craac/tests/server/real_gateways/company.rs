@@ -21,6 +21,18 @@ fn envoy_enforces_the_companys_policy() {
     enforces_the_companys_policy(Gateway::Envoy);
 }
 
+#[test]
+#[ignore = "needs envoy"]
+fn envoy_over_grpc_enforces_the_companys_policy() {
+    enforces_the_companys_policy(Gateway::EnvoyGrpc);
+}
+
+#[test]
+#[ignore = "needs haproxy"]
+fn haproxy_enforces_the_companys_policy() {
+    enforces_the_companys_policy(Gateway::Haproxy);
+}
+
 fn enforces_the_companys_policy(gateway: Gateway) {
     let stack = Stack::start_with(gateway, &company(), |site| {
         let settings = edited(&site.read("craac.toml"), r#"signals = ["ids"]"#, r#"signals = ["device"]"#);

@@ -20,6 +20,18 @@ fn envoy_passes_on_what_conditions_read() {
 }
 
 #[test]
+#[ignore = "needs envoy"]
+fn envoy_over_grpc_passes_on_what_conditions_read() {
+    passes_on_what_conditions_read(Gateway::EnvoyGrpc);
+}
+
+#[test]
+#[ignore = "needs haproxy"]
+fn haproxy_passes_on_what_conditions_read() {
+    passes_on_what_conditions_read(Gateway::Haproxy);
+}
+
+#[test]
 #[ignore = "needs traefik"]
 fn traefik_passes_on_what_conditions_read() {
     passes_on_what_conditions_read(Gateway::Traefik);

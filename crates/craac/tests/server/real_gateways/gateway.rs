@@ -10,6 +10,8 @@ use crate::harness::{Process, Site, repository};
 pub(super) enum Gateway {
     Nginx,
     Envoy,
+    EnvoyGrpc,
+    Haproxy,
     Traefik,
     Caddy,
     /// The oldest Caddy that the docs name.
@@ -33,17 +35,22 @@ impl Gateway {
             Self::Nginx => {
                 ("nginx", &["-e", "stderr", "-g", "daemon off; master_process off;", "-c"], "nginx.conf")
             }
-            Self::Envoy => ("envoy", &["--disable-hot-restart", "--concurrency", "1", "-c"], "envoy.yaml"),
+            Self::Haproxy => ("haproxy", &["-db", "-f"], "haproxy.cfg"),
+            Self::Envoy | Self::EnvoyGrpc => {
+                ("envoy", &["--disable-hot-restart", "--concurrency", "1", "-c"], "envoy.yaml")
+            }
             Self::Traefik => ("traefik", &["--configFile"], "traefik.yaml"),
             Self::Caddy | Self::DebianCaddy => ("caddy", &["run", "--config"], "Caddyfile"),
         };
         let files = if ports.login.is_some() { "deploy/browsers" } else { "deploy/gateways" };
-        for shipped in fs::read_dir(repository().join(files).join(program)).unwrap() {
+        let name = if self == Self::EnvoyGrpc { "envoy-grpc" } else { program };
+        for shipped in fs::read_dir(repository().join(files).join(name)).unwrap() {
             let shipped = shipped.unwrap();
             let text =
                 localize(&fs::read_to_string(shipped.path()).unwrap(), folder.to_str().unwrap(), ports);
             site.write(shipped.file_name().to_str().unwrap(), text);
         }
+        site.write("bundle.pem", site.read("cert.pem") + &site.read("key.pem"));
         site.write("craac-key.conf", format!("proxy_set_header X-Craac-Key \"{CALLER_KEY}\";\n"));
 
         let log = File::create(site.path("gateway.log")).unwrap();

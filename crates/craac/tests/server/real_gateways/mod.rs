@@ -77,6 +77,18 @@ fn envoy_guards_the_application() {
 }
 
 #[test]
+#[ignore = "needs envoy, and the programs of the browser tests"]
+fn envoy_over_grpc_guards_the_application() {
+    guards_the_application(Gateway::EnvoyGrpc);
+}
+
+#[test]
+#[ignore = "needs haproxy, and the programs of the browser tests"]
+fn haproxy_guards_the_application() {
+    guards_the_application(Gateway::Haproxy);
+}
+
+#[test]
 #[ignore = "needs traefik, and the programs of the browser tests"]
 fn traefik_guards_the_application() {
     guards_the_application(Gateway::Traefik);
@@ -110,7 +122,7 @@ fn passes_every_check(mut stack: Stack, gateway: Gateway) {
     a_token_with_many_groups_passes(&stack);
     forged_headers_change_nothing(&stack);
     tls_12_is_never_taken_for_13(&stack, gateway);
-    the_application_gets_the_target_that_was_judged(&stack);
+    the_application_gets_the_target_that_was_judged(&stack, gateway);
     ambiguous_paths_are_refused(&stack);
     literal_paths_arrive_as_they_were_sent(&stack);
     only_a_websocket_is_offered(&stack);
@@ -224,7 +236,7 @@ fn tls_12_is_never_taken_for_13(stack: &Stack, gateway: Gateway) {
     }
 }
 
-fn the_application_gets_the_target_that_was_judged(stack: &Stack) {
+fn the_application_gets_the_target_that_was_judged(stack: &Stack, gateway: Gateway) {
     for target in [
         "/patients/Ren%C3%A9e%20B./dna",
         "/patients/a..b/dna/",
@@ -232,8 +244,14 @@ fn the_application_gets_the_target_that_was_judged(stack: &Stack) {
         r#"/patients/7/dna?f={"a":1}&g=<b>"#,
         "/patients/7%26%2B/dna",
         "/patients/7/%64na",
+        &format!("https://{HOST}/patients/7/dna"),
         "https://other.example/patients/7/dna",
     ] {
+        // HAProxy refuses a URL whose host is not that in `Host`.
+        if gateway == Gateway::Haproxy && target.contains("other.example") {
+            stack.get(target).login("gold").is_stopped().is(400);
+            continue;
+        }
         let (arrival, decision) = (stack.get(target).login("gold").passes(), stack.last_decision());
         assert_eq!(decision["group"], "dna", "{target}");
         assert_eq!(decision["route"]["path"], arrival.target.split('?').next().unwrap());
@@ -266,9 +284,10 @@ fn ambiguous_paths_are_refused(stack: &Stack) {
 
 /// Traffic after an upgrade is never checked, so a gateway must refuse or drop an offer of another protocol.
 fn only_a_websocket_is_offered(stack: &Stack) {
-    let websocket = ["Connection: keep-alive, Upgrade", "Upgrade: WebSocket"];
+    let key = "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==";
+    let websocket = ["Connection: keep-alive, Upgrade", key, "Upgrade: WebSocket"];
     stack.get(DNA).login("bronze").headers(&websocket).is_stopped().is(401);
-    for offers in [&websocket[..], &[websocket[0], "Upgrade: websocket\r\nUpgrade: h2c"]] {
+    for offers in [&websocket[..], &[websocket[0], key, "Upgrade: websocket\r\nUpgrade: h2c"]] {
         stack.get(DNA).login("gold").headers(offers).send().unwrap();
         let offered =
             stack.application.arrivals().into_iter().filter_map(|mut it| it.headers.remove("upgrade"));
@@ -284,7 +303,8 @@ fn only_a_websocket_is_offered(stack: &Stack) {
         ("GET", "Upgrade: SPDY/3.1"),
         ("OPTIONS", "Upgrade: websocket"),
     ] {
-        let reply = stack.request(method, PUBLIC).headers(&["Connection: Upgrade", offer]).send().unwrap();
+        let reply =
+            stack.request(method, PUBLIC).headers(&["Connection: Upgrade", key, offer]).send().unwrap();
         match (reply.status, stack.application.arrivals().as_slice()) {
             (403, []) => {}
             (200, [arrival]) => assert!(!arrival.headers.contains_key("upgrade"), "{arrival:#?}"),

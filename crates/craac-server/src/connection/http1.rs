@@ -3,9 +3,7 @@
 use std::convert::Infallible;
 use std::future::{pending, poll_fn};
 use std::pin::pin;
-use std::sync::Arc;
 use std::task::Poll;
-use std::time::Duration;
 
 use axum::response::Response;
 use futures_util::FutureExt;
@@ -18,44 +16,31 @@ use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
-use tokio_util::sync::CancellationToken;
 
 use super::HttpService;
 use super::activity::{Activity, HEAD_TIMEOUT, Phase, WatchedStream};
-use super::limits::Permits;
+use super::session::{LINGER, Session};
 use super::stream::{self, IsStream, Socket};
 use crate::headers::{MAX_HEADER_BYTES, MAX_HEADER_LINES};
 use crate::peer::Peer;
 use crate::problem::Problem;
-use crate::stopping::Stopping;
-
-/// How long to keep reading before closing. A close with unread bytes resets the connection, and the client
-/// would lose the answer that says why.
-const LINGER: Duration = Duration::from_secs(1);
-
-pub(super) struct Session<S> {
-    pub(super) service: Arc<S>,
-    pub(super) peer: Peer,
-    pub(super) activity: Activity,
-    pub(super) stopping: Stopping,
-    pub(super) closing: CancellationToken,
-    pub(super) permits: Permits,
-}
 
 impl<S: HttpService> Session<S> {
-    pub(super) async fn serve(mut self, socket: impl Socket) {
-        if let Some((mut socket, response)) = self.answer_requests(socket).await {
+    /// `first` holds the bytes that have been read from the socket already.
+    pub(super) async fn serve_http1(mut self, socket: impl Socket, first: Vec<u8>) {
+        if let Some((mut socket, response)) = self.answer_requests(socket, first).await {
             self.permits.move_to_streams();
             stream::send(&mut socket, *response, &self.closing).await;
         }
     }
 
     /// Answers until the connection ends, or until a response is a stream, which it then returns unsent.
-    async fn answer_requests<T: Socket>(&self, stream: T) -> Option<(T, Box<Response>)> {
-        let unsent = Mutex::new(None);
-        let io = TokioIo::new(WatchedStream::new(stream, self.activity.clone()));
+    async fn answer_requests<T: Socket>(&self, stream: T, first: Vec<u8>) -> Option<(T, Box<Response>)> {
+        let (unsent, activity) = (Mutex::new(None), Activity::new());
+        let io = TokioIo::new(WatchedStream::new(stream, activity.clone(), first));
         let answer = |request| {
-            self.answer(Peer { sent_fragment: self.activity.begin_request(), ..self.peer }, request, &unsent)
+            let peer = Peer { sent_fragment: activity.begin_request(), ..self.peer.clone() };
+            self.answer(peer, request, &activity, &unsent)
         };
         // The parser's limits are wider than ours, so that an endpoint can refuse in its own way.
         let mut connection = http1::Builder::new()
@@ -68,7 +53,6 @@ impl<S: HttpService> Session<S> {
             .serve_connection(io, service_fn(answer));
         let mut closing = pin!(self.closing.cancelled().fuse());
         let mut timer = pin!(sleep(HEAD_TIMEOUT));
-        let mut is_closing = false;
         let problem = loop {
             tokio::select! {
                 biased;
@@ -77,16 +61,11 @@ impl<S: HttpService> Session<S> {
                     _ => Poll::Ready(()),
                 }) => break None,
                 () = &mut closing => {
-                    is_closing = true;
-                    match self.activity.deadline().0 {
-                        Phase::Idle => std::pin::Pin::new(&mut connection).graceful_shutdown(),
-                        // Its first request may be on the way.
-                        Phase::New => timer.as_mut().reset(Instant::now() + LINGER),
-                        Phase::Head | Phase::Busy => {}
+                    if activity.deadline().0 == Phase::Idle {
+                        std::pin::Pin::new(&mut connection).graceful_shutdown();
                     }
                 }
-                () = &mut timer => match (self.activity.deadline(), Instant::now()) {
-                    ((Phase::New, _), _) if is_closing => return None,
+                () = &mut timer => match (activity.deadline(), Instant::now()) {
                     ((Phase::Head, Some(deadline)), now) if deadline <= now => {
                         break Some(Problem::new(StatusCode::REQUEST_TIMEOUT, "headers: not sent within the limit of 10 s"));
                     }
@@ -108,6 +87,7 @@ impl<S: HttpService> Session<S> {
         &self,
         peer: Peer,
         request: Request<Incoming>,
+        activity: &Activity,
         unsent: &Mutex<Option<Box<Response>>>,
     ) -> Result<Response, Infallible> {
         let has_body = !request.body().is_end_stream();
@@ -122,7 +102,7 @@ impl<S: HttpService> Session<S> {
         if (has_body && !has_read_body) || self.stopping.is_set() {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        self.activity.end_request();
+        activity.end_request();
         Ok(response)
     }
 }

@@ -1,5 +1,8 @@
 //! Keys, scopes, and the rule for a server with no callers.
 
+mod networks;
+mod reload;
+
 use std::net::TcpListener;
 
 use craac_server::key_sha256;
@@ -207,5 +210,12 @@ fn a_key_file_is_read_for_the_key_that_it_means() {
     with_file(plain.lines().nth(1).unwrap()).fails_to_start("holds a hash, not a key");
     with_file(&format!("# Was: {}\nabc", key_in(&plain))).fails_to_start("must hold a key on one line");
     with_file("\"\"").fails_to_start("must hold a key on one line");
-    with_file(&format!("{plain}{plain}")).fails_to_start("must hold a key on one line");
+    with_file("abc\ndef").fails_to_start("must hold a key on one line");
+    with_file(&format!("{plain}{plain}abc")).fails_to_start("must hold a key on one line");
+
+    let craac = with_file(&format!("{plain}\n# The next key.\n{as_json}")).start();
+    for key in [key_in(&plain), key_in(&as_json)] {
+        ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key)]).is(200);
+        ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key_sha256(&key))]).is(401);
+    }
 }

@@ -1,0 +1,157 @@
+//! HTTP/2 on one connection, within the limits on streams, headers and resets.
+
+use std::convert::Infallible;
+use std::io::Cursor;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::response::{IntoResponse, Response};
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, StreamExt};
+use http_body_util::{BodyStream, StreamBody};
+use hyper::Request;
+use hyper::body::Incoming;
+use hyper::header::{HOST, HeaderValue};
+use hyper::server::conn::http2;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use parking_lot::Mutex;
+use tokio::io::AsyncReadExt;
+use tokio::runtime::Handle;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
+
+use super::HttpService;
+use super::activity::IDLE_TIMEOUT;
+use super::session::Session;
+use super::stream::{IsStream, Socket};
+use crate::headers::MAX_HEADER_BYTES;
+use crate::peer::Peer;
+use crate::problem::Problem;
+
+/// By default Envoy holds this many checks for a new connection, and sends them before it has heard our limit.
+const MAX_REQUESTS: u32 = 1024;
+/// Envoy resets each check that times out. A lower limit would let one pause of ours end the whole connection.
+const MAX_RESETS: usize = MAX_REQUESTS as usize;
+const PING_INTERVAL: Duration = Duration::from_secs(60);
+const PING_TIMEOUT: Duration = Duration::from_secs(20);
+/// How long a client has to close a connection once it has been told to, and has no request left.
+const GOODBYE_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The requests of one connection.
+struct Requests<S> {
+    service: Arc<S>,
+    peer: Peer,
+    closing: CancellationToken,
+    /// A request keeps its permit after a reset, so resets cannot pile up work.
+    permits: Arc<Semaphore>,
+    last_used: Mutex<Instant>,
+}
+
+/// A request's answer. If the client resets its stream, the work goes on, so that each decision reaches the log.
+struct Finishing(Option<BoxFuture<'static, Response>>);
+
+impl<S: HttpService> Session<S> {
+    /// `first` holds the bytes that have been read from the socket already.
+    pub(super) async fn serve_http2(self, socket: impl Socket, first: Vec<u8>) {
+        let (reader, writer) = tokio::io::split(socket);
+        let io = TokioIo::new(tokio::io::join(Cursor::new(first).chain(reader), writer));
+        let requests = Arc::new(Requests {
+            service: self.service.clone(),
+            // The library drops a fragment without a trace.
+            peer: Peer { sent_fragment: true, ..self.peer.clone() },
+            closing: self.closing.clone(),
+            permits: Arc::new(Semaphore::new(MAX_REQUESTS as usize)),
+            last_used: Instant::now().into(),
+        });
+        let answer = |request| Finishing(Some(requests.clone().answer(request).boxed()));
+        let connection = http2::Builder::new(TokioExecutor::new())
+            .timer(TokioTimer::new())
+            .max_concurrent_streams(MAX_REQUESTS)
+            .max_pending_accept_reset_streams(MAX_RESETS)
+            .max_local_error_reset_streams(MAX_RESETS)
+            // The parser's limit is wider than ours, so that an endpoint can refuse in its own way.
+            .max_header_list_size(2 * MAX_HEADER_BYTES as u32)
+            .keep_alive_interval(PING_INTERVAL)
+            .keep_alive_timeout(PING_TIMEOUT)
+            .serve_connection(io, service_fn(answer));
+        let serve = async {
+            let mut connection = pin!(connection);
+            tokio::select! {
+                biased;
+                _ = &mut connection => return,
+                () = self.closing.cancelled() => {}
+                () = requests.idle_for(IDLE_TIMEOUT) => {}
+            }
+            connection.as_mut().graceful_shutdown();
+            tokio::select! {
+                _ = connection => {}
+                () = requests.idle_for(GOODBYE_TIMEOUT) => {}
+            }
+        };
+        serve.await;
+        // A request that was reset may still be on its way to the log.
+        drop(requests.permits.acquire_many(MAX_REQUESTS).await);
+    }
+}
+
+impl<S: HttpService> Requests<S> {
+    async fn answer(self: Arc<Self>, mut request: Request<Incoming>) -> Response {
+        let Ok(permit) = self.permits.clone().try_acquire_owned() else {
+            return Problem::unavailable("the connection is at its limit of 1,024 requests").into_response();
+        };
+        copy_authority_to_host(&mut request);
+        let response = self.service.answer(self.peer.clone(), request).await;
+        *self.last_used.lock() = Instant::now();
+        if response.extensions().get::<IsStream>().is_none() {
+            return response;
+        }
+        response.map(|body| self.until_closing(body, permit))
+    }
+
+    fn until_closing(&self, body: Body, permit: OwnedSemaphorePermit) -> Body {
+        let closing = self.closing.child_token().cancelled_owned().map(move |()| drop(permit));
+        Body::new(StreamBody::new(BodyStream::new(body).take_until(closing)))
+    }
+
+    /// Waits at least this long, and until no request has been in progress for that long.
+    async fn idle_for(&self, time: Duration) {
+        let mut wait = time;
+        while !wait.is_zero() {
+            sleep(wait).await;
+            let is_busy = self.permits.available_permits() < MAX_REQUESTS as usize;
+            wait = if is_busy { time } else { time.saturating_sub(self.last_used.lock().elapsed()) };
+        }
+    }
+}
+
+/// The endpoints read `Host`. If the client sent another one as well, they see it as repeated.
+fn copy_authority_to_host(request: &mut Request<Incoming>) {
+    let authority = request.uri().authority().and_then(|it| HeaderValue::from_str(it.as_str()).ok());
+    if let Some(authority) = authority.filter(|authority| request.headers().get(HOST) != Some(authority)) {
+        request.headers_mut().append(HOST, authority);
+    }
+}
+
+impl Future for Finishing {
+    type Output = Result<Response, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        let Some(answer) = &mut self.0 else { return Poll::Pending };
+        let response = ready!(answer.poll_unpin(context));
+        self.0 = None;
+        Poll::Ready(Ok(response))
+    }
+}
+
+impl Drop for Finishing {
+    fn drop(&mut self) {
+        if let (Some(answer), false) = (self.0.take(), std::thread::panicking()) {
+            Handle::try_current().map(|runtime| runtime.spawn(answer)).ok();
+        }
+    }
+}
