@@ -104,11 +104,24 @@ impl Server {
     }
 
     pub fn craac(craac: &Path, cores: &str, policy: &str, settings: &str, jwks: &str) -> Result<Self> {
+        Self::craac_with_variables(craac, cores, policy, settings, jwks, &[])
+    }
+
+    /// Each variable is `NAME=value`.
+    pub fn craac_with_variables(
+        craac: &Path,
+        cores: &str,
+        policy: &str,
+        settings: &str,
+        jwks: &str,
+        variables: &[&str],
+    ) -> Result<Self> {
         let settings = format!("listen = \"127.0.0.1:HTTP_PORT\"\npolicy = \"policy.yaml\"\n{settings}");
         let files =
             [("craac.toml", &*settings), ("policy.yaml", policy), ("keys.json", jwks), ("key", CALLER_KEY)];
-        let server =
-            Self::start(cores, &[&craac.to_string_lossy(), "serve", "--config", "craac.toml"], &files)?;
+        let program = craac.to_string_lossy();
+        let command = [&["env"], variables, &[&program, "serve", "--config", "craac.toml"]].concat();
+        let server = Self::start(cores, &command, &files)?;
         let start = Instant::now();
         while Call::get("/readyz", Vec::new()).send(&agent(), server.port)?.status != 200 {
             ensure!(start.elapsed().as_secs() < 30, "craac is not ready");

@@ -98,8 +98,7 @@ impl Decision {
         &self.advice
     }
 
-    /// The login to ask for, if a new login alone would turn this denial into a permit. The decisions of a
-    /// [`Watch`](crate::Watch) have none.
+    /// The login to ask for, if a new login alone would turn this denial into a permit.
     pub fn step_up(&self) -> Option<&StepUp> {
         self.step_up.as_ref()
     }

@@ -1,5 +1,6 @@
 //! Each server that is measured, and the requests that it gets.
 
+use std::net::TcpListener;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -7,8 +8,8 @@ use craac_bench::company;
 use craac_bench::workload::{self, CONTEXT_COUNT, Context, POLICY, contexts, gateway_policy};
 use serde_json::{Value, json};
 
-use super::SERVER_CORE;
 use super::wrk::Load;
+use super::{LOAD_CORE, SERVER_CORE};
 use crate::issuer::{self, Issuer};
 use crate::server::{CALLER_SETTINGS, Call, Server, agent, build_craac, free_port};
 
@@ -24,6 +25,8 @@ pub enum Contender {
     ForwardAuth,
     Company,
     Logged,
+    Spans,
+    DeadCollector,
     Batch,
     FreshToken,
     Cerbos,
@@ -33,11 +36,20 @@ pub enum Contender {
 pub struct Setup {
     craac: PathBuf,
     issuer: Issuer,
+    /// It takes spans, and discards them.
+    collector: Server,
+    /// It takes connections, and never answers.
+    dead_collector: TcpListener,
 }
 
 impl Setup {
     pub fn new() -> Result<Self> {
-        Ok(Self { craac: build_craac()?, issuer: Issuer::new()? })
+        Ok(Self {
+            craac: build_craac()?,
+            issuer: Issuer::new()?,
+            collector: start_bare_axum(LOAD_CORE)?,
+            dead_collector: TcpListener::bind("127.0.0.1:0")?,
+        })
     }
 
     /// Signs a token for a context. Each level of `intrusion_response` has a doctor with that signal.
@@ -55,6 +67,8 @@ impl Contender {
             Self::ForwardAuth => "`/v1/forward-auth`, a token seen before",
             Self::Company => "The same, on the company's policy",
             Self::Logged => "`/access/v1/evaluation`, with a key and the decision log",
+            Self::Spans => "`/access/v1/evaluation`, with a span for each",
+            Self::DeadCollector => "The same, with a collector that hangs",
             Self::Batch => "`/access/v1/evaluations`, 100 a call",
             Self::FreshToken => "`/v1/forward-auth`, a new ES256 token each time",
             Self::Cerbos => "Cerbos, `/access/v1/evaluation`",
@@ -65,12 +79,14 @@ impl Contender {
         let craac = |policy: &str, settings: &str| {
             Server::craac(&setup.craac, SERVER_CORE, policy, settings, &setup.issuer.jwks())
         };
+        let with_spans = |port| {
+            let endpoint = format!("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT=http://127.0.0.1:{port}{EVALUATION}");
+            Server::craac_with_variables(&setup.craac, SERVER_CORE, POLICY, "", "", &[&endpoint])
+        };
         match self {
-            Self::BareAxum => Server::start(
-                SERVER_CORE,
-                &[&std::env::current_exe()?.to_string_lossy(), "bare-axum", "HTTP_PORT"],
-                &[],
-            ),
+            Self::BareAxum => start_bare_axum(SERVER_CORE),
+            Self::Spans => with_spans(setup.collector.port),
+            Self::DeadCollector => with_spans(setup.dead_collector.local_addr()?.port()),
             Self::Evaluation | Self::Decide | Self::Batch => craac(POLICY, ""),
             Self::Logged => {
                 craac(POLICY, &format!("decision_log.path = \"decisions.jsonl\"\n{CALLER_SETTINGS}"))
@@ -111,7 +127,9 @@ impl Contender {
     pub fn calls(self, setup: &Setup) -> Result<Vec<Call>> {
         let each = |call: fn(Context) -> Call| Ok(contexts().map(call).collect());
         match self {
-            Self::BareAxum | Self::Evaluation => each(|context| Call::post(EVALUATION, context.request())),
+            Self::BareAxum | Self::Evaluation | Self::Spans | Self::DeadCollector => {
+                each(|context| Call::post(EVALUATION, context.request()))
+            }
             Self::Logged => each(|context| Call::post(EVALUATION, context.request()).with_key()),
             Self::Decide => each(|context| Call::post("/v1/decide", context.request())),
             Self::Cerbos => each(|context| Call::post(EVALUATION, cerbos_request(context))),
@@ -162,6 +180,10 @@ impl Contender {
         ensure!(self != Self::FreshToken || load.requests < calls as f64, "the fresh tokens ran out");
         Ok(())
     }
+}
+
+fn start_bare_axum(core: &str) -> Result<Server> {
+    Server::start(core, &[&std::env::current_exe()?.to_string_lossy(), "bare-axum", "HTTP_PORT"], &[])
 }
 
 fn forward_auth(context: Context, setup: &Setup) -> Result<Call> {

@@ -171,7 +171,8 @@ impl<'q> Evaluation<'q> {
         self.token().map_or(&[], Token::roles)
     }
 
-    fn token(&self) -> Option<&'q Token> {
+    /// The subject's token, if a good one came.
+    pub fn token(&self) -> Option<&'q Token> {
         self.inputs.token.unwrap_or_default()
     }
 

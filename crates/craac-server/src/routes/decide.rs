@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::response::Response;
+use craac_context::Token;
 use craac_core::Answer;
 use craac_core::internal::{Detail, Dialect, RequestParts};
 use craac_engine::{Api, Call, Evaluation};
@@ -29,6 +30,10 @@ pub(super) struct DecideResponse<'d> {
     /// The decision and its explanation.
     #[serde(flatten)]
     answer: Answer<'d>,
+    /// Whom the token names, if a good one came.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false, inline)]
+    subject: Option<TokenSubject<'d>>,
     /// If a login would mend the denial, the value of `WWW-Authenticate` to send with a 401.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -43,6 +48,12 @@ pub(super) struct DecideResponse<'d> {
     revision: &'d str,
 }
 
+#[derive(Serialize, ToSchema)]
+struct TokenSubject<'d> {
+    r#type: &'d str,
+    id: &'d str,
+}
+
 impl<'d> DecideResponse<'d> {
     pub(super) fn new(call: &'d Call<'_>, evaluation: &Evaluation<'d>) -> Self {
         let (step_up, uses_dpop) = (evaluation.step_up(), evaluation.question().evidence.uses_dpop);
@@ -50,8 +61,17 @@ impl<'d> DecideResponse<'d> {
             Some(error) => challenge::of_bad_token(error, uses_dpop),
             None => step_up.as_ref().map(|step_up| challenge::of_step_up(step_up, uses_dpop)),
         };
+        let subject =
+            evaluation.token().map(Token::subject).map(|it| TokenSubject { r#type: &it.kind, id: &it.id });
         let login = LoginFields::new(step_up.as_ref());
-        Self { answer: evaluation.answer(), challenge, login, id: call.id(), revision: call.revision() }
+        Self {
+            answer: evaluation.answer(),
+            subject,
+            challenge,
+            login,
+            id: call.id(),
+            revision: call.revision(),
+        }
     }
 }
 

@@ -44,6 +44,17 @@ fn the_committed_schema_is_current() {
 }
 
 #[test]
+fn the_manual_has_a_page_for_each_command() {
+    let folder = Folder::new();
+    folder.craac(&["man"]).exits(0).prints(".TH craac 1").prints("craac\\-serve(1)");
+    folder.craac(&["man", "--out", "man/man1"]).exits(0);
+    assert!(
+        std::fs::read_to_string(folder.path("man/man1/craac-serve.1")).unwrap().contains("decision\\-log")
+    );
+    folder.craac(&["man", "--out", "man/man1/craac.1"]).exits(2).complains("cannot write to");
+}
+
+#[test]
 fn completions_know_the_flags() {
     for shell in ["bash", "zsh", "fish", "elvish", "PowerShell"] {
         Folder::new().craac(&["completions", shell]).exits(0).prints("deny-warnings");

@@ -1,6 +1,5 @@
 //! The limits on requests and connections, each just under and just over.
 
-use std::fs::File;
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::process::Command;
@@ -108,8 +107,7 @@ fn a_low_limit_on_files_lowers_the_limit_on_connections() {
     let (site, mut serve) = (Site::hospital(), Command::new("sh"));
     let script = "ulimit -n 100 && exec \"$0\" serve --listen 127.0.0.1:0 --policy policy.yaml";
     serve.args(["-c", script, env!("CARGO_BIN_EXE_craac")]).current_dir(site.path(""));
-    serve.stderr(File::create(site.path("stderr")).unwrap());
-    assert_holds_exactly(&site.start_with(|command| *command = serve), 50, "limit of 50 connections");
+    assert_holds_exactly(&site.spawn(serve), 50, "limit of 50 connections");
 }
 
 #[test]

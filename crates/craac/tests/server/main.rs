@@ -2,6 +2,7 @@
 
 #![cfg(test)]
 
+mod applications;
 mod authzen;
 mod browsers;
 mod callers;
@@ -22,11 +23,13 @@ mod gateway_targets;
 mod grpc;
 mod harness;
 mod http_source;
+mod kubernetes;
 mod limits;
 mod log_failures;
 mod log_volume;
 mod long_work;
 mod metrics;
+mod monitoring;
 mod openapi;
 mod real_gateways;
 mod redis_access;

@@ -29,8 +29,9 @@ fn the_token_names_the_subject_and_its_type() {
         (json!({ "client_id": "alice" }), "client", "alice", "no_grant"),
     ] {
         let request = request(&key.token(claims));
-        assert_eq!(craac.decide(&request)["reason"], reason);
-        assert_eq!(craac.decisions().pop().unwrap()["subject"], json!({ "type": kind, "id": id }));
+        let (answer, subject) = (craac.decide(&request), json!({ "type": kind, "id": id }));
+        assert_eq!(answer["reason"], reason);
+        assert_eq!([&answer["subject"], &craac.decisions().pop().unwrap()["subject"]], [&subject; 2]);
         assert_eq!(craac.post("/v1/simulate", &request).is(200).json()["trace"]["group"], "dna");
         let event = craac.post("/v1/watch", &request).is(200).body;
         assert!(event.contains(&format!(r#""reason":"{reason}""#)), "{event}");
@@ -64,7 +65,8 @@ fn a_bad_token_names_no_one_even_where_anyone_is_permitted() {
     for token in [&forged, &key.token(json!({ "exp": -600 })), ""] {
         let mut request = request(token);
         request["resource"] = "open".into();
-        assert_eq!(craac.decide(&request)["reason"], "invalid_token");
+        let answer = craac.decide(&request);
+        assert_eq!((&answer["reason"], answer.get("subject")), (&json!("invalid_token"), None));
         assert_eq!(craac.decisions().pop().unwrap()["subject"], Value::Null);
     }
     assert_eq!(craac.replayed(&policy), "unchanged 3");

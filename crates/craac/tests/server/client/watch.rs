@@ -74,3 +74,14 @@ fn only_a_whole_event_that_says_permit_permits() {
         assert_eq!(first.map(|it| it.is_permit()).map_err(|error| error.kind()), expected, "{body}");
     }
 }
+
+#[test]
+fn a_watched_denial_has_its_step_up() {
+    let key = SigningKey::new("one");
+    let sources = "{ from: token, claim: acr, map: { bronze: 1, gold: 3 } }";
+    let craac = Site::gateway(&key).with("policy.yaml", trust::policy_with_issuers(sources)).start();
+    let request = reads("alice", "records").with_token(key.token(json!({ "acr": "bronze" })));
+    let client = builder(&craac.url).build().unwrap();
+    let watched = wait(async { client.watch(&request).await?.next().await }).unwrap();
+    assert_eq!(watched.step_up().unwrap().acr_values(), ["gold"]);
+}

@@ -157,7 +157,13 @@ impl Site {
     /// Starts a server, after `adjust` has changed its command.
     pub(crate) fn start_with(self, adjust: impl FnOnce(&mut Command)) -> Craac {
         let mut command = self.command(&["serve", "--config", "craac.toml"]);
-        adjust(command.stderr(File::create(self.path("stderr")).unwrap()));
+        adjust(&mut command);
+        self.spawn(command)
+    }
+
+    /// Runs a command that starts a server, and waits until it listens.
+    pub(crate) fn spawn(self, mut command: Command) -> Craac {
+        command.stderr(File::create(self.path("stderr")).unwrap());
         let mut process = Process(command.spawn().unwrap());
         let url = eventually("the server listens", || {
             let has_ended = process.0.try_wait().unwrap().is_some();

@@ -64,7 +64,7 @@ impl Gateway {
 }
 
 /// Rewrites the addresses, ports and paths in a shipped file, and nothing else.
-fn localize(shipped: &str, folder: &str, ports: &Ports) -> String {
+pub(super) fn localize(shipped: &str, folder: &str, ports: &Ports) -> String {
     let mut text = shipped.replace("0.0.0.0", "127.0.0.1");
     // Mark every old value before replacing any, since a new port or path can contain the text of an old one.
     let changes = [

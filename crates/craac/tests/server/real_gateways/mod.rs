@@ -7,6 +7,7 @@ mod company;
 mod conditions;
 mod gateway;
 mod login;
+mod mesh;
 mod provider;
 mod stack;
 

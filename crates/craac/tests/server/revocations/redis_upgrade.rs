@@ -1,6 +1,5 @@
 //! The first release and this one on one Redis. `.ci/run` builds the first as `craac-eda1fd1`.
 
-use std::fs::File;
 use std::process::Command;
 
 use reqwest::Method;
@@ -12,8 +11,7 @@ use crate::harness::{Ask, Craac};
 fn old_replica(redis: &Redis) -> Craac {
     let (site, mut serve) = (site(&redis.url()), Command::new("craac-eda1fd1"));
     serve.args(["serve", "--config", "craac.toml", "--listen", "127.0.0.1:0"]).current_dir(site.path(""));
-    serve.stderr(File::create(site.path("stderr")).unwrap());
-    site.start_with(|command| *command = serve)
+    site.spawn(serve)
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! What watches may cost: whom a change wakes, how many there may be, and clients that go or stop reading.
 
-use std::fs::File;
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::process::Command;
@@ -61,8 +60,7 @@ fn past_the_limit_a_watch_gets_a_503_and_decisions_go_on() {
     let (site, mut serve) = (site(), Command::new("sh"));
     let script = "ulimit -n 120 && exec \"$0\" serve --listen 127.0.0.1:0 --config craac.toml";
     serve.args(["-c", script, env!("CARGO_BIN_EXE_craac")]).current_dir(site.path(""));
-    serve.stderr(File::create(site.path("stderr")).unwrap());
-    assert_holds_exactly(&site.start_with(|command| *command = serve), 40, "limit of 40 watches");
+    assert_holds_exactly(&site.spawn(serve), 40, "limit of 40 watches");
 }
 
 #[test]
