@@ -24,7 +24,7 @@ pub enum KeyFileError {
     #[error("{} holds a hash, not a key; put it in the setting `key_sha256`", .0.display())]
     HoldsHash(PathBuf),
     /// It is empty, or has several lines and no clear key.
-    #[error("{} must hold a key on one line, or several keys from `craac key`", .0.display())]
+    #[error("{} must hold a key on one line, or keys from `craac key` on a line each", .0.display())]
     NotOneLine(PathBuf),
 }
 
@@ -39,13 +39,13 @@ pub(super) fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Vec<Strin
     let bytes = bytes.map_err(|error| KeyFileError::Read(path.into(), error))?;
     let text = decode(&bytes).map_err(|_| KeyFileError::NotText(path.into()))?;
     let text = text.trim();
-    if let Some(keys) = several_keys(text) {
+    if let Some(keys) = listed_keys(text) {
         return Ok(keys);
     }
     let key = match (generated_key(text).or_else(|| field(text, "key")), field(text, "key_sha256")) {
         (Some(key), _) => key,
-        (None, Some(_)) => return Err(KeyFileError::HoldsHash(path.into())),
-        (None, None) => unquoted(text).into(),
+        (None, Some(_)) if !text.contains(PREFIX) => return Err(KeyFileError::HoldsHash(path.into())),
+        (None, _) => unquoted(text).into(),
     };
     if !is_one_line(&key) {
         return Err(KeyFileError::NotOneLine(path.into()));
@@ -54,13 +54,15 @@ pub(super) fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Vec<Strin
     Ok([key].into_iter().chain(whole_line).collect())
 }
 
-/// The keys of a file that holds the old key and the new one. Only a key from `craac key` can be told from a note or from
-/// the rest of a wrapped line, so each line must be one, a hash or a comment.
-fn several_keys(text: &str) -> Option<Vec<String>> {
-    let lines = text.lines().map(|line| line.trim_matches(is_invisible));
+/// The keys of a file with several lines, such as the old key and the new one. Only a key from `craac key` can be told
+/// from a note or from the rest of a wrapped line, so each line must be one, a hash or a comment.
+fn listed_keys(text: &str) -> Option<Vec<String>> {
     let lines =
-        lines.filter(|line| !line.is_empty() && !line.starts_with('#') && !line.starts_with("key_sha256"));
-    lines.map(generated_key).collect::<Option<Vec<_>>>().filter(|keys| keys.len() > 1)
+        text.lines().map(|line| line.split('#').next().unwrap_or_default().trim_matches(is_invisible));
+    let lines = lines.filter(|line| !line.is_empty() && !line.starts_with("key_sha256"));
+    // If a key was appended to a line that had no end, the first would be lost unnoticed.
+    let key = |line: &str| generated_key(line).filter(|key| !line.replace(key, "").contains(PREFIX));
+    lines.map(key).collect::<Option<Vec<_>>>().filter(|keys| !keys.is_empty() && !is_one_line(text))
 }
 
 /// A key that `craac key` made, whatever surrounds it on its line. One in a comment does not count.

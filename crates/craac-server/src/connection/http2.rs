@@ -7,16 +7,16 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use axum::body::Body;
+use axum::body::{Body, Bytes, HttpBody};
 use axum::response::{IntoResponse, Response};
 use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt};
-use http_body_util::{BodyStream, StreamBody};
-use hyper::Request;
+use http_body_util::{BodyExt, BodyStream, StreamBody};
 use hyper::body::Incoming;
 use hyper::header::{HOST, HeaderValue};
 use hyper::server::conn::http2;
 use hyper::service::service_fn;
+use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use parking_lot::Mutex;
 use tokio::io::AsyncReadExt;
@@ -27,7 +27,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::HttpService;
 use super::activity::IDLE_TIMEOUT;
-use super::session::Session;
+use super::session::{LINGER, Session};
 use super::stream::{IsStream, Socket};
 use crate::headers::MAX_HEADER_BYTES;
 use crate::peer::Peer;
@@ -37,6 +37,7 @@ use crate::problem::Problem;
 const MAX_REQUESTS: u32 = 1024;
 /// Envoy resets each check that times out. A lower limit would let one pause of ours end the whole connection.
 const MAX_RESETS: usize = MAX_REQUESTS as usize;
+const MAX_UNSENT_PAGES: usize = 32;
 const PING_INTERVAL: Duration = Duration::from_secs(60);
 const PING_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long a client has to close a connection once it has been told to, and has no request left.
@@ -49,7 +50,14 @@ struct Requests<S> {
     closing: CancellationToken,
     /// A request keeps its permit after a reset, so resets cannot pile up work.
     permits: Arc<Semaphore>,
+    page_permits: Arc<Semaphore>,
     last_used: Mutex<Instant>,
+}
+
+/// A part of a page, which the library drops once it has been sent.
+struct Unsent {
+    bytes: Bytes,
+    _permit: Arc<OwnedSemaphorePermit>,
 }
 
 /// A request's answer. If the client resets its stream, the work goes on, so that each decision reaches the log.
@@ -66,6 +74,7 @@ impl<S: HttpService> Session<S> {
             peer: Peer { sent_fragment: true, ..self.peer.clone() },
             closing: self.closing.clone(),
             permits: Arc::new(Semaphore::new(MAX_REQUESTS as usize)),
+            page_permits: Arc::new(Semaphore::new(MAX_UNSENT_PAGES)),
             last_used: Instant::now().into(),
         });
         let answer = |request| Finishing(Some(requests.clone().answer(request).boxed()));
@@ -104,17 +113,32 @@ impl<S: HttpService> Requests<S> {
         let Ok(permit) = self.permits.clone().try_acquire_owned() else {
             return Problem::unavailable("the connection is at its limit of 1,024 requests").into_response();
         };
-        copy_authority_to_host(&mut request);
+        normalize_headers(&mut request);
+        let is_get = request.method() == Method::GET;
         let response = self.service.answer(self.peer.clone(), request).await;
         *self.last_used.lock() = Instant::now();
-        if response.extensions().get::<IsStream>().is_none() {
-            return response;
+        if response.extensions().get::<IsStream>().is_some() {
+            response.map(|body| self.until_closing(body, permit))
+        } else if is_get && response.status() == StatusCode::OK && !response.body().is_end_stream() {
+            self.count_until_sent(response)
+        } else {
+            response
         }
-        response.map(|body| self.until_closing(body, permit))
+    }
+
+    /// Anyone can ask for `/metrics` a thousand times, and then read none of the answers.
+    fn count_until_sent(&self, response: Response) -> Response {
+        let Ok(permit) = self.page_permits.clone().try_acquire_owned().map(Arc::new) else {
+            return Problem::unavailable("the connection is at its limit of 32 unsent pages").into_response();
+        };
+        let count = move |bytes| Bytes::from_owner(Unsent { bytes, _permit: permit.clone() });
+        response.map(|body| Body::new(body.map_frame(move |frame| frame.map_data(&count))))
     }
 
     fn until_closing(&self, body: Body, permit: OwnedSemaphorePermit) -> Body {
-        let closing = self.closing.child_token().cancelled_owned().map(move |()| drop(permit));
+        // A gRPC stream needs a moment to end by itself, with its status.
+        let closing =
+            self.closing.child_token().cancelled_owned().then(|()| sleep(LINGER)).map(move |()| drop(permit));
         Body::new(StreamBody::new(BodyStream::new(body).take_until(closing)))
     }
 
@@ -129,11 +153,24 @@ impl<S: HttpService> Requests<S> {
     }
 }
 
-/// The endpoints read `Host`. If the client sent another one as well, they see it as repeated.
-fn copy_authority_to_host(request: &mut Request<Incoming>) {
+/// Gives the endpoints the headers that HTTP/1 would: no space around a value, and a `Host`. If the client sent another
+/// host as well, they see it as repeated.
+fn normalize_headers(request: &mut Request<Incoming>) {
+    for value in request.headers_mut().values_mut() {
+        let trimmed = Some(value.as_bytes().trim_ascii()).filter(|trimmed| trimmed.len() < value.len());
+        if let Some(Ok(trimmed)) = trimmed.map(HeaderValue::from_bytes) {
+            *value = trimmed;
+        }
+    }
     let authority = request.uri().authority().and_then(|it| HeaderValue::from_str(it.as_str()).ok());
     if let Some(authority) = authority.filter(|authority| request.headers().get(HOST) != Some(authority)) {
         request.headers_mut().append(HOST, authority);
+    }
+}
+
+impl AsRef<[u8]> for Unsent {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 

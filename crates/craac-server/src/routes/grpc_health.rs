@@ -71,22 +71,22 @@ fn status(readiness: &Readiness, service: &str) -> ServingStatus {
     }
 }
 
-/// The status now, and then each change of it.
+/// The status now, and then each change of it. It ends once it has told of a stop.
 fn changes(
     readiness: Readiness,
     service: String,
     permit: OwnedSemaphorePermit,
 ) -> impl Stream<Item = Result<HealthCheckResponse, Status>> {
     stream::unfold((readiness, service, permit, None), async |(readiness, service, permit, last)| {
-        loop {
-            let now = status(&readiness, &service);
+        let (next, now) = loop {
+            let (is_stopping, now) = (readiness.stopping.is_set(), status(&readiness, &service));
             if Some(now) != last {
-                return Some((
-                    Ok(HealthCheckResponse { status: now.into() }),
-                    (readiness, service, permit, Some(now)),
-                ));
+                break (Ok(HealthCheckResponse { status: now.into() }), now);
+            } else if is_stopping {
+                break (Err(Status::unavailable("the server is stopping")), now);
             }
             tokio::time::sleep(POLL_INTERVAL).await;
-        }
+        };
+        Some((next, (readiness, service, permit, Some(now))))
     })
 }

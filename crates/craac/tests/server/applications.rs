@@ -15,7 +15,7 @@ use crate::harness::{Ask, Process, Site, client, eventually, free_ports, reposit
 fn fastapi_protects_its_route() {
     protects_its_route("fastapi", |port| {
         let mut uvicorn = Command::new("uvicorn");
-        uvicorn.args(["main:app", "--port", port]).env("PYTHONDONTWRITEBYTECODE", "1");
+        uvicorn.args(["main:app", "--no-proxy-headers", "--port", port]).env("PYTHONDONTWRITEBYTECODE", "1");
         uvicorn
     });
 }
@@ -65,7 +65,10 @@ fn protects_its_route(name: &str, command: impl Fn(&str) -> Command) {
     let with_token = |employee, changes: Value| {
         let claims =
             json!({ "iss": "https://idp.example", "aud": "payroll", "roles": ["employee"], "acr": "mfa" });
-        get(employee).bearer_auth(key.token(changed(claims, changes))).ask()
+        get(employee)
+            .header("x-forwarded-for", "10.1.4.7")
+            .bearer_auth(key.token(changed(claims, changes)))
+            .ask()
     };
     // Until the issuer's keys load, the user is not to blame.
     with_token("alice", json!({})).is(503);

@@ -213,6 +213,11 @@ fn a_key_file_is_read_for_the_key_that_it_means() {
     with_file("abc\ndef").fails_to_start("must hold a key on one line");
     with_file(&format!("{plain}{plain}abc")).fails_to_start("must hold a key on one line");
 
+    with_file(&format!("{}{plain}", key_in(&as_json))).fails_to_start("on a line each");
+    let craac = with_file(&format!("# {}\n{}", key_in(&plain), key_in(&as_json))).start();
+    for (key, status) in [(key_in(&plain), 401), (key_in(&as_json), 200)] {
+        ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key)]).is(status);
+    }
     let craac = with_file(&format!("{plain}\n# The next key.\n{as_json}")).start();
     for key in [key_in(&plain), key_in(&as_json)] {
         ask(&craac, Method::GET, "/v1/policy", &[("X-Craac-Key", &key)]).is(200);

@@ -36,6 +36,7 @@ fn health_is_readiness_from_the_start_to_the_stop() {
         becomes(Serving).await;
         craac.process.signal(Signal::TERM);
         becomes(NotServing).await;
+        assert_eq!(watch.message().await.unwrap_err().code(), Code::Unavailable);
     });
     assert!(craac.process.0.try_wait().unwrap().is_none());
 }

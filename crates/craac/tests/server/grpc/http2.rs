@@ -1,6 +1,6 @@
 //! HTTP/2 itself: the other endpoints over it, its limits, and a stop.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader};
 use std::net::TcpStream;
 use std::sync::{Arc, RwLock};
 
@@ -10,6 +10,7 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use super::site;
+use crate::harness::frames::{DATA, END_STREAM, Frames, HEADERS, RESET, SETTINGS, WINDOW_UPDATE};
 use crate::harness::grpc::Check;
 use crate::harness::mock::{Mock, respond};
 use crate::harness::replaying::LOGGED;
@@ -17,56 +18,18 @@ use crate::harness::tls::Authority;
 use crate::harness::tokens::SigningKey;
 use crate::harness::{self, Ask, Craac, Site, alice, eventually, trust};
 
-const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
-const DATA: u8 = 0;
-const HEADERS: u8 = 1;
-const RESET: u8 = 3;
-const SETTINGS: u8 = 4;
-const WINDOW_UPDATE: u8 = 8;
-const END_STREAM: u8 = 1;
-const END_HEADERS: u8 = 4;
-
 pub(super) fn client() -> Client {
     harness::client().http2_prior_knowledge().build().unwrap()
 }
 
-/// A client that writes frames by hand, since a library would keep within the server's limits.
-struct Frames(TcpStream);
+fn open(craac: &Craac) -> Frames<TcpStream> {
+    let stream = craac.connect();
+    stream.set_nodelay(true).unwrap();
+    Frames::open(stream)
+}
 
-impl Frames {
-    fn open(craac: &Craac) -> Self {
-        let mut frames = Self(craac.connect());
-        frames.0.set_nodelay(true).unwrap();
-        PREFACE.iter().for_each(|byte| frames.0.write_all(&[*byte]).unwrap());
-        frames.send(SETTINGS, 0, 0, b"");
-        frames
-    }
-
-    fn send(&mut self, kind: u8, flags: u8, stream: u32, payload: &[u8]) {
-        let length = u32::try_from(payload.len()).unwrap().to_be_bytes();
-        self.0.write_all(&[&length[1..], &[kind, flags], &stream.to_be_bytes(), payload].concat()).unwrap();
-    }
-
-    fn begin_decision(&mut self, stream: u32) {
-        let fields = [(":method", "POST"), (":scheme", "http"), (":authority", "a"), (":path", "/v1/decide")];
-        let literal = |(name, value): (&str, &str)| {
-            [&[0, name.len() as u8], name.as_bytes(), &[value.len() as u8], value.as_bytes()].concat()
-        };
-        self.send(HEADERS, END_HEADERS, stream, &fields.map(literal).concat());
-    }
-
-    /// The stream and the payload of the next frame of this kind.
-    fn next(&mut self, kind: u8) -> (u32, Vec<u8>) {
-        loop {
-            let mut head = [0; 9];
-            self.0.read_exact(&mut head).unwrap();
-            let mut payload = vec![0; u32::from_be_bytes([0, head[0], head[1], head[2]]) as usize];
-            self.0.read_exact(&mut payload).unwrap();
-            if head[3] == kind {
-                return (u32::from_be_bytes(head[5..].try_into().unwrap()), payload);
-            }
-        }
-    }
+fn begin_decision(frames: &mut Frames<TcpStream>, stream: u32) {
+    frames.request(stream, 0, b"POST", b"/v1/decide", &[]);
 }
 
 #[test]
@@ -100,8 +63,8 @@ fn a_tls_client_that_offers_both_versions_stays_on_http1() {
 fn a_watch_sends_changes_and_ends_at_a_stop() {
     let mut craac = Site::hospital().settings("shutdown_delay_seconds = 0").start();
     let client = client();
-    let open = || client.post(format!("{}/v1/watch", craac.url)).json(&alice(2)).send().unwrap();
-    let (watch, dropped) = (open(), open());
+    let watch = || client.post(format!("{}/v1/watch", craac.url)).json(&alice(2)).send().unwrap();
+    let (watch, dropped) = (watch(), watch());
     drop(dropped);
     craac.metric_reaches("craac_watches", 1.0);
     let mut events =
@@ -116,16 +79,38 @@ fn a_watch_sends_changes_and_ends_at_a_stop() {
 #[test]
 fn the_limits_are_announced_and_a_stream_beyond_them_is_refused() {
     let craac = Site::hospital().start();
-    let mut frames = Frames::open(&craac);
+    let mut frames = open(&craac);
     let settings = frames.next(SETTINGS).1;
     let setting = |id| {
         settings.chunks(6).find(|it| it[1] == id).map(|it| u32::from_be_bytes(it[2..].try_into().unwrap()))
     };
     let (max_streams, max_header_bytes) = (setting(3), setting(6));
     assert_eq!((max_streams, max_header_bytes), (Some(1024), Some(128 << 10)));
-    (0..=1024).for_each(|number| frames.begin_decision(2 * number + 1));
+    (0..=1024).for_each(|number| begin_decision(&mut frames, 2 * number + 1));
     let refused_stream = vec![0, 0, 0, 7];
     assert_eq!(frames.next(RESET), (2049, refused_stream));
+}
+
+#[test]
+fn space_around_a_value_is_dropped_as_in_http1() {
+    let craac = site(&SigningKey::new("one")).start();
+    let mut frames = open(&craac);
+    let headers: [(_, &[u8]); _] =
+        [("x-forwarded-method", b" GET"), ("x-forwarded-host", b"a\t"), ("x-forwarded-uri", b"/public/a ")];
+    frames.request(1, END_STREAM, b"GET", b"/v1/forward-auth", &headers);
+    frames.next(HEADERS);
+    assert_eq!(craac.decisions()[0]["route"], json!({ "method": "GET", "host": "a", "path": "/public/a" }));
+}
+
+#[test]
+fn pages_that_are_not_read_are_limited() {
+    let craac = Craac { client: client(), ..Site::hospital().start() };
+    (0..40).for_each(|_| drop(craac.get("/metrics").is(200)));
+    let (mut frames, no_window) = (open(&craac), [0, 4, 0, 0, 0, 0]);
+    frames.send(SETTINGS, 0, 0, &no_window);
+    (0..40).for_each(|number| frames.request(2 * number + 1, END_STREAM, b"GET", b"/metrics", &[]));
+    // This byte is HPACK's `:status: 200`.
+    assert_eq!((0..40).filter(|_| frames.next(HEADERS).1[0] == 0x88).count(), 32);
 }
 
 #[test]
@@ -144,10 +129,10 @@ fn a_reset_request_is_still_logged_and_counts_against_the_limit_until_then() {
     // The padding keeps the library from taking a flood of tiny frames for an attack.
     let body =
         format!("{:300}", json!({ "subject": "alice", "action": "read", "resource": "records" }).to_string());
-    let (mut frames, mut streams) = (Frames::open(&craac), (1..).step_by(2));
-    let mut ask = |frames: &mut Frames, body: &str| {
+    let (mut frames, mut streams) = (open(&craac), (1..).step_by(2));
+    let mut ask = |frames: &mut Frames<TcpStream>, body: &str| {
         let stream = streams.next().unwrap();
-        frames.begin_decision(stream);
+        begin_decision(frames, stream);
         frames.send(DATA, END_STREAM, stream, body.as_bytes());
         stream
     };
@@ -192,7 +177,7 @@ fn a_stop_under_load_loses_no_check_that_was_sent() {
 #[test]
 fn a_client_that_ignores_the_goodbye_does_not_hold_up_a_stop() {
     let mut craac = Site::hospital().settings("shutdown_delay_seconds = 0").start();
-    let mut frames = Frames::open(&craac);
+    let mut frames = open(&craac);
     frames.next(SETTINGS);
     craac.process.signal(Signal::TERM);
     assert_eq!(craac.process.exit_code(), Some(0));

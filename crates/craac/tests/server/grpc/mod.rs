@@ -88,14 +88,18 @@ fn a_permit_overwrites_or_removes_the_clients_own_headers_and_sends_the_cookie_t
     craac.signal("ids", 3);
     let cookie = redirect.header("set-cookie").unwrap().split(';').next().unwrap();
     let mut check = page.header("cookie", cookie).bearer(&key.token(json!({}))).header("x-craacle", "kept");
-    for name in ["x-craac-subject", "x_craac_roles", "x.craac.rloa", "x-craac-tls-version"] {
+    for name in ["x-craac-subject", "x_craac_roles", "x.craac.rloa", "x-craac-tls-version", "x-original-url"]
+    {
         check = check.header(name, "1.3");
     }
     let Some(HttpResponse::OkResponse(mut ok)) = craac.grpc().send(&check).unwrap().http_response else {
         panic!()
     };
     ok.headers_to_remove.sort();
-    assert_eq!(ok.headers_to_remove, ["x-craac-tls-version", "x.craac.rloa", "x_craac_roles"]);
+    assert_eq!(
+        ok.headers_to_remove,
+        ["x-craac-tls-version", "x-original-url", "x.craac.rloa", "x_craac_roles"]
+    );
     assert!(ok.headers.iter().all(|it| it.append_action().as_str_name() == "OVERWRITE_IF_EXISTS_OR_ADD"));
     let (to_application, to_client) = (header_map(ok.headers), header_map(ok.response_headers_to_add));
     assert!(to_application["x-craac-subject"] == "alice" && !to_application.contains_key("set-cookie"));
@@ -144,12 +148,20 @@ fn the_scheme_is_envoys_word() {
 fn a_value_that_envoy_may_have_joined_counts_as_repeated() {
     let key = SigningKey::new("one");
     let policy = edited(&departments(), "jwks:", "token_from: { cookie: session }\n    jwks:");
-    let craac = Site::gateway(&key).with("policy.yaml", policy).start();
+    let policy = edited(
+        &policy,
+        r#"!= "trial""#,
+        r#"!= "trial" && request.headers[?"user-agent"].orValue("") != "x""#,
+    );
+    let craac = Site::gateway(&key).with("policy.yaml", policy).more_settings(LOGGED).start();
     let token = key.token(json!({ "org": { "department": "cardiology" }, "contractor": false }));
     let (grpc, bearer) = (craac.grpc(), format!("Bearer {token}"));
     for (name, value, status, reason) in [
         ("x-tenant", "acme", 200, "granted"),
-        ("x-tenant", "Acme, Inc.", 200, "granted"),
+        ("x-tenant", "\ttrial ", 403, "no_grant"),
+        ("x-tenant", "trial, acme", 403, "condition_error"),
+        ("x-tenant", "trial!", 403, "condition_error"),
+        ("x-note", "Hello, world!", 200, "granted"),
         ("x-tenant", "trial", 403, "no_grant"),
         ("x-tenant", "trial,acme", 403, "condition_error"),
         ("x-tenant", "trial,", 403, "condition_error"),
@@ -164,6 +176,15 @@ fn a_value_that_envoy_may_have_joined_counts_as_repeated() {
             .joined_header(name, value);
         grpc.ask(&check).rules(status, reason);
     }
+    let browser = "Mozilla/5.0 (KHTML, like Gecko)";
+    for (path, reason) in [("/records/7!", "ambiguous_path"), ("/records/7?a=!", "granted")] {
+        let check = Check::get(path).sent_from("10.1.4.7").joined_header("authorization", &bearer);
+        assert_eq!(
+            grpc.ask(&check.joined_header("user-agent", browser)).header("x-craac-reason"),
+            Some(reason)
+        );
+    }
+    assert_eq!(craac.decisions().pop().unwrap()["evidence"]["headers"]["user-agent"], browser);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 pub(crate) mod background_load;
 pub(crate) mod dpop;
+pub(crate) mod frames;
 pub(crate) mod grpc;
 pub(crate) mod in_process;
 pub(crate) mod lifetime;

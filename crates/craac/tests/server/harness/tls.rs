@@ -1,12 +1,17 @@
 //! A certificate authority for one test, and a server that speaks HTTPS under it.
 
+use std::net::TcpStream;
+
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa, KeyPair,
     SanType,
 };
 use reqwest::blocking::Client;
 use reqwest::{Certificate, Identity};
+use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 
+use super::frames::Frames;
 use super::{Craac, Site, client};
 
 pub(crate) struct Authority(CertifiedIssuer<'static, KeyPair>);
@@ -56,6 +61,20 @@ impl Authority {
     pub(crate) fn client_showing(&self, issued: &Issued) -> Client {
         let identity = Identity::from_pem(format!("{}{}", issued.cert, issued.key).as_bytes()).unwrap();
         client().tls_certs_only([self.root()]).identity(identity).build().unwrap()
+    }
+
+    /// A connection on which to speak HTTP/2 by hand.
+    pub(crate) fn http2_connection(&self, port: u16) -> Frames<StreamOwned<ClientConnection, TcpStream>> {
+        let mut roots = RootCertStore::empty();
+        roots.add(self.0.der().clone()).unwrap();
+        let builder = ClientConfig::builder_with_provider(default_provider().into())
+            .with_safe_default_protocol_versions();
+        let mut config = builder.unwrap().with_root_certificates(roots).with_no_client_auth();
+        config.alpn_protocols = vec![b"h2".into()];
+        let socket = TcpStream::connect(("127.0.0.1", port)).unwrap();
+        socket.set_read_timeout(Some(super::WAIT_TIMEOUT)).unwrap();
+        let tls = ClientConnection::new(config.into(), "localhost".try_into().unwrap()).unwrap();
+        Frames::open(StreamOwned::new(tls, socket))
     }
 
     fn root(&self) -> Certificate {

@@ -1,4 +1,4 @@
-//! Envoy's gRPC check as Istio and Envoy Gateway set it up: with no key, joined headers, and no filter before it.
+//! Envoy's gRPC check as Istio and Envoy Gateway set it up: known by its address, and with no filter before it.
 
 use std::fs::{self, File};
 use std::process::Command;
@@ -8,6 +8,7 @@ use serde_json::json;
 use super::application::Application;
 use super::gateway::{Ports, localize};
 use crate::conditions::departments;
+use crate::harness::frames::{END_STREAM, HEADERS};
 use crate::harness::replaying::{LOGGED, edited};
 use crate::harness::tls::Authority;
 use crate::harness::tokens::SigningKey;
@@ -20,7 +21,17 @@ fn without(text: &str, from: &str, until: &str) -> String {
 
 #[test]
 #[ignore = "needs envoy"]
-fn an_envoy_that_only_asks_is_known_by_its_address_and_lets_no_forgery_through() {
+fn an_envoy_that_joins_headers_lets_no_forgery_through() {
+    lets_no_forgery_through("encode_raw_headers: false");
+}
+
+#[test]
+#[ignore = "needs envoy"]
+fn an_envoy_that_sends_raw_headers_lets_no_forgery_through() {
+    lets_no_forgery_through("encode_raw_headers: true");
+}
+
+fn lets_no_forgery_through(encoding: &str) {
     let (key, authority, application) = (SigningKey::new("one"), Authority::new(), Application::start());
     let ([port], server) = (free_ports(), authority.server_certificate());
     let craac = Site::gateway(&key)
@@ -36,9 +47,9 @@ fn an_envoy_that_only_asks_is_known_by_its_address_and_lets_no_forgery_through()
     let config = without(&shipped, "- name: forget-the-clients-claims", "- name: ask-craac");
     let config = without(&config, "initial_metadata:", "\n");
     let config = [
-        ("encode_raw_headers: true", ""),
+        ("encode_raw_headers: true", encoding),
         ("DROP_HEADER", "ALLOW"),
-        ("alpn_protocols: [h2, http/1.1]", "validation_context: { trusted_ca: { filename: ca.pem } }"),
+        ("alpn_protocols: [h2, http/1.1]", "alpn_protocols: [h2, http/1.1]\n                validation_context: { trusted_ca: { filename: ca.pem } }"),
     ]
     .iter()
     .fold(config, |config, (old, new)| edited(&config, old, new));
@@ -58,8 +69,15 @@ fn an_envoy_that_only_asks_is_known_by_its_address_and_lets_no_forgery_through()
     eventually("Envoy serves", || anonymous.get(&url).send().ok().filter(|reply| reply.status() == 401));
     for (client, is_certified) in [(&anonymous, false), (&certified, true)] {
         let mut request = client.get(&url).bearer_auth(&token).header("x-forwarded-for", "10.1.4.7");
-        for name in ["x-craac-subject", "x-craac-subject", "x_craac_subject", "x-craac-key", "x-craac-advice"]
-        {
+        for name in [
+            "x-craac-subject",
+            "x-craac-subject",
+            "x_craac_subject",
+            "x-craac-key",
+            "x-craac-advice",
+            "x_tenant",
+            "x-http-method-override",
+        ] {
             request = request.header(name, "forged");
         }
         request
@@ -75,7 +93,24 @@ fn an_envoy_that_only_asks_is_known_by_its_address_and_lets_no_forgery_through()
             (&json!(is_certified), None)
         );
     }
-    let repeated =
-        anonymous.get(&url).bearer_auth(&token).header("x-tenant", "trial").header("x-tenant", "acme");
-    repeated.ask().rules(403, "condition_error");
+
+    // HTTP/2 lets a client send what an HTTP/1 parser would trim or refuse.
+    let (mut frames, bearer) = (authority.http2_connection(port), format!("Bearer {token}"));
+    let cases: [(&[u8], &[&[u8]], _); _] = [
+        (b"/records/7", &[b"trial "], "no_grant"),
+        (b"/records/7", &[b"trial", b"acme"], "condition_error"),
+        (b"/records/7", &[b"trial", b" acme"], "condition_error"),
+        (b"/records/7", &[b"trial\xFF"], "condition_error"),
+        (b"/records/\xC0\xAE", &[], "ambiguous_path"),
+        (b"/records/7", &[b"acme"], "granted"),
+    ];
+    for (stream, (path, tenants, reason)) in (1..).step_by(2).zip(cases) {
+        let lines =
+            tenants.iter().map(|tenant| ("x-tenant", *tenant)).chain([("authorization", bearer.as_bytes())]);
+        let logged = craac.decisions().len();
+        frames.request(stream, END_STREAM, b"GET", path, &Vec::from_iter(lines));
+        frames.next(HEADERS);
+        assert_eq!(craac.decisions()[logged]["reason"], reason, "{path:?} {tenants:?}");
+        assert_eq!(application.arrivals().len(), usize::from(reason == "granted"));
+    }
 }

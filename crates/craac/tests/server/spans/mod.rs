@@ -177,3 +177,18 @@ fn a_look_up_is_a_child_that_the_service_can_continue_and_no_secret_is_in_a_span
         "{everything}"
     );
 }
+
+#[test]
+fn an_introspection_is_a_child_that_does_not_hold_the_token() {
+    let issuer = InProcess::serve(Router::new().fallback(async || r#"{"active":false}"#));
+    let field = format!(
+        "introspection: {{ client_id: a, client_secret_file: secret, url: '{}', timeout: 20s }}",
+        issuer.url
+    );
+    let site = Site::gateway_with_issuer(&SigningKey::new("one"), &[&field]).with("secret", "MARKER");
+    let (craac, collector) = start(site);
+    craac.check("/statistics/MARKER", "opaque-MARKER").is(401);
+    let spans = collector.received.spans(2);
+    assert_eq!([&spans[0]["name"], &spans[0]["parent"]], [&json!("craac introspection"), &spans[1]["id"]]);
+    assert!(!format!("{:?}", collector.received.0.lock().unwrap()).contains("MARKER"));
+}

@@ -1,6 +1,4 @@
 //! The fields of Envoy's `envoy.service.auth.v3` messages that craac reads or writes. The others are skipped.
-//!
-//! What a client chooses is read as bytes, since Envoy passes on text that is not UTF-8.
 
 use prost::Message;
 use prost::bytes::Bytes;
@@ -77,6 +75,12 @@ pub(super) struct Header {
     pub(super) value: Bytes,
     #[prost(bytes = "bytes", tag = 3)]
     pub(super) raw_value: Bytes,
+}
+
+impl Header {
+    pub(super) fn bytes(&self) -> &[u8] {
+        if self.raw_value.is_empty() { &self.value } else { &self.raw_value }
+    }
 }
 
 /// A `status` that is left at 0 permits.

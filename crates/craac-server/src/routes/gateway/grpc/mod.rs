@@ -23,7 +23,7 @@ use crate::peer::Peer;
 use crate::routes::grpc;
 use crate::routes::state::GatewayState;
 use crate::settings::GatewaySettings;
-use messages::{AttributeContext, CheckRequest, CheckResponse};
+use messages::{AttributeContext, CheckRequest, CheckResponse, HttpRequest};
 
 pub(in crate::routes) const PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
 const MAX_MESSAGE_BYTES: usize = 1 << 20;
@@ -80,10 +80,22 @@ fn original<'h>(
     if http.method.is_empty() || http.path.is_empty() {
         return Err(RouteError::BadRequest("the check has no HTTP method or no path"));
     }
-    let target = Target { method: &http.method, host: &http.host, uri: &http.path };
+    let target = Target { method: &http.method, host: &http.host, uri: raw_target(http)? };
     let mut original = Original::new(ForwardedRequest { target, headers }, Some(address), settings)?;
     // If the source is a proxy, the certificate is the proxy's and says nothing of the client.
     let is_client = client_address(std::iter::once(address), &settings.trusted_proxies).is_some();
     original.evidence.client_certificate = is_client && !source.principal.is_empty();
     Ok(original)
+}
+
+/// In `path`, Envoy writes `!` for each byte that is not UTF-8. The application gets the byte.
+fn raw_target(http: &HttpRequest) -> Result<&[u8], RouteError> {
+    let has_mark = || http.path.iter().take_while(|byte| **byte != b'?').any(|byte| *byte == b'!');
+    match http.header_map.headers.iter().find(|line| line.key == ":path") {
+        Some(line) => Ok(line.bytes()),
+        None if has_mark() => Err(RouteError::AmbiguousPath(
+            "a `!` may stand for a byte that Envoy replaced; send %21, or turn on encode_raw_headers",
+        )),
+        None => Ok(&http.path),
+    }
 }

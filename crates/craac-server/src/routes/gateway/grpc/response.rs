@@ -13,6 +13,22 @@ use super::messages::{
 };
 use crate::headers::REQUEST_ID;
 
+/// Some frameworks take these for the real method, host or path.
+const OVERRIDES: [&str; 12] = [
+    "forwarded",
+    "x-forwarded-host",
+    "x-forwarded-method",
+    "x-forwarded-prefix",
+    "x-forwarded-uri",
+    "x-http-method",
+    "x-http-method-override",
+    "x-method-override",
+    "x-original-method",
+    "x-original-uri",
+    "x-original-url",
+    "x-rewrite-url",
+];
+
 /// `request` holds the client's headers.
 pub(super) async fn of(response: Response, request: &HeaderMap) -> CheckResponse {
     let (head, body) = response.into_parts();
@@ -40,7 +56,7 @@ pub(super) async fn of(response: Response, request: &HeaderMap) -> CheckResponse
 fn permit(answer: &HeaderMap, request: &HeaderMap) -> OkResponse {
     let headers = |are_cookies| answer.iter().filter(move |(name, _)| (*name == SET_COOKIE) == are_cookies);
     // Envoy removes after it sets, so a header that craac sets must not be listed.
-    let forged = request.keys().filter(|name| looks_like_ours(name) && !answer.contains_key(*name));
+    let forged = request.keys().filter(|name| could_mislead(name) && !answer.contains_key(*name));
     OkResponse {
         headers: headers(false).map(option).collect(),
         headers_to_remove: forged.map(ToString::to_string).collect(),
@@ -48,10 +64,12 @@ fn permit(answer: &HeaderMap, request: &HeaderMap) -> OkResponse {
     }
 }
 
-/// Some frameworks read `X_Craac_Subject` and `X.Craac.Subject` as `X-Craac-Subject`.
-fn looks_like_ours(name: &HeaderName) -> bool {
-    let mut words = name.as_str().split(|c: char| !c.is_ascii_alphanumeric());
-    words.next() == Some("x") && words.next() == Some("craac")
+/// Whether an application could take the header for craac's word, or for another request than the one that was judged.
+/// Istio and Envoy Gateway have no filter that removes these.
+fn could_mislead(name: &HeaderName) -> bool {
+    let name = name.as_str();
+    // Some frameworks read `X_Tenant` and `X.Tenant` as `X-Tenant`.
+    name.contains(['_', '.']) || name.starts_with("x-craac-") || OVERRIDES.contains(&name)
 }
 
 /// A header replaces the client's of the same name, and a cookie joins the application's.
