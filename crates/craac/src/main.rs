@@ -28,9 +28,14 @@ const CANNOT_RUN: u8 = 2;
 /// The exit code that a shell reports for a program ended by a closed pipe. It must not be 0, which can mean "permit".
 const CLOSED_PIPE: u8 = 141;
 
+const MORE_HELP: &str = "The exit code is 0 for success, 1 for a result such as a denial or a failed test, and 2 if the \
+    command could not do its work.\n\n\
+    Each setting of the server has a variable: CRAAC_ and its name in capitals, with __ for each dot. \
+    OTEL_EXPORTER_OTLP_ENDPOINT turns on spans.";
+
 /// A policy decision point for Context-Risk-Aware Access Control
 #[derive(Parser)]
-#[command(name = "craac", version)]
+#[command(name = "craac", version, after_long_help = MORE_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: commands::Command,

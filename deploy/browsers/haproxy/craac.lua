@@ -1,6 +1,6 @@
 -- The action `lua.ask-craac` of haproxy.cfg. It sets `txn.is_permitted`, or else sends craac's refusal to the client.
 
-local KEY = assert(os.getenv("CRAAC_KEY"), "CRAAC_KEY is not set")
+local KEY = assert((os.getenv("CRAAC_KEY") or ""):match("^%C+$"), "CRAAC_KEY must hold a key on one line")
 local IDENTITY = { "x-craac-subject", "x-craac-subject-type", "x-craac-roles", "x-craac-rloa" }
 -- These describe one connection or one body, so they are not copied to another.
 local NOT_COPIED = {

@@ -9,14 +9,16 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
+# Write null to leave the number to an autoscaler.
 replicas: 2
 # By default it is the release's name, with -craac unless that holds craac already.
 fullnameOverride: ""
 
 # The policy's text, as in --set-file policy=policy.yaml. A change reloads, with no restart.
 # By default it is a small example that has no routes, and so refuses whatever a gateway asks.
-policy: ""
-# The text of other files that the policy names, such as an address list, by their names.
+policy: null
+# The text of other files that the policy names, such as an address list, by their names. They are beside it, in
+# /etc/craac/policy.
 policyFiles: {}
 # A ConfigMap of your own, with policy.yaml and such files, in place of those two.
 existingPolicyConfigMap: ""
@@ -27,7 +29,8 @@ callers:
   - name: gateway
     key_file: gateway.key
     scopes: [decide]
-# Your own Secret of keys. Without it, the chart makes one, with a random key for each key_file.
+# Your own Secret of keys. Without it, the chart makes one, with a random key for each key_file, and keeps it
+# through rollbacks and after an uninstall.
 existingKeySecret: ""
 
 # Any other settings of craac.toml. A change restarts the pods, one by one.
@@ -52,6 +55,7 @@ redis:
   image: ""
   # A Secret whose entry `password` holds only letters and digits. Without it, the chart makes one.
   existingPasswordSecret: ""
+  # Neither can be changed later.
   storage: 1Gi
   storageClassName: ""
   resources:
@@ -112,6 +116,9 @@ securityContext:
 
 # These go to the pods as they are. `env` is for variables such as OTEL_EXPORTER_OTLP_ENDPOINT.
 env: []
+envFrom: []
+initContainers: []
+serviceAccountName: ""
 volumes: []
 volumeMounts: []
 podLabels: {}

@@ -65,6 +65,15 @@ fn listed_keys(text: &str) -> Option<Vec<String>> {
     lines.map(key).collect::<Option<Vec<_>>>().filter(|keys| !keys.is_empty() && !is_one_line(text))
 }
 
+/// Whether a line looks like a key, and is not among those that count. A key from elsewhere is such a line once the
+/// output of `craac key` has been appended to it.
+pub(super) fn has_ignored_key(path: &Path, bytes: &[u8]) -> bool {
+    let (Ok(text), Ok(keys)) = (decode(bytes), parse(path, Ok(bytes.into()))) else { return false };
+    let is_key_character = |c: char| c.is_ascii_alphanumeric() || "+/-_".contains(c);
+    let is_bare = |line: &&str| !line.is_empty() && line.trim_end_matches('=').chars().all(is_key_character);
+    text.lines().map(unquoted).filter(is_bare).any(|line| keys.iter().all(|key| key != line))
+}
+
 /// A key that `craac key` made, whatever surrounds it on its line. One in a comment does not count.
 fn generated_key(text: &str) -> Option<String> {
     let code = text.split('#').next().filter(|_| is_one_line(text))?;

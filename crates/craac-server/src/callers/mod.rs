@@ -126,6 +126,7 @@ fn identify<'l>(
     match key {
         Some(key) => list.with_key(key).ok_or_else(|| Problem::unauthorized("the key is not known")),
         None => list.with_connection(peer).ok_or_else(|| {
+            tracing::debug!(address = ?peer.address, "a call has no key, and its certificate or address names no caller");
             Problem::unauthorized("show a key as `Authorization: Bearer` or `X-Craac-Key`, or a certificate")
         }),
     }

@@ -2,15 +2,18 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use craac_engine::{Contents, DataFiles, Engine, FileWatch, ReadError, ReloadHandle, ReloadResult};
 
 use super::Callers;
+use super::key_file::has_ignored_key;
 use super::list::{CallerError, CallerList};
 use crate::metrics::CallerMetrics;
 use crate::settings::{CallerSettings, Scope, Settings, SettingsError, SettingsFile};
+
+const MIXED_KEYS: &str = "only keys from `craac key` can share a file; give the new key a caller of its own";
 
 /// Where the callers come from. What is not a regular file, such as a pipe, can be read only once.
 pub(crate) struct CallerFiles {
@@ -50,7 +53,9 @@ impl CallerFiles {
             has_client_ca: settings.tls.client_ca.is_some(),
         };
         let loaded = files.settings_file.iter().map(|file| (file.path.clone(), file.bytes.clone()));
-        let (watch, list) = FileWatch::after(loaded.collect(), |data| files.list(&files.at_start, data));
+        let (watch, list) = FileWatch::after(loaded.collect(), |data| {
+            CallerList::new(&files.at_start, files.has_client_ca, |path| files.read(path, data))
+        });
         Ok((files, Callers::new(list?), watch))
     }
 
@@ -79,13 +84,16 @@ impl CallerFiles {
             Some((file, bytes)) => (file.reread(&bytes)?.callers, file.differs_beyond_callers(&bytes)),
             None => (self.at_start.clone(), false),
         };
-        Ok(Reloaded { list: self.list(&callers, data)?, needs_restart })
+        // Such a file can start a server, as it always could. On a reload it would drop a key that is in use.
+        let list = CallerList::new(&callers, self.has_client_ca, |path| match self.read(path, data)? {
+            bytes if has_ignored_key(path, &bytes) => Err(io::Error::other(MIXED_KEYS)),
+            bytes => Ok(bytes),
+        });
+        Ok(Reloaded { list: list?, needs_restart })
     }
 
-    fn list(&self, callers: &[CallerSettings], data: &mut DataFiles) -> Result<CallerList, CallerError> {
-        CallerList::new(callers, self.has_client_ca, |path| {
-            self.piped_keys.get(path).map_or_else(|| data.read(path), |bytes| Ok(bytes.clone()))
-        })
+    fn read(&self, path: &Path, data: &mut DataFiles) -> io::Result<Vec<u8>> {
+        self.piped_keys.get(path).map_or_else(|| data.read(path), |bytes| Ok(bytes.clone()))
     }
 }
 

@@ -4,6 +4,7 @@
 //! loses spans and delays nothing else.
 
 mod otlp;
+mod variables;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -28,6 +29,7 @@ pub(crate) struct SpanExport(SdkTracerProvider);
 struct Exporter {
     otlp: opentelemetry_otlp::SpanExporter,
     runtime: Handle,
+    cause: otlp::LastCause,
     exported: Counter,
     failed: Counter,
     is_failing: AtomicBool,
@@ -37,11 +39,14 @@ impl SpanExport {
     /// Returns `None` if the variables ask for no spans, or are wrong. A cluster may set them for every pod, so a wrong
     /// one does not keep the server from starting.
     pub(crate) fn start(registry: &mut MetricRegistry) -> Option<Self> {
-        let (otlp, runtime) =
-            otlp::exporter().inspect_err(|error| tracing::warn!("no spans will be sent: {error}")).ok()??;
+        let cause = otlp::LastCause::default();
+        let (otlp, runtime) = otlp::exporter(cause.clone())
+            .inspect_err(|error| tracing::warn!("no spans will be sent: {error}"))
+            .ok()??;
         let exporter = Exporter {
             otlp,
             runtime,
+            cause,
             exported: registry.add("spans_exported", "Spans that the collector took"),
             failed: registry.add("spans_failed", "Spans that could not be sent to the collector"),
             is_failing: false.into(),
@@ -50,7 +55,8 @@ impl SpanExport {
             SdkTracerProvider::builder().with_resource(resource()).with_batch_exporter(exporter).build();
         global::set_text_map_propagator(TraceContextPropagator::new());
         global::set_tracer_provider(provider.clone());
-        tracing::info!("sending spans over OTLP");
+        let protocol = variables::otlp_variable("PROTOCOL");
+        tracing::info!(protocol = protocol.as_deref().unwrap_or("http/protobuf"), "sending spans over OTLP");
         Some(Self(provider))
     }
 
@@ -65,7 +71,9 @@ fn resource() -> Resource {
         .with_service_name("craac")
         .with_attribute(KeyValue::new("service.version", env!("CARGO_PKG_VERSION")))
         .with_detectors(&[Box::new(TelemetryResourceDetector), Box::new(EnvResourceDetector::new())])
-        .with_attributes(otlp::variable("OTEL_SERVICE_NAME").map(|name| KeyValue::new("service.name", name)))
+        .with_attributes(
+            variables::variable("OTEL_SERVICE_NAME").map(|name| KeyValue::new("service.name", name)),
+        )
         .build()
 }
 
@@ -76,7 +84,11 @@ impl SpanExporter for Exporter {
         if result.is_ok() { &self.exported } else { &self.failed }.inc_by(count);
         match (&result, self.is_failing.swap(result.is_err(), Ordering::Relaxed)) {
             (Err(error), false) => {
-                tracing::warn!(error = otlp::without_endpoint(error), "spans cannot be sent")
+                tracing::warn!(
+                    error = otlp::without_endpoint(error),
+                    cause = self.cause.lock().take(),
+                    "spans cannot be sent"
+                )
             }
             (Ok(()), true) => tracing::info!("spans are sent again"),
             _ => {}

@@ -1,24 +1,28 @@
-//! Builds the OTLP exporter. The library reads the endpoint, the headers and the compression by itself, but not
-//! whether to export at all, nor the certificates.
+//! Builds the OTLP exporter. The library reads the endpoint, the headers and the compression by itself, but not the
+//! certificates.
 
+use std::error::Error;
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use craac_context::normalize_pem;
+use opentelemetry_http::{Bytes, HttpClient, HttpError, Request, Response};
 use opentelemetry_otlp::{
     ExporterBuildError, Protocol, SpanExporter, WithExportConfig, WithHttpConfig, WithTonicConfig,
 };
+use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle};
 use tonic::transport::ClientTlsConfig;
+
+use super::variables::{WrongVariable, ask_for_spans, otlp_variable};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ExportError {
-    #[error("OTEL_TRACES_EXPORTER must be `otlp` or `none`")]
-    OtherExporter,
-    #[error("OTEL_EXPORTER_OTLP_PROTOCOL must be `http/protobuf`, `http/json` or `grpc`")]
-    OtherProtocol,
+    #[error(transparent)]
+    Variable(#[from] WrongVariable),
     #[error("OTEL_EXPORTER_OTLP_{0}: {1}")]
     File(&'static str, io::Error),
     #[error("the certificates for OTLP cannot be used: {0}")]
@@ -29,6 +33,24 @@ pub(super) enum ExportError {
     Build(#[from] ExporterBuildError),
 }
 
+/// Why the last HTTP request failed. The library would only say `network error`.
+pub(super) type LastCause = Arc<Mutex<Option<String>>>;
+
+#[derive(Debug)]
+struct Client(reqwest::Client, LastCause);
+
+#[tonic::async_trait]
+impl HttpClient for Client {
+    async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
+        let result = self.0.send_bytes(request).await;
+        // The outermost error quotes the URL.
+        let causes =
+            std::iter::successors(result.as_ref().err().and_then(|it| it.source()), |it| Error::source(*it));
+        *self.1.lock() = causes.last().map(ToString::to_string);
+        result
+    }
+}
+
 /// PEM files.
 struct Certificates {
     authorities: Option<Vec<u8>>,
@@ -37,27 +59,18 @@ struct Certificates {
 }
 
 /// Returns the exporter and the runtime that it needs, or `None` if no variable asks for spans.
-pub(super) fn exporter() -> Result<Option<(SpanExporter, Handle)>, ExportError> {
-    let word = |name| variable(name).map(|text| text.to_ascii_lowercase());
-    let is_wanted = match word("OTEL_TRACES_EXPORTER").as_deref() {
-        _ if word("OTEL_SDK_DISABLED").as_deref() == Some("true") => false,
-        None => otlp_variable("ENDPOINT").is_some(),
-        Some("none") => false,
-        Some(list) if list.split(',').any(|name| name.trim() == "otlp") => true,
-        Some(_) => return Err(ExportError::OtherExporter),
-    };
-    if !is_wanted {
+pub(super) fn exporter(cause: LastCause) -> Result<Option<(SpanExporter, Handle)>, ExportError> {
+    if !ask_for_spans()? {
         return Ok(None);
     }
     let identity = read_pem("CLIENT_CERTIFICATE")?.zip(read_pem("CLIENT_KEY")?);
     let certificates = Certificates { authorities: read_pem("CERTIFICATE")?, identity };
     let runtime = start_runtime().map_err(ExportError::Thread)?;
     let _entered = runtime.enter();
-    match otlp_variable("PROTOCOL").map(|text| text.to_ascii_lowercase()).as_deref() {
-        None | Some("http/protobuf") => over_http(Protocol::HttpBinary, certificates),
-        Some("http/json") => over_http(Protocol::HttpJson, certificates),
+    match otlp_variable("PROTOCOL").as_deref() {
         Some("grpc") => over_grpc(certificates),
-        Some(_) => Err(ExportError::OtherProtocol),
+        Some("http/json") => over_http(Protocol::HttpJson, certificates, cause),
+        _ => over_http(Protocol::HttpBinary, certificates, cause),
     }
     .map(|exporter| Some((exporter, runtime.clone())))
 }
@@ -74,7 +87,11 @@ fn start_runtime() -> io::Result<Handle> {
     handle.recv().map_err(io::Error::other)
 }
 
-fn over_http(protocol: Protocol, certificates: Certificates) -> Result<SpanExporter, ExportError> {
+fn over_http(
+    protocol: Protocol,
+    certificates: Certificates,
+    cause: LastCause,
+) -> Result<SpanExporter, ExportError> {
     let timeout = otlp_variable("TIMEOUT").and_then(|millis| millis.parse().ok()).map(Duration::from_millis);
     let mut client = reqwest::Client::builder().timeout(timeout.unwrap_or(DEFAULT_TIMEOUT));
     match certificates.authorities {
@@ -89,7 +106,7 @@ fn over_http(protocol: Protocol, certificates: Certificates) -> Result<SpanExpor
     Ok(SpanExporter::builder()
         .with_http()
         .with_protocol(protocol)
-        .with_http_client(client.build()?)
+        .with_http_client(Client(client.build()?, cause))
         .build()?)
 }
 
@@ -119,14 +136,4 @@ fn is_plain() -> bool {
 fn read_pem(option: &'static str) -> Result<Option<Vec<u8>>, ExportError> {
     let read = |path| normalize_pem(&std::fs::read(path)?).map_err(io::Error::other);
     otlp_variable(option).map(read).transpose().map_err(|error| ExportError::File(option, error))
-}
-
-/// The variable for traces overrides the one for all signals.
-fn otlp_variable(option: &str) -> Option<String> {
-    ["TRACES_", ""].iter().find_map(|signal| variable(&format!("OTEL_EXPORTER_OTLP_{signal}{option}")))
-}
-
-/// An empty variable counts as unset.
-pub(super) fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|text| text.trim().to_owned()).filter(|text| !text.is_empty())
 }

@@ -22,7 +22,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         write_json_line(&mut io::stdout(), &json!({ "key": key, "key_sha256": hash }))?;
     } else {
         writeln!(io::stdout(), "key = \"{key}\"\nkey_sha256 = \"{hash}\"")?;
-        let help = "Give the key to the caller; it is kept nowhere. Put key_sha256 under [[callers]] in the settings.";
+        let help = "Give the key to the caller. For craac, put key_sha256 under [[callers]], or this output in a key_file.";
         writeln!(io::stderr(), "\n{help}").ok();
     }
     Ok(ExitCode::SUCCESS)

@@ -40,6 +40,26 @@ fn go_protects_its_route() {
     protects_its_route("go", |_| Command::new(folder.path("example")));
 }
 
+#[test]
+#[ignore = "needs bash and openssl"]
+fn the_guides_script_makes_tokens_that_the_policy_takes() {
+    let examples = repository().join("deploy/applications");
+    let site = Site::new(&fs::read_to_string(examples.join("policy.yaml")).unwrap());
+    let [weak, strong] = ["pwd", "mfa"].map(|acr| {
+        let output = Command::new(examples.join("make-token"))
+            .args(["alice", acr])
+            .current_dir(site.path(""))
+            .output();
+        String::from_utf8(output.unwrap().stdout).unwrap()
+    });
+    let craac = site.start();
+    for (token, reason) in [(weak, "insufficient_assurance"), (strong, "granted")] {
+        let context = json!({ "evidence": { "token": token.trim() } });
+        let request = json!({ "action": "read", "resource": "payslips/alice", "context": context });
+        assert_eq!(craac.decide(&request)["reason"], reason);
+    }
+}
+
 fn protects_its_route(name: &str, command: impl Fn(&str) -> Command) {
     let (examples, key) = (repository().join("deploy/applications"), SigningKey::new("one"));
     let site =

@@ -39,10 +39,30 @@ valueFrom:
     key: password
 {{- end -}}
 
-{{/* The entries that a Secret has in the cluster, so that an upgrade keeps them. */}}
-{{- define "craac.storedSecret" -}}
+{{/*
+A Secret with a random value for each entry that the cluster's lacks. It takes the context, a suffix for the name, the
+entries' names and a prefix for their values. It is a hook, so that no rollback can bring back a key that was replaced.
+*/}}
+{{- define "craac.randomSecret" -}}
 {{- $root := index . 0 -}}
-{{- (lookup "v1" "Secret" $root.Release.Namespace (index . 1)).data | default dict | toJson -}}
+{{- $name := print (include "craac.name" $root) (index . 1) -}}
+{{- $stored := lookup "v1" "Secret" $root.Release.Namespace $name -}}
+{{- $data := $stored.data | default dict -}}
+{{- $isWhole := not (empty $stored) -}}
+{{- range $entry := index . 2 -}}
+{{- if not (hasKey $data $entry) -}}
+{{- $isWhole = false -}}
+{{- $_ := set $data $entry (print (index $ 3) (randAlphaNum 43) | b64enc) -}}
+{{- end -}}
+{{- end -}}
+{{- if not $isWhole -}}
+apiVersion: v1
+kind: Secret
+{{ include "craac.metadata" (list $root (index . 1)) }}
+  annotations:
+    helm.sh/hook: pre-install,pre-upgrade
+data: {{ toJson $data }}
+{{- end -}}
 {{- end -}}
 
 {{/* The settings that need a restart, which are all but the callers. */}}

@@ -4,7 +4,9 @@ apiVersion: apps/v1
 kind: Deployment
 {{ include "craac.metadata" (list . "") }}
 spec:
+  {{- if not (kindIs "invalid" .Values.replicas) }}
   replicas: {{ .Values.replicas }}
+  {{- end }}
   strategy:
     {{- if .Values.settings.state_dir }}
     # Only one process can open the folder.
@@ -28,7 +30,7 @@ spec:
       # After the delay, requests get 25 s to finish, and spans and the log a few more.
       terminationGracePeriodSeconds: {{ add .Values.settings.shutdown_delay_seconds 30 }}
       securityContext: {{ toJson .Values.podSecurityContext }}
-      {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
+      {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "priorityClassName" "serviceAccountName" "initContainers" }}
       {{- with get $.Values $field }}
       {{ $field }}: {{ toJson . }}
       {{- end }}
@@ -66,6 +68,9 @@ spec:
                 secretKeyRef: { name: {{ quote . }}, key: url }
             {{- end }}
             {{- with .Values.env }}{{ toYaml . | nindent 12 }}{{ end }}
+          {{- with .Values.envFrom }}
+          envFrom: {{ toJson . }}
+          {{- end }}
           ports:
             - { name: craac, containerPort: 8420 }
           # The port opens once the policy and the stored revocations have loaded.

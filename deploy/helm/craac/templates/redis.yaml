@@ -1,15 +1,6 @@
 {{- if .Values.redis.deploy }}
 {{- $name := printf "%s-redis" (include "craac.name" .) }}
 {{- $images := dict "valkey" "docker.io/valkey/valkey:9" "redis" "docker.io/library/redis:8" }}
-{{- if not .Values.redis.existingPasswordSecret }}
-apiVersion: v1
-kind: Secret
-{{ include "craac.metadata" (list . "-redis") }}
-data:
-  {{- $stored := include "craac.storedSecret" (list . $name) | fromJson }}
-  password: {{ get $stored "password" | default (randAlphaNum 43 | b64enc) | quote }}
----
-{{- end }}
 apiVersion: v1
 kind: Service
 {{ include "craac.metadata" (list . "-redis") }}

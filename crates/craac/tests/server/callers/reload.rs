@@ -109,6 +109,15 @@ fn a_broken_edit_changes_nothing_and_never_opens_the_server() {
 }
 
 #[test]
+fn a_key_from_elsewhere_is_not_dropped_when_another_is_appended() {
+    let craac = site().with("app.key", "0123abcd\n").settings(FROM_FILE).start();
+    let printed = String::from_utf8(craac.site.command(&["key"]).output().unwrap().stdout).unwrap();
+    craac.site.write("app.key", format!("0123abcd\n{printed}"));
+    craac.metric_reaches(IS_CURRENT, 0.0);
+    assert_eq!(status(&craac, "0123abcd"), 200);
+}
+
+#[test]
 fn an_open_server_closes_and_other_settings_wait_for_a_restart() {
     let craac = site().start();
     set_callers(&craac, &format!("decision_log.path = 'decisions.jsonl'\n{}", caller("app", "new")));

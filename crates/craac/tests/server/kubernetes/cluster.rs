@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
 use serde_json::{Value, json};
@@ -10,6 +11,10 @@ use crate::harness::tls::Authority;
 use crate::harness::{Process, Site, eventually, free_ports, repository};
 
 pub(super) const TOKEN: &str = "the-token-of-the-test";
+
+pub(super) fn chart() -> PathBuf {
+    repository().join("deploy/helm/craac")
+}
 
 pub(super) struct Cluster {
     _processes: [Process; 2],
@@ -86,7 +91,11 @@ impl Cluster {
 
     #[track_caller]
     pub(super) fn apply(&self, manifests: &str) {
-        self.succeed("kubectl", &["apply", "--validate=strict", "--filename", "-"], manifests);
+        self.succeed(
+            "kubectl",
+            &["apply", "--server-side", "--force-conflicts", "--validate=strict", "--filename", "-"],
+            manifests,
+        );
     }
 
     #[track_caller]
@@ -98,7 +107,7 @@ impl Cluster {
     /// Installs or upgrades the release `craac`.
     #[track_caller]
     pub(super) fn install(&self, namespace: &str, values: &str) {
-        let chart = repository().join("deploy/helm/craac");
+        let chart = chart();
         let args =
             ["upgrade", "--install", "craac", chart.to_str().unwrap(), "-n", namespace, "--values", "-"];
         self.succeed("helm", &args, values);

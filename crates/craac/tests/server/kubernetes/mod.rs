@@ -12,17 +12,14 @@ use serde_json::{Value, json};
 
 use crate::harness::redis::{self, documented_config};
 use crate::harness::tokens::{SigningKey, jwks};
-use crate::harness::{Ask, Craac, Reply, Site, eventually, repository, shipped};
-use cluster::Cluster;
+use crate::harness::{Ask, Craac, Reply, Site, eventually, shipped};
+use cluster::{Cluster, chart};
 use pod::{Pod, entries};
 
 fn helm(args: &[&str], values: &Value) -> Result<(), String> {
     let folder = Site::new("").with("values.json", values.to_string());
     let mut helm = Command::new("helm");
-    helm.args(args)
-        .arg(repository().join("deploy/helm/craac"))
-        .arg("--values")
-        .arg(folder.path("values.json"));
+    helm.args(args).arg(chart()).arg("--values").arg(folder.path("values.json"));
     let output = helm.output().unwrap();
     output
         .status
@@ -53,6 +50,7 @@ fn every_option(key: &SigningKey, program: &str) -> Value {
         "volumes": [{ "name": "more", "emptyDir": {} }],
         "volumeMounts": [{ "name": "more", "mountPath": "/var/more" }],
         "podLabels": { "a": "b" }, "podAnnotations": { "a": "b" }, "nodeSelector": { "a": "b" },
+        "envFrom": [{ "configMapRef": { "name": "more", "optional": true } }], "serviceAccountName": "default", "replicas": null,
         "tolerations": [{ "operator": "Exists" }],
     })
 }
@@ -79,6 +77,14 @@ fn the_chart_passes_its_lint_and_refuses_values_that_cannot_work() {
         (caller(("networks", json!(["10.0.0.0/8"])), "admin"), "only the scope decide"),
         (caller(("certificate_name", json!("a")), "decide"), "set tls.verifyClients"),
         (json!({ "settings": { "state_dir": "/state" } }), "for one replica"),
+        (json!({ "policy": "" }), "policy"),
+        (json!({ "policy": "policy.yaml" }), "--set-file"),
+        (json!({ "settings": { "decision_log": { "path": "log" } } }), "need volumeMounts"),
+        (
+            json!({ "networkPolicy": { "from": [{ "namespaceSelector": { "matchLabel": {} } }] } }),
+            "matchLabel",
+        ),
+        (caller(("networks", json!(["10.0.0.0/166"])), "decide"), "networks"),
         (json!({ "policy": "a", "existingPolicyConfigMap": "b" }), "leave those empty"),
         (json!({ "redis": { "deploy": true, "existingUrlSecret": "a" } }), "only one of"),
     ] {
@@ -139,7 +145,19 @@ fn the_defaults_decide_reload_and_stop(cluster: &Cluster) {
         (Some(0), &json!(40))
     );
 
-    cluster.install("plain", "settings: { log_level: warn }");
+    // Neither a rollback nor naming the chart's own Secret undoes the replacement of a key.
+    let helm = |line: &str| cluster.run("helm", &Vec::from_iter(line.split(' ')), "");
+    cluster.add_secret("plain", "craac-keys", json!({ "gateway.key": "replaced" }));
+    assert!(helm("rollback craac 1 -n plain").status.success());
+    let values =
+        json!({ "policy": policy, "existingKeySecret": "craac-keys", "settings": { "log_level": "warn" } });
+    cluster.install("plain", &values.to_string());
+    assert_eq!(entries(cluster, "plain", "secret/craac-keys")["gateway.key"], "replaced");
+    let forgetful = helm(&format!("upgrade craac {} -n plain --reset-values", chart().display()));
+    assert!(
+        String::from_utf8_lossy(&forgetful.stderr).contains("would replace your policy"),
+        "{forgetful:?}"
+    );
     assert_ne!(cluster.get("plain", "deployment/craac")["spec"], deployment["spec"]);
     pod.spec["containers"][0]["securityContext"]["capabilities"].take();
     assert!(pod.admit().unwrap_err().contains("violates PodSecurity"));

@@ -36,9 +36,11 @@ impl Gateway {
                 ("nginx", &["-e", "stderr", "-g", "daemon off; master_process off;", "-c"], "nginx.conf")
             }
             Self::Haproxy => ("haproxy", &["-db", "-f"], "haproxy.cfg"),
-            Self::Envoy | Self::EnvoyGrpc => {
-                ("envoy", &["--disable-hot-restart", "--concurrency", "1", "-c"], "envoy.yaml")
-            }
+            Self::Envoy | Self::EnvoyGrpc => (
+                "envoy",
+                &["--disable-hot-restart", "--concurrency", "1", "--log-level", "warn", "-c"],
+                "envoy.yaml",
+            ),
             Self::Traefik => ("traefik", &["--configFile"], "traefik.yaml"),
             Self::Caddy | Self::DebianCaddy => ("caddy", &["run", "--config"], "Caddyfile"),
         };

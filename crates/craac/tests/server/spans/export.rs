@@ -74,6 +74,13 @@ fn a_stop_sends_the_last_spans_and_the_variables_can_turn_them_off() {
         ("OTEL_TRACES_EXPORTER", "none", 0, ""),
         ("OTEL_EXPORTER_OTLP_ENDPOINT", "", 0, ""),
         ("OTEL_TRACES_EXPORTER", "zipkin", 0, "no spans will be sent"),
+        ("OTEL_EXPORTER_OTLP_COMPRESSION", "none", 1, "sending spans"),
+        ("OTEL_TRACES_SAMPLER", "ratio", 0, "OTEL_TRACES_SAMPLER must be"),
+        ("OTEL_TRACES_SAMPLER_ARG", "1%", 0, "from 0 to 1"),
+        ("OTEL_EXPORTER_OTLP_TRACES_HEADERS", "Authorization: Basic MARKER==", 0, "pairs such as"),
+        ("OTEL_EXPORTER_OTLP_COMPRESSION", "zstd", 0, "`gzip` or `none`"),
+        ("OTEL_BSP_SCHEDULE_DELAY", "0", 0, "from 1 to"),
+        ("OTEL_BSP_MAX_QUEUE_SIZE", "99999999999", 0, "from 1 to"),
         (PROTOCOL, "thrift", 0, "no spans will be sent"),
         ("OTEL_EXPORTER_OTLP_CERTIFICATE", "missing.pem", 0, "no spans will be sent"),
         ("OTEL_EXPORTER_OTLP_ENDPOINT", "http://user:MARKER@not a host", 0, "no spans will be sent"),
@@ -121,5 +128,6 @@ fn a_collector_that_is_down_is_reported_once_and_counted() {
     }
     let messages =
         eventually("it warns", || Some(craac.site.read("stderr")).filter(|it| it.contains("cannot be sent")));
+    assert!(messages.contains("Connection refused"), "{messages}");
     assert!(messages.matches("cannot be sent").count() == 1 && !messages.contains("MARKER"), "{messages}");
 }
