@@ -210,11 +210,11 @@ impl Call<'_> {
         Some(line)
     }
 
-    /// If there is a log or a span, builds a line and adds the fields that all lines of this call share.
+    /// If there is a log or a sampled span, builds a line and adds the fields that all lines of this call share.
     #[inline]
     fn add_line<'l>(&'l self, lines: &mut Lines, line: impl FnOnce() -> Line<'l>) {
         let span = self.span.get();
-        if self.engine.log.is_none() && span.is_none() {
+        if self.engine.log.is_none() && !span.is_some_and(|it| it.span().is_recording()) {
             return;
         }
         let line = Line {

@@ -84,7 +84,7 @@ impl CallerFiles {
             Some((file, bytes)) => (file.reread(&bytes)?.callers, file.differs_beyond_callers(&bytes)),
             None => (self.at_start.clone(), false),
         };
-        // Such a file can start a server, as it always could. On a reload it would drop a key that is in use.
+        // A file with an ignored key may start a server. Only on a reload could it drop a key that is in use.
         let list = CallerList::new(&callers, self.has_client_ca, |path| match self.read(path, data)? {
             bytes if has_ignored_key(path, &bytes) => Err(io::Error::other(MIXED_KEYS)),
             bytes => Ok(bytes),

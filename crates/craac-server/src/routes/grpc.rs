@@ -1,7 +1,5 @@
 //! What the gRPC methods share. Any other method gets the router's 404, which a client reads as `UNIMPLEMENTED`.
 
-use std::time::Duration;
-
 use hyper::header::CONTENT_TYPE;
 use hyper::http::request::Parts;
 use hyper::{Method, Version};
@@ -10,7 +8,7 @@ use tonic::server::Grpc;
 use tonic::{Request, Status, Streaming};
 use tonic_prost::ProstCodec;
 
-const MESSAGE_TIMEOUT: Duration = Duration::from_secs(10);
+use super::wire::BODY_TIMEOUT;
 
 /// Whether a request is a gRPC call. A gRPC error is an HTTP 200, which no other client must get.
 pub(super) fn is_call(head: &Parts) -> bool {
@@ -32,6 +30,6 @@ where
 pub(super) async fn read_message<M>(request: Request<Streaming<M>>) -> Result<M, Status> {
     let too_slow = |_| Status::deadline_exceeded("the message was not sent within the limit of 10 s");
     let message =
-        tokio::time::timeout(MESSAGE_TIMEOUT, request.into_inner().message()).await.map_err(too_slow)??;
+        tokio::time::timeout(BODY_TIMEOUT, request.into_inner().message()).await.map_err(too_slow)??;
     message.ok_or_else(|| Status::invalid_argument("the message is missing"))
 }

@@ -19,8 +19,8 @@ use serde_json::Value;
 
 use crate::problem::Problem;
 
-const MAX_BODY_BYTES: usize = 1 << 20;
-const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const MAX_BODY_BYTES: usize = 1 << 20;
+pub(super) const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The body of a request, as either hyper or axum has it.
 pub(super) trait RequestBody: HttpBody<Data = Bytes, Error: Into<BoxError>> + Unpin {}

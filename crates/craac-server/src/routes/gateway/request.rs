@@ -115,13 +115,11 @@ fn forwarded_target(head: &Parts) -> Result<Target<'_>, RouteError> {
 
 /// Envoy sends the original request itself, with a prefix before its path.
 fn ext_authz_target<'h>(peer: &Peer, head: &'h Parts) -> Result<Target<'h>, RouteError> {
-    if head.version == Version::HTTP_2 {
-        return Err(RouteError::AmbiguousPath(
-            "HTTP/2 would hide a `#` in the target; use HTTP/1.1 or the gRPC check",
-        ));
-    }
     if peer.sent_fragment {
-        return Err(RouteError::AmbiguousPath("the target has a `#`, or is pipelined and might"));
+        return Err(RouteError::AmbiguousPath(match head.version {
+            Version::HTTP_2 => "HTTP/2 would hide a `#` in the target; use HTTP/1.1 or the gRPC check",
+            _ => "the target has a `#`, or is pipelined and might",
+        }));
     }
     let path = head.uri.path_and_query().and_then(|target| target.as_str().strip_prefix(EXT_AUTHZ));
     let path = path.filter(|path| path.starts_with('/'));

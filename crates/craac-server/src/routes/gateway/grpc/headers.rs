@@ -39,9 +39,9 @@ fn without_pseudo(headers: &[Header]) -> impl Iterator<Item = &Header> + Clone {
 
 /// Envoy joins a header's lines with commas, and writes `!` for each byte that is not UTF-8. The application gets the
 /// lines as they came. So this undoes both wherever they may have happened, and a condition then fails on the header.
-fn worst_case_lines(name: &HeaderName, joined: &[u8]) -> Vec<Vec<u8>> {
+fn worst_case_lines(name: &HeaderName, joined: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     const NOT_UTF8: u8 = 0xFF;
-    let original = |byte: &u8| match byte {
+    let original = move |byte: &u8| match byte {
         b'!' => NOT_UTF8,
         // Each cookie of each line must be found.
         b',' if name == COOKIE => b';',
@@ -49,5 +49,5 @@ fn worst_case_lines(name: &HeaderName, joined: &[u8]) -> Vec<Vec<u8>> {
     };
     // Two lines are enough to show a repetition. Envoy joins `User-Agent` for the application too.
     let count = if name == COOKIE || name == USER_AGENT { 1 } else { 2 };
-    joined.splitn(count, |byte| *byte == b',').map(|line| line.iter().map(original).collect()).collect()
+    joined.splitn(count, |byte| *byte == b',').map(move |line| line.iter().map(original).collect())
 }

@@ -22,11 +22,11 @@ use crate::headers::{TRACE_PARENT, TRACE_STATE};
 use crate::peer::Peer;
 use crate::routes::grpc;
 use crate::routes::state::GatewayState;
+use crate::routes::wire::MAX_BODY_BYTES;
 use crate::settings::GatewaySettings;
 use messages::{AttributeContext, CheckRequest, CheckResponse, HttpRequest};
 
 pub(in crate::routes) const PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
-const MAX_MESSAGE_BYTES: usize = 1 << 20;
 
 pub(in crate::routes) async fn answer(
     state: &GatewayState,
@@ -42,7 +42,7 @@ pub(in crate::routes) async fn answer(
         };
         Ok(answer.into())
     });
-    grpc::server(MAX_MESSAGE_BYTES).client_streaming(answer, hyper::Request::new(body)).await.map(Body::new)
+    grpc::server(MAX_BODY_BYTES).client_streaming(answer, hyper::Request::new(body)).await.map(Body::new)
 }
 
 async fn read_and_check(
