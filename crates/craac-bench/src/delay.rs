@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 use serde_json::{Value, json};
 
 use crate::figures::{Samples, print_heading, print_row};
-use crate::server::{Call, Server, agent, build_craac};
+use crate::server::{Call, Program, Server, agent};
 
 const ROUNDS: usize = 15;
 const SUBJECTS: usize = 100_000;
@@ -15,7 +15,7 @@ const SUBJECTS: usize = 100_000;
 const ROUND_TIME: Duration = Duration::from_millis(100);
 
 pub fn run() -> Result<()> {
-    let craac = build_craac()?;
+    let craac = Program::craac()?;
     // The server gets one core, so that it has no idle worker to serve the second client. The clients get
     // the other core.
     let pinned = Command::new("taskset").args(["-apc", "1", &std::process::id().to_string()]).output()?;

@@ -15,8 +15,17 @@ impl Samples {
 
     /// Formats the median, followed by the minimum and the maximum in brackets.
     pub fn with_spread(&self) -> String {
+        self.format_spread(format_integer)
+    }
+
+    /// Works like [`Self::with_spread`], with this many decimals.
+    pub fn with_spread_to(&self, decimals: usize) -> String {
+        self.format_spread(|number| format!("{number:.decimals$}"))
+    }
+
+    fn format_spread(&self, format: impl Fn(f64) -> String) -> String {
         let [min, max] = [self.0.first(), self.0.last()].map(|end| end.copied().unwrap_or(f64::NAN));
-        format!("{} ({} to {})", format_integer(self.median()), format_integer(min), format_integer(max))
+        format!("{} ({} to {})", format(self.median()), format(min), format(max))
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
+use aws_lc_rs::rand::SystemRandom;
+use aws_lc_rs::rsa::KeySize;
+use aws_lc_rs::signature::{self, EcdsaKeyPair, KeyPair, RsaKeyPair, VerificationAlgorithm};
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
-use ring::rand::SystemRandom;
-use ring::signature::{ECDSA_P256_SHA256_FIXED_SIGNING as ES256, EcdsaKeyPair, KeyPair};
 use serde_json::{Value, json};
 
 use crate::server::long_id;
@@ -22,19 +23,55 @@ rules: [{ name: doctors-read, roles: [doctor], actions: [read], groups: [records
 routes: [{ path: /records, resource: records }]
 ";
 
-pub struct Issuer(EcdsaKeyPair);
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Algorithm {
+    Es256,
+    Rs256,
+}
+
+pub enum Issuer {
+    Es256(EcdsaKeyPair),
+    Rs256(RsaKeyPair),
+}
+
+impl Algorithm {
+    pub fn verification(self) -> &'static dyn VerificationAlgorithm {
+        match self {
+            Self::Es256 => &signature::ECDSA_P256_SHA256_FIXED,
+            Self::Rs256 => &signature::RSA_PKCS1_2048_8192_SHA256,
+        }
+    }
+}
 
 impl Issuer {
-    pub fn new() -> Result<Self> {
-        let random = SystemRandom::new();
-        let key = EcdsaKeyPair::generate_pkcs8(&ES256, &random).map_err(|error| anyhow!("{error}"))?;
-        EcdsaKeyPair::from_pkcs8(&ES256, key.as_ref(), &random).map(Self).map_err(|error| anyhow!("{error}"))
+    pub fn new(algorithm: Algorithm) -> Result<Self> {
+        Ok(match algorithm {
+            Algorithm::Es256 => {
+                Self::Es256(EcdsaKeyPair::generate(&signature::ECDSA_P256_SHA256_FIXED_SIGNING)?)
+            }
+            Algorithm::Rs256 => Self::Rs256(RsaKeyPair::generate(KeySize::Rsa2048)?),
+        })
+    }
+
+    /// The key as aws-lc reads it, in base64.
+    pub fn public_key(&self) -> String {
+        match self {
+            Self::Es256(key) => BASE64.encode(key.public_key()),
+            Self::Rs256(key) => BASE64.encode(key.public_key()),
+        }
     }
 
     pub fn jwks(&self) -> String {
-        let (x, y) = self.0.public_key().as_ref()[1..].split_at(32);
-        let key =
-            json!({ "kty": "EC", "crv": "P-256", "kid": "1", "x": BASE64.encode(x), "y": BASE64.encode(y) });
+        let key = match self {
+            Self::Es256(key) => {
+                let (x, y) = key.public_key().as_ref()[1..].split_at(32);
+                json!({ "kty": "EC", "crv": "P-256", "kid": "1", "x": BASE64.encode(x), "y": BASE64.encode(y) })
+            }
+            Self::Rs256(key) => {
+                let modulus = BASE64.encode(key.public_key().modulus().big_endian_without_leading_zero());
+                json!({ "kty": "RSA", "kid": "1", "n": modulus, "e": "AQAB" })
+            }
+        };
         json!({ "keys": [key] }).to_string()
     }
 
@@ -57,11 +94,18 @@ impl Issuer {
     }
 
     pub fn sign(&self, claims: &Value) -> Result<String> {
-        let signed = [r#"{"alg":"ES256","kid":"1"}"#.into(), claims.to_string()]
-            .map(|part| BASE64.encode(part))
-            .join(".");
-        let signature =
-            self.0.sign(&SystemRandom::new(), signed.as_bytes()).map_err(|error| anyhow!("{error}"))?;
+        let algorithm = if let Self::Es256(_) = self { "ES256" } else { "RS256" };
+        let parts = [&json!({ "alg": algorithm, "kid": "1" }), claims];
+        let (signed, random) =
+            (parts.map(|part| BASE64.encode(part.to_string())).join("."), SystemRandom::new());
+        let signature = match self {
+            Self::Es256(key) => key.sign(&random, signed.as_bytes())?.as_ref().to_vec(),
+            Self::Rs256(key) => {
+                let mut bytes = vec![0; key.public_modulus_len()];
+                key.sign(&signature::RSA_PKCS1_SHA256, &random, signed.as_bytes(), &mut bytes)
+                    .map(|()| bytes)?
+            }
+        };
         Ok(format!("{signed}.{}", BASE64.encode(signature)))
     }
 }

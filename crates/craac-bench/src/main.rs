@@ -3,14 +3,17 @@
 mod address_lists;
 mod delay;
 mod figures;
+mod grpc;
 mod http;
 mod in_process;
 mod issuer;
+mod load;
 mod loading;
 mod revocations;
 mod scale;
 mod server;
 mod soak;
+mod threads;
 mod watches;
 
 use std::path::PathBuf;
@@ -41,11 +44,15 @@ enum Command {
     Scale,
     /// A list of a million address prefixes against one of ten
     AddressLists,
-    /// Decisions over HTTP, beside bare axum and Cerbos; needs wrk, cerbos and nginx
+    /// Decisions over HTTP, beside bare servers, Cerbos and OPA; needs cerbos, opa and nginx
     Http(http::Options),
+    /// The instructions that a server takes for a request; needs valgrind
+    Instructions(http::instructions::Options),
+    /// The engine with its log, on two threads against one
+    Threads,
     /// A second client's wait beside one long call
     Delay,
-    /// A million revocations against none, in a folder and in Redis; needs wrk and redis-server
+    /// A million revocations against none, in a folder and in Redis; needs redis-server
     Revocations,
     /// What 10,000 watches cost, and how soon one hears of a revocation; needs redis-server
     Watches,
@@ -55,7 +62,11 @@ enum Command {
         seconds: u64,
     },
     #[command(hide = true)]
-    BareAxum { port: u16 },
+    Bare {
+        port: u16,
+        #[command(subcommand)]
+        server: http::Bare,
+    },
     #[command(hide = true)]
     Load { policy: PathBuf },
 }
@@ -67,6 +78,7 @@ fn main() -> Result<()> {
             .and_then(|()| scale::run())
             .and_then(|()| address_lists::run())
             .and_then(|()| http::run(&cli.load))
+            .and_then(|()| threads::run())
             .and_then(|()| delay::run())
             .and_then(|()| revocations::run())
             .and_then(|()| watches::run()),
@@ -74,11 +86,13 @@ fn main() -> Result<()> {
         Some(Command::Scale) => scale::run(),
         Some(Command::AddressLists) => address_lists::run(),
         Some(Command::Http(options)) => http::run(&options),
+        Some(Command::Instructions(options)) => http::instructions::run(&options),
+        Some(Command::Threads) => threads::run(),
         Some(Command::Delay) => delay::run(),
         Some(Command::Revocations) => revocations::run(),
         Some(Command::Watches) => watches::run(),
         Some(Command::Soak { seconds }) => soak::run(Duration::from_secs(seconds)),
-        Some(Command::BareAxum { port }) => http::serve_bare_axum(port),
+        Some(Command::Bare { port, server }) => server.serve(port),
         Some(Command::Load { policy }) => loading::load_once(&policy),
     }
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::conditions::{self, Condition};
 use crate::engine::Engine;
-use crate::workload::{FIVE_LEVEL_RATINGS, FOUR_LEVEL_RATINGS, contexts};
+use crate::workload::{FIVE_LEVEL_RATINGS, FOUR_LEVEL_RATINGS, contexts, rego_data};
 
 pub fn cedar(condition: Option<Condition>) -> Result<Engine> {
     let policy = include_str!("../peers/statistics.cedar").trim_end().trim_end_matches(';');
@@ -47,21 +47,10 @@ pub fn cedar(condition: Option<Condition>) -> Result<Engine> {
 
 pub fn regorus() -> Result<Engine> {
     let value = |json: serde_json::Value| regorus::Value::from_json_str(&json.to_string());
-    let rating = |numerator: i64| numerator as f64 / 1200.0;
     let mut engine = regorus::Engine::new();
     engine.add_policy("statistics.rego".into(), include_str!("../peers/statistics.rego").into())?;
-    engine.add_data(value(json!({
-        "users": { "alice": ["doctor"] },
-        "four": FOUR_LEVEL_RATINGS.map(rating),
-        "five": FIVE_LEVEL_RATINGS.map(rating),
-        "oloa": { "statistics": rating(FOUR_LEVEL_RATINGS[1]) },
-    }))?)?;
-    let inputs = contexts().map(|context| {
-        value(json!({
-            "subject": "alice", "action": "read", "type": "statistics", "etoken": context.etoken - 1,
-            "location": context.location, "channel": context.channel, "ir": context.intrusion_response,
-        }))
-    });
+    engine.add_data(value(rego_data())?)?;
+    let inputs = contexts().map(|context| value(context.rego_input()));
     Ok(Engine::new(inputs.collect::<Result<_, _>>()?, move |input| {
         engine.set_input(input.clone());
         engine.eval_rule("data.hospital.allow".into()).is_ok_and(|allow| allow == regorus::Value::Bool(true))

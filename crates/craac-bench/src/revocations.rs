@@ -1,6 +1,5 @@
 //! A server that holds a million revocations, against one that holds none.
 
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, ScopedJoinHandle};
 use std::time::{Duration, Instant};
@@ -8,9 +7,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 
 use crate::figures::{Samples, format_integer, print_heading, print_row};
-use crate::http::{SERVER_CORE, wrk};
-use crate::issuer::{Issuer, POLICY};
-use crate::server::{Call, Server, agent, build_craac, memory_mib};
+use crate::issuer::{Algorithm, Issuer, POLICY};
+use crate::load::{IN_FLIGHT, LOAD_CORE, Load, Requests, SERVER_CORE, pin_thread, take_turns};
+use crate::server::{Call, Program, Server, agent, memory_mib};
 
 const COUNT: u64 = 1_000_000;
 const FIELDS: [&str; 3] = ["subject", "session", "token_id"];
@@ -19,7 +18,7 @@ const TOKENS: u64 = 5_000;
 const ROUNDS: usize = 7;
 
 pub fn run() -> Result<()> {
-    let (craac, issuer) = (build_craac()?, Issuer::new()?);
+    let (craac, issuer) = (Program::craac()?, Issuer::new(Algorithm::Es256)?);
     let folders = [tempfile::tempdir()?, tempfile::tempdir()?];
     let in_folders = folders.each_ref().map(|folder| format!("state_dir = '{}'", folder.path().display()));
     let in_folder = measure(&craac, &issuer, &in_folders)?;
@@ -33,7 +32,7 @@ pub fn run() -> Result<()> {
 }
 
 /// The settings name two empty stores, of which the second is filled.
-fn measure(craac: &Path, issuer: &Issuer, settings: &[String; 2]) -> Result<Vec<(&'static str, String)>> {
+fn measure(craac: &Program, issuer: &Issuer, settings: &[String; 2]) -> Result<Vec<(&'static str, String)>> {
     let start = |cores, settings| {
         Server::craac(craac, cores, POLICY, &format!("{settings}\nrevocations.keep = '1d'"), &issuer.jwks())
     };
@@ -47,6 +46,7 @@ fn measure(craac: &Path, issuer: &Issuer, settings: &[String; 2]) -> Result<Vec<
 
     let [mut start_times, mut sizes, mut quiet, mut busy] = <[Samples; 4]>::default();
     let checks = (COUNT..COUNT + TOKENS).map(|number| check(issuer, number)).collect::<Result<Vec<_>>>()?;
+    let checks = Requests::http1(&checks);
     for round in 0..ROUNDS as u64 {
         let (empty, began) = (start(SERVER_CORE, &settings[0])?, Instant::now());
         let full = start(SERVER_CORE, &settings[1])?;
@@ -102,18 +102,16 @@ fn check(issuer: &Issuer, number: u64) -> Result<Call> {
     Ok(Call::get("/v1/forward-auth", headers))
 }
 
-/// Returns the second server's CPU time for a check, in % of the first's. Both run at once on one core, so a change in
-/// the machine's speed affects both.
-fn compare(servers: [&Server; 2], checks: &[Call]) -> Result<f64> {
-    let time_of_one = |server: &Server| {
-        let before = server.cpu_seconds()?;
-        let load = wrk::run(server.port, checks, 32, 4)?;
-        ensure!(load.refusals == 0.0, "{} checks were refused", load.refusals);
-        Ok((server.cpu_seconds()? - before) / load.requests)
+/// Returns the second server's time for a check, in % of the first's.
+fn compare(servers: [&Server; 2], checks: &Requests) -> Result<f64> {
+    let measure = || {
+        pin_thread(LOAD_CORE)?;
+        let [first, second] = servers.map(|server| Load::connect(server.port, checks, IN_FLIGHT));
+        take_turns(&mut [first?, second?], 100)
     };
-    let [first, second] =
-        thread::scope(|scope| servers.map(|server| scope.spawn(move || time_of_one(server))).map(join));
-    Ok(100.0 * second? / first?)
+    let [first, second] = thread::scope(|scope| join(scope.spawn(measure)))?;
+    ensure!(first.refused_share() + second.refused_share() == 0.0, "checks were refused");
+    Ok(100.0 * first.rate() / second.rate())
 }
 
 /// After each new revocation, every cached token must be looked up again.

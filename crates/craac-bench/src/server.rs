@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
@@ -19,7 +19,7 @@ pub const CALLER_SETTINGS: &str = r#"
 name = "bench"
 key_file = "key"
 scopes = ["decide"]
-signals = ["ids"]
+signals = ["ids", "device"]
 "#;
 
 /// A server process, which is killed when dropped.
@@ -44,18 +44,47 @@ pub struct Reply {
     pub body: String,
 }
 
-/// Builds craac in release mode, and returns its path. `BENCH_CRAAC` names another build to measure instead.
-pub fn build_craac() -> Result<PathBuf> {
-    if let Some(program) = std::env::var_os("BENCH_CRAAC") {
-        return Ok(fs::canonicalize(program)?);
+/// A program, and the command that it is run under, if any.
+#[derive(Clone)]
+pub struct Program {
+    pub runner: Vec<String>,
+    pub path: String,
+}
+
+impl Program {
+    /// Builds craac in release mode. `BENCH_CRAAC` names another build to measure instead.
+    pub fn craac() -> Result<Self> {
+        if let Some(program) = std::env::var_os("BENCH_CRAAC") {
+            return Self::at(program.as_ref());
+        }
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo
+            .args(["build", "--release", "--locked", "-p", "craac", "--target-dir", "target"])
+            .current_dir(&root);
+        ensure!(cargo.status()?.success(), "craac did not build");
+        Self::at(&root.join("target/release/craac"))
     }
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo
-        .args(["build", "--release", "--locked", "-p", "craac", "--target-dir", "target"])
-        .current_dir(&root);
-    ensure!(cargo.status()?.success(), "craac did not build");
-    Ok(root.join("target/release/craac"))
+
+    pub fn this() -> Result<Self> {
+        Self::at(&std::env::current_exe()?)
+    }
+
+    pub fn at(path: &Path) -> Result<Self> {
+        let path = fs::canonicalize(path).with_context(|| format!("cannot find {}", path.display()))?;
+        Ok(Self { runner: Vec::new(), path: path.to_string_lossy().into() })
+    }
+
+    pub fn under(&self, runner: &[&str]) -> Self {
+        Self {
+            runner: runner.iter().map(|word| word.to_string()).chain(self.runner.clone()).collect(),
+            ..self.clone()
+        }
+    }
+
+    pub fn command<'c>(&'c self, arguments: &[&'c str]) -> Vec<&'c str> {
+        self.runner.iter().chain([&self.path]).map(String::as_str).chain(arguments.iter().copied()).collect()
+    }
 }
 
 pub fn free_port() -> Result<u16> {
@@ -103,25 +132,11 @@ impl Server {
         Ok(server)
     }
 
-    pub fn craac(craac: &Path, cores: &str, policy: &str, settings: &str, jwks: &str) -> Result<Self> {
-        Self::craac_with_variables(craac, cores, policy, settings, jwks, &[])
-    }
-
-    /// Each variable is `NAME=value`.
-    pub fn craac_with_variables(
-        craac: &Path,
-        cores: &str,
-        policy: &str,
-        settings: &str,
-        jwks: &str,
-        variables: &[&str],
-    ) -> Result<Self> {
+    pub fn craac(craac: &Program, cores: &str, policy: &str, settings: &str, jwks: &str) -> Result<Self> {
         let settings = format!("listen = \"127.0.0.1:HTTP_PORT\"\npolicy = \"policy.yaml\"\n{settings}");
         let files =
             [("craac.toml", &*settings), ("policy.yaml", policy), ("keys.json", jwks), ("key", CALLER_KEY)];
-        let program = craac.to_string_lossy();
-        let command = [&["env"], variables, &[&program, "serve", "--config", "craac.toml"]].concat();
-        let server = Self::start(cores, &command, &files)?;
+        let server = Self::start(cores, &craac.command(&["serve", "--config", "craac.toml"]), &files)?;
         let start = Instant::now();
         while Call::get("/readyz", Vec::new()).send(&agent(), server.port)?.status != 200 {
             ensure!(start.elapsed().as_secs() < 30, "craac is not ready");
@@ -175,11 +190,12 @@ impl Call {
         }
     }
 
+    pub fn put(path: &'static str, body: impl ToString) -> Self {
+        Self { method: "PUT", ..Self::post(path, body) }
+    }
+
     pub fn signal(subject: &str, level: usize) -> Self {
-        Self {
-            method: "PUT",
-            ..Self::post("/v1/signals/ids", serde_json::json!({ "subject": subject, "value": level }))
-        }
+        Self::put("/v1/signals/ids", serde_json::json!({ "subject": subject, "value": level }))
     }
 
     /// Revokes the session or the subject with an id of 36 characters, as a UUID has.
@@ -226,7 +242,9 @@ impl Reply {
         let answers = answer["evaluations"].as_array().map_or(std::slice::from_ref(&answer), Vec::as_slice);
         Ok(answers
             .iter()
-            .map(|answer| answer["decision"] == true || answer["decision"] == "permit")
+            .map(|answer| {
+                answer["decision"] == true || answer["result"] == true || answer["decision"] == "permit"
+            })
             .collect())
     }
 }

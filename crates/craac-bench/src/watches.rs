@@ -9,8 +9,8 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::json;
 
 use crate::figures::{Samples, print_heading, print_row};
-use crate::issuer::{Issuer, POLICY};
-use crate::server::{Call, Server, agent, build_craac, long_id, memory_mib};
+use crate::issuer::{Algorithm, Issuer, POLICY};
+use crate::server::{Call, Program, Server, agent, long_id, memory_mib};
 
 const COUNT: u64 = 10_000;
 const ROUNDS: u64 = 51;
@@ -20,7 +20,8 @@ struct Watch(BufReader<TcpStream>);
 pub fn run() -> Result<()> {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
-    let (craac, issuer, (_redis, setting)) = (build_craac()?, Issuer::new()?, Server::redis("1")?);
+    let (craac, issuer, (_redis, setting)) =
+        (Program::craac()?, Issuer::new(Algorithm::Es256)?, Server::redis("1")?);
     let start = |cores| Server::craac(&craac, cores, POLICY, &setting, &issuer.jwks());
     let (server, other) = (start("0,1")?, start("1")?);
     let before = memory_mib(server.id(), "VmRSS")?;

@@ -38,6 +38,17 @@ pub fn policy_with(lines: &str) -> String {
     format!("{rules}{lines}...\n")
 }
 
+/// The data that the policy in Rego reads.
+pub fn rego_data() -> Value {
+    let rating = |numerator: i64| numerator as f64 / 1200.0;
+    json!({
+        "users": { "alice": ["doctor"] },
+        "four": FOUR_LEVEL_RATINGS.map(rating),
+        "five": FIVE_LEVEL_RATINGS.map(rating),
+        "oloa": { "statistics": rating(FOUR_LEVEL_RATINGS[1]) },
+    })
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Context {
     /// This level starts at 1. The other three start at 0.
@@ -84,6 +95,13 @@ impl Context {
             "action": { "name": "read" },
             "resource": { "type": "statistics", "id": "2026" },
             "context": self.levels(),
+        })
+    }
+
+    pub fn rego_input(self) -> Value {
+        json!({
+            "subject": "alice", "action": "read", "type": "statistics", "etoken": self.etoken - 1,
+            "location": self.location, "channel": self.channel, "ir": self.intrusion_response,
         })
     }
 

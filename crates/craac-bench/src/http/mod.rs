@@ -1,132 +1,118 @@
-//! Decisions over HTTP: the server on one core, and wrk on the other.
+//! Decisions over HTTP and gRPC. The servers have one core, and the load has the other.
 
+mod bare;
+mod calls;
 mod contender;
+pub mod instructions;
 mod nginx;
-pub mod wrk;
+
+use std::path::PathBuf;
 
 use anyhow::Result;
-use axum::body::Bytes;
+use clap::ValueEnum;
 
-use crate::figures::{Samples, print_heading, print_row};
-use crate::server::memory_mib;
+pub use bare::Bare;
+
+use crate::figures::{Samples, format_integer, print_heading, print_row};
+use crate::load::{LOAD_CORE, Totals, pin_thread, take_turns};
+use crate::server::{Program, memory_mib};
+use calls::{BATCH_SIZE, Calls};
 use contender::{Contender, Setup};
 
-pub const SERVER_CORE: &str = "0";
-const LOAD_CORE: &str = "1";
-const CONNECTIONS: usize = 32;
+const TURNS: usize = 25;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// How many times each contender is started and measured
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..=25))]
+    /// How many times each pair of servers is started and measured
+    #[arg(long, default_value_t = 11, value_parser = clap::value_parser!(u8).range(1..=99))]
     rounds: u8,
-    /// How long each measurement takes
-    #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=10))]
-    seconds: u8,
-    /// Measure only these beside bare axum, and not nginx
+    /// Measure only these, and not nginx
     #[arg(long, value_enum, value_delimiter = ',')]
     only: Vec<Contender>,
+    /// Compare with this other build of craac, in place of the usual baselines
+    #[arg(long, value_name = "PROGRAM")]
+    against: Option<PathBuf>,
 }
 
+/// What one server did in one round.
 struct Round {
-    load: wrk::Load,
-    cpu_seconds: f64,
+    rate: f64,
+    /// The share of its turns for which it ran. If this is low, something other than its work limited it.
+    busy: f64,
+    p50_micros: f64,
+    p99_micros: f64,
     peak_mib: f64,
 }
 
-type Figure = fn(&Round) -> f64;
-
 pub fn run(options: &Options) -> Result<()> {
-    let is_chosen =
-        |it: &&Contender| options.only.is_empty() || **it == Contender::BareAxum || options.only.contains(it);
-    let contenders = <Contender as clap::ValueEnum>::value_variants().iter().filter(is_chosen);
-    let mut results: Vec<(Contender, Vec<Round>)> =
-        contenders.map(|contender| (*contender, Vec::new())).collect();
-    let setup = Setup::new()?;
-    for round in 1..=options.rounds {
-        eprintln!("round {round} of {}", options.rounds);
-        for (contender, rounds) in &mut results {
-            rounds.push(measure(*contender, &setup, options.seconds)?);
-        }
-    }
-    report(&results);
-    if options.only.is_empty() { nginx::run(&setup, options) } else { Ok(()) }
-}
-
-fn measure(contender: Contender, setup: &Setup, seconds: u8) -> Result<Round> {
-    let server = contender.start(setup)?;
-    let calls = contender.calls(setup)?;
-    contender.check(&server, &calls)?;
-    wrk::run(server.port, &calls, CONNECTIONS, 1)?;
-    let calls = contender.timed_calls(calls, setup, seconds)?;
-    let before = server.cpu_seconds()?;
-    let load = wrk::run(server.port, &calls, CONNECTIONS, seconds)?;
-    contender.check_load(&load, calls.len())?;
-    Ok(Round {
-        load,
-        cpu_seconds: server.cpu_seconds()? - before,
-        peak_mib: memory_mib(server.id(), "VmHWM")?,
-    })
-}
-
-fn report(results: &[(Contender, Vec<Round>)]) {
-    let each = |rounds: &[Round], figure: Figure| rounds.iter().map(figure).collect::<Samples>();
-    let median = |wanted, figure| {
-        let (_, rounds) = results.iter().find(|(contender, _)| *contender == wanted)?;
-        Some(each(rounds, figure).median())
-    };
-    let (rate, peak): (Figure, Figure) = (|round| round.load.rate(), |round| round.peak_mib);
+    let (craac, setup) = (Program::craac()?, Setup::new()?);
+    let other = options.against.as_deref().map(Program::at).transpose()?;
+    pin_thread(LOAD_CORE)?;
     print_heading(&[
         "Over HTTP",
-        "Requests a second",
-        "Of bare axum",
-        "Server µs a request",
+        "Decisions a second",
+        "% of",
+        "Baseline",
+        "Busy",
         "p50 ms",
         "p99 ms",
         "Peak MiB",
     ]);
-    for (contender, rounds) in results {
-        let share = each(rounds, rate).median() / median(Contender::BareAxum, rate).unwrap_or(f64::NAN);
-        print_row(&[
-            contender.name(),
-            &each(rounds, rate).with_spread(),
-            &format!("{:.0}%", 100.0 * share),
-            &format!("{:.1}", each(rounds, |round| 1e6 * round.cpu_seconds / round.load.requests).median()),
-            &format!("{:.2}", each(rounds, |round| round.load.p50_micros / 1000.0).median()),
-            &format!("{:.2}", each(rounds, |round| round.load.p99_micros / 1000.0).median()),
-            &format!("{:.1}", each(rounds, peak).median()),
-        ]);
-    }
-    print_heading(&["Ratio", "Measured"]);
-    for (name, ours, theirs, figure, factor) in [
-        ("Evaluations a second, to Cerbos's", Contender::Evaluation, Contender::Cerbos, rate, 1.0),
-        (
-            "A check on the company's policy, in time, to the hospital's",
-            Contender::ForwardAuth,
-            Contender::Company,
-            rate,
-            1.0,
-        ),
-        ("Peak memory, to Cerbos's", Contender::Evaluation, Contender::Cerbos, peak, 1.0),
-        (
-            "Decisions a second in batches of 100, to single calls",
-            Contender::Batch,
-            Contender::Evaluation,
-            rate,
-            100.0,
-        ),
-    ] {
-        if let Some((ours, theirs)) = median(ours, figure).zip(median(theirs, figure)) {
-            print_row(&[name, &format!("{:.2}", factor * ours / theirs)]);
+    let chosen = if options.only.is_empty() { Contender::value_variants() } else { &options.only };
+    for contender in chosen {
+        let baseline = match &other {
+            Some(other) => contender.is_craac().then_some((*contender, other)),
+            None => contender.baseline().map(|baseline| (baseline, &craac)),
+        };
+        let Some(baseline) = baseline else { continue };
+        let (pair, mut rounds) = ([(*contender, &craac), baseline], Vec::new());
+        let calls = [Calls::new(*contender, &setup)?, Calls::new(baseline.0, &setup)?];
+        for _ in 0..options.rounds {
+            rounds.push(measure(pair, &calls, &setup)?);
         }
+        report(*contender, if other.is_some() { "The other build" } else { baseline.0.name() }, &rounds);
     }
+    if options.only.is_empty() && other.is_none() {
+        nginx::run(&craac, &setup, options.rounds)?;
+    }
+    pin_thread("0,1")
 }
 
-/// Serves the baseline, which reads the body and answers a constant, on craac's runtime and allocator.
-pub fn serve_bare_axum(port: u16) -> Result<()> {
-    let answer = async |_: Bytes| ([("content-type", "application/json")], r#"{"decision":true}"#);
-    let router = axum::Router::new().route("/access/v1/evaluation", axum::routing::post(answer));
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        Ok(axum::serve(tokio::net::TcpListener::bind(("127.0.0.1", port)).await?, router).await?)
-    })
+/// Each round has new processes, since where a process lies in memory changes its speed by a few percent.
+fn measure(pair: [(Contender, &Program); 2], calls: &[Calls; 2], setup: &Setup) -> Result<[Round; 2]> {
+    let [first, second] = pair.map(|(contender, craac)| contender.start(craac, setup));
+    let servers = [first?, second?];
+    let mut loads = [calls[0].connect(&servers[0])?, calls[1].connect(&servers[1])?];
+    let before = [servers[0].cpu_seconds()?, servers[1].cpu_seconds()?];
+    let totals = take_turns(&mut loads, TURNS)?;
+    let round = |index: usize, totals: &Totals| {
+        calls[index].check(&loads[index], totals)?;
+        anyhow::Ok(Round {
+            rate: totals.rate() * if pair[index].0 == Contender::Batch { BATCH_SIZE as f64 } else { 1.0 },
+            busy: (servers[index].cpu_seconds()? - before[index]) / totals.time.as_secs_f64(),
+            p50_micros: totals.percentile(50),
+            p99_micros: totals.percentile(99),
+            peak_mib: memory_mib(servers[index].id(), "VmHWM")?,
+        })
+    };
+    Ok([round(0, &totals[0])?, round(1, &totals[1])?])
+}
+
+fn report(contender: Contender, baseline: &str, rounds: &[[Round; 2]]) {
+    let medians = |figure: fn(&Round) -> f64| {
+        [0, 1].map(|index| rounds.iter().map(|round| figure(&round[index])).collect::<Samples>().median())
+    };
+    let shares: Samples = rounds.iter().map(|[own, other]| 100.0 * own.rate / other.rate).collect();
+    let ([rate, other_rate], [busy, other_busy]) = (medians(|it| it.rate), medians(|it| 100.0 * it.busy));
+    let [peak, other_peak] = medians(|it| it.peak_mib);
+    print_row(&[
+        contender.name(),
+        &format_integer(rate),
+        &shares.with_spread_to(1),
+        &format!("{baseline}, {}", format_integer(other_rate)),
+        &format!("{busy:.0}% and {other_busy:.0}%"),
+        &format!("{:.2}", medians(|it| it.p50_micros)[0] / 1000.0),
+        &format!("{:.2}", medians(|it| it.p99_micros)[0] / 1000.0),
+        &format!("{peak:.1} and {other_peak:.1}"),
+    ]);
 }

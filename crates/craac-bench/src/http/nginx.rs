@@ -1,12 +1,13 @@
-//! The latency that craac adds to one client's requests behind nginx.
+//! The latency that craac adds to one client's requests behind nginx, which shares its core.
 
 use anyhow::{Result, ensure};
 use craac_bench::workload::Context;
 
+use super::calls::forward_auth;
 use super::contender::{Contender, Setup};
-use super::{LOAD_CORE, Options, wrk};
 use crate::figures::{Samples, print_heading, print_row};
-use crate::server::{Call, Server, agent};
+use crate::load::{Load, Requests, SERVER_CORE, take_turns};
+use crate::server::{Call, Program, Server, agent};
 
 const CONFIG: &str = r#"
 daemon off;
@@ -40,25 +41,30 @@ http {
 }
 "#;
 
-pub fn run(setup: &Setup, options: &Options) -> Result<()> {
-    let craac = Contender::ForwardAuth.start(setup)?;
+pub fn run(craac: &Program, setup: &Setup, rounds: u8) -> Result<()> {
+    let craac = Contender::ForwardAuth.start(craac, setup)?;
     let config = CONFIG.replace("CRAAC_PORT", &craac.port.to_string());
     let files = [("nginx.conf", &*config), ("open/2026", "figures"), ("statistics/2026", "figures")];
-    let nginx = Server::start(LOAD_CORE, &["nginx", "-p", ".", "-c", "nginx.conf", "-e", "stderr"], &files)?;
+    let nginx =
+        Server::start(SERVER_CORE, &["nginx", "-p", ".", "-c", "nginx.conf", "-e", "stderr"], &files)?;
     let anonymous = Call::get("/statistics/2026", Vec::new()).send(&agent(), nginx.port)?;
     ensure!(anonymous.status == 401, "nginx does not ask craac");
-    let headers = vec![("Authorization", format!("Bearer {}", setup.token(Context::from_index(499))?))];
-    let mut paths = [("A file", "/open/2026"), ("The same file, after asking craac", "/statistics/2026")]
-        .map(|(name, path)| (name, Call::get(path, headers.clone()), Samples::default(), Samples::default()));
-    for _ in 0..options.rounds {
-        for (name, call, p50, p99) in &mut paths {
-            let load = wrk::run(nginx.port, std::slice::from_ref(call), 1, options.seconds)?;
-            ensure!(load.refusals == 0.0, "{name} was refused");
-            p50.push(load.p50_micros);
-            p99.push(load.p99_micros);
+    let token =
+        forward_auth(Context::from_index(499), setup.issuer(Contender::ForwardAuth))?.headers.swap_remove(0);
+    let [open, protected] = ["/open/2026", "/statistics/2026"]
+        .map(|path| Requests::http1(&[Call::get(path, vec![token.clone()])]));
+    let mut loads = [Load::connect(nginx.port, &open, 1)?, Load::connect(nginx.port, &protected, 1)?];
+    let mut latencies = <[[Samples; 2]; 2]>::default();
+    for _ in 0..rounds {
+        for (totals, [p50, p99]) in take_turns(&mut loads, super::TURNS)?.iter().zip(&mut latencies) {
+            ensure!(totals.refused_share() == 0.0, "nginx refused a request");
+            p50.push(totals.percentile(50));
+            p99.push(totals.percentile(99));
         }
     }
     print_heading(&["Through nginx, one connection", "p50 µs", "p99 µs"]);
-    paths.iter().for_each(|(name, _, p50, p99)| print_row(&[name, &p50.with_spread(), &p99.with_spread()]));
+    for (name, [p50, p99]) in ["A file", "The same file, after asking craac"].iter().zip(latencies) {
+        print_row(&[name, &p50.with_spread(), &p99.with_spread()]);
+    }
     Ok(())
 }

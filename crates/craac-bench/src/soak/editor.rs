@@ -4,8 +4,8 @@ use std::fs;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use aws_lc_rs::digest::{SHA256, digest};
 use craac_bench::workload::gateway_policy;
-use ring::digest::{SHA256, digest};
 
 use crate::server::Server;
 

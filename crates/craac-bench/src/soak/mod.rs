@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::figures::{Samples, format_integer, print_heading, print_row};
-use crate::issuer::Issuer;
-use crate::server::{CALLER_SETTINGS, Call, Server, agent, build_craac, memory_mib};
+use crate::issuer::{Algorithm, Issuer};
+use crate::server::{CALLER_SETTINGS, Call, Program, Server, agent, memory_mib};
 use client::{Client, Counts};
 use editor::Editor;
 
@@ -29,9 +29,9 @@ struct ResourceUsage {
 }
 
 pub fn run(duration: Duration) -> Result<()> {
-    let (issuer, editor) = (Issuer::new()?, Editor::new());
+    let (issuer, editor) = (Issuer::new(Algorithm::Es256)?, Editor::new());
     let settings = format!("{SETTINGS}{CALLER_SETTINGS}");
-    let server = Server::craac(&build_craac()?, "0,1", editor.first_policy(), &settings, &issuer.jwks())?;
+    let server = Server::craac(&Program::craac()?, "0,1", editor.first_policy(), &settings, &issuer.jwks())?;
     let (must_stop, end) = (AtomicBool::new(false), Instant::now() + duration);
     let is_running = || !must_stop.load(Relaxed) && Instant::now() < end;
     let (client_counts, usage) = std::thread::scope(|scope| {
