@@ -2,25 +2,63 @@
 
 use cookie::Cookie;
 use http::HeaderMap;
-use http::header::{AsHeaderName, COOKIE};
+
+pub use httparse::Header as HeaderLine;
+
+/// A request's headers, in the order in which they came. A request has few, so a scan is faster than a hash map.
+///
+/// It has no `Debug`, because they hold a token.
+#[derive(Clone, Copy, Default)]
+pub struct Headers<'h>(&'h [HeaderLine<'h>]);
 
 /// A header came twice. Two readers could each take a different line, so neither counts.
 pub struct Repeated;
 
-/// The value of a header that may come only once.
-#[inline]
-pub fn only_value(headers: &HeaderMap, name: impl AsHeaderName) -> Result<Option<&[u8]>, Repeated> {
-    let mut lines = headers.get_all(name).into_iter();
-    match (lines.next(), lines.next()) {
-        (line, None) => Ok(line.map(|line| line.as_bytes())),
-        _ => Err(Repeated),
+impl<'h> Headers<'h> {
+    /// The names may be in any case.
+    #[inline]
+    pub fn new(lines: &'h [HeaderLine<'h>]) -> Self {
+        Self(lines)
+    }
+
+    /// Every line.
+    #[inline]
+    pub fn lines(self) -> impl Iterator<Item = &'h HeaderLine<'h>> {
+        self.0.iter()
+    }
+
+    /// The value of each line that has this name.
+    #[inline]
+    pub fn all(self, name: &str) -> impl DoubleEndedIterator<Item = &'h [u8]> {
+        self.0.iter().filter(move |line| line.name.eq_ignore_ascii_case(name)).map(|line| line.value)
+    }
+
+    /// Whether some line has this name.
+    #[inline]
+    pub fn contains(self, name: &str) -> bool {
+        self.all(name).next().is_some()
+    }
+
+    /// The value of a header that may come only once.
+    #[inline]
+    pub fn only(self, name: &str) -> Result<Option<&'h [u8]>, Repeated> {
+        let mut values = self.all(name);
+        match (values.next(), values.next()) {
+            (value, None) => Ok(value),
+            _ => Err(Repeated),
+        }
+    }
+
+    /// The text of a header. One that came twice counts as missing.
+    #[inline]
+    pub fn text(self, name: &str) -> Option<&'h str> {
+        str::from_utf8(self.only(name).ok()??).ok()
     }
 }
 
-/// The text of a header. One that came twice counts as missing.
-#[inline]
-pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
-    str::from_utf8(only_value(headers, name).ok()??).ok()
+/// The lines for [`Headers::new`].
+pub fn lines_of(headers: &HeaderMap) -> Vec<HeaderLine<'_>> {
+    headers.iter().map(|(name, value)| HeaderLine { name: name.as_str(), value: value.as_bytes() }).collect()
 }
 
 /// The credential in a value such as `Bearer abc`, if the value has this scheme.
@@ -31,10 +69,9 @@ pub fn strip_scheme<'v>(value: &'v [u8], scheme: &str) -> Option<&'v [u8]> {
 }
 
 /// The value of each cookie that has this name, without any quotes around it.
-pub(crate) fn cookie_values<'h>(headers: &'h HeaderMap, name: &str) -> impl Iterator<Item = &'h str> {
+pub(crate) fn cookie_values<'h>(headers: Headers<'h>, name: &str) -> impl Iterator<Item = &'h str> {
     // The lines are split as bytes, so that another cookie which is not UTF-8 cannot hide this one.
-    let pairs =
-        headers.get_all(COOKIE).into_iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+    let pairs = headers.all("cookie").flat_map(|line| line.split(|byte| *byte == b';'));
     pairs.filter_map(move |pair| {
         let value =
             Cookie::parse(str::from_utf8(pair).ok()?).ok().filter(|it| it.name() == name)?.value_raw()?;

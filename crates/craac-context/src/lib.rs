@@ -39,7 +39,7 @@ pub use event::{EventError, EventType};
 pub use evidence::{Evidence, TlsVersion, name_subject};
 pub use file::{read_limited, read_regular};
 pub use format::policy_schema;
-pub use headers::{Repeated, header_text, only_value, strip_scheme};
+pub use headers::{HeaderLine, Headers, Repeated, lines_of, strip_scheme};
 pub use pem::{PemError, normalize_pem};
 pub use policy::SourcedPolicy;
 pub use providers::{Providers, StoreStatus};

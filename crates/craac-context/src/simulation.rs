@@ -5,7 +5,8 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use serde_json::Value;
 
 use crate::evidence::Evidence;
-use crate::route::{ForwardedRequest, Target};
+use crate::headers::{HeaderLine, lines_of};
+use crate::route::Target;
 
 const FIELDS: [&str; 8] =
     ["method", "host", "path", "headers", "ip", "tls_version", "client_certificate", "token"];
@@ -45,10 +46,14 @@ impl AssumedRequest {
         Ok(Self { method, host, uri: text("path", None)?, headers, token, evidence })
     }
 
-    /// The request as the gateway would forward it.
-    pub fn forwarded(&self) -> ForwardedRequest<'_> {
-        let target = Target { method: &self.method, host: &self.host, uri: self.uri.as_bytes() };
-        ForwardedRequest { target, headers: &self.headers }
+    /// Its method, host and path.
+    pub fn target(&self) -> Target<'_> {
+        Target { method: &self.method, host: &self.host, uri: self.uri.as_bytes() }
+    }
+
+    /// The lines of its headers.
+    pub fn header_lines(&self) -> Vec<HeaderLine<'_>> {
+        lines_of(&self.headers)
     }
 }
 

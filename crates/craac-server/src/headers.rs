@@ -1,14 +1,14 @@
 //! Reads a request's headers, within limits.
 
-use craac_context::{Repeated, only_value, strip_scheme};
-use hyper::Uri;
-use hyper::header::{AUTHORIZATION, HeaderMap, HeaderName};
+use craac_context::{Headers, Repeated, strip_scheme};
+
+use crate::request::Head;
 
 pub(crate) const MAX_HEADER_BYTES: usize = 64 << 10;
 pub(crate) const MAX_HEADER_LINES: usize = 256;
-pub(crate) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
-pub(crate) const TRACE_PARENT: HeaderName = HeaderName::from_static("traceparent");
-pub(crate) const TRACE_STATE: HeaderName = HeaderName::from_static("tracestate");
+pub(crate) const REQUEST_ID: &str = "x-request-id";
+pub(crate) const TRACE_PARENT: &str = "traceparent";
+pub(crate) const TRACE_STATE: &str = "tracestate";
 
 /// The limit that a request's headers exceed.
 #[derive(Debug, thiserror::Error)]
@@ -19,9 +19,9 @@ pub(crate) enum HeadersTooLarge {
     Bytes,
 }
 
-pub(crate) fn check_size(uri: &Uri, headers: &HeaderMap) -> Result<(), HeadersTooLarge> {
-    let target_bytes = uri.path_and_query().map_or(0, |target| target.as_str().len());
-    check_lines(target_bytes, headers.iter().map(|(name, value)| name.as_str().len() + value.len()))
+#[inline]
+pub(crate) fn check_size(head: &Head<'_>) -> Result<(), HeadersTooLarge> {
+    check_lines(head.target.len(), head.headers.lines().map(|line| line.name.len() + line.value.len()))
 }
 
 /// `lines` has the bytes of each name and value. A line counts as `name: value` with its line end.
@@ -40,7 +40,14 @@ pub(crate) fn check_lines(
     }
 }
 
+/// Whether a header can have this value. With no early exit, it compiles to vector instructions.
+#[inline]
+pub(crate) fn is_header_value(bytes: &[u8]) -> bool {
+    bytes.iter().fold(true, |all, byte| all & (*byte == b'\t' || !byte.is_ascii_control()))
+}
+
 /// The credential in `Authorization`, if it has this scheme.
-pub(crate) fn authorization<'h>(headers: &'h HeaderMap, scheme: &str) -> Result<Option<&'h [u8]>, Repeated> {
-    Ok(only_value(headers, AUTHORIZATION)?.and_then(|line| strip_scheme(line, scheme)))
+#[inline]
+pub(crate) fn authorization<'h>(headers: Headers<'h>, scheme: &str) -> Result<Option<&'h [u8]>, Repeated> {
+    Ok(headers.only("authorization")?.and_then(|line| strip_scheme(line, scheme)))
 }

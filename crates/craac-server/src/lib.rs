@@ -10,6 +10,8 @@ mod headers;
 mod metrics;
 mod peer;
 mod problem;
+mod reply;
+mod request;
 mod routes;
 mod server;
 mod settings;

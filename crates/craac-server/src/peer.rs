@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hyper::http::request::Parts;
 
-static UNKNOWN: Peer = Peer { address: None, certificate_names: None, sent_fragment: false };
+static UNKNOWN: Peer = Peer { address: None, certificate_names: None, fragment: Fragment::Unknown };
 
 /// The facts about a request that come from its connection, and not from its headers. The default trusts nothing.
 #[derive(Debug, Clone, Default)]
@@ -14,8 +14,17 @@ pub(crate) struct Peer {
     pub(crate) address: Option<IpAddr>,
     /// The names in its verified client certificate.
     pub(crate) certificate_names: Option<Arc<[String]>>,
-    /// Whether the target had a `#`, or may have had one. The HTTP parser drops it, and all that follows.
-    pub(crate) sent_fragment: bool,
+    pub(crate) fragment: Fragment,
+}
+
+/// Whether a request's target had a `#`, which is dropped with all that follows it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) enum Fragment {
+    None,
+    Sent,
+    /// The library for HTTP/2 leaves no trace of one.
+    #[default]
+    Unknown,
 }
 
 impl Peer {

@@ -8,11 +8,11 @@ use craac_context::{NotStored, RevocationError, SignalError};
 use craac_core::internal::{FieldError, UnknownName};
 use craac_engine::CallError;
 use hyper::StatusCode;
-use hyper::header::{CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::headers::HeadersTooLarge;
+use crate::reply::Reply;
 
 pub(crate) const MEDIA_TYPE: &str = "application/problem+json";
 
@@ -34,10 +34,6 @@ pub(crate) struct ProblemBody<'p> {
     #[serde(rename = "type")]
     kind: &'static str,
 }
-
-/// An extension that marks a response as an error. A gateway's 401 or 403 is an answer, and lacks it.
-#[derive(Clone)]
-pub(crate) struct IsProblem;
 
 impl Problem {
     pub(crate) fn new(status: StatusCode, detail: impl Into<Cow<'static, str>>) -> Self {
@@ -64,13 +60,8 @@ impl Problem {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
     }
 
-    /// The whole HTTP response as text, for a connection that has sent no request to answer.
-    pub(crate) fn to_raw_response(&self) -> String {
-        let (status, body) = (self.status, self.body());
-        let length = body.len();
-        format!(
-            "HTTP/1.1 {status}\r\ncontent-type: {MEDIA_TYPE}\r\ncontent-length: {length}\r\nconnection: close\r\n\r\n{body}"
-        )
+    pub(crate) fn status(&self) -> StatusCode {
+        self.status
     }
 
     /// The JSON, on one line that ends with a line break.
@@ -140,17 +131,22 @@ impl From<HeadersTooLarge> for Problem {
     }
 }
 
+impl From<Problem> for Reply {
+    fn from(problem: Problem) -> Self {
+        tracing::debug!(status = problem.status.as_u16(), "refused a request");
+        let mut reply = Self::new(problem.status);
+        (reply.body, reply.is_problem) = (problem.body().into(), true);
+        reply.add("content-type", MEDIA_TYPE);
+        if problem.status == StatusCode::UNAUTHORIZED {
+            reply.add("www-authenticate", "Bearer realm=\"craac\"");
+        }
+        reply
+    }
+}
+
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        tracing::debug!(status = self.status.as_u16(), "refused a request");
-        let mut response = (self.status, [(CONTENT_TYPE, MEDIA_TYPE)], self.body()).into_response();
-        if self.status == StatusCode::UNAUTHORIZED {
-            response
-                .headers_mut()
-                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer realm=\"craac\""));
-        }
-        response.extensions_mut().insert(IsProblem);
-        response
+        Reply::from(self).into_response()
     }
 }
 

@@ -1,7 +1,6 @@
 //! Tells a browser's navigations and preflights from other requests.
 
 use craac_core::internal::is_method;
-use http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN, SEC_WEBSOCKET_KEY};
 
 use super::origins;
 use crate::route::ForwardedRequest;
@@ -21,10 +20,11 @@ impl<'r> Preflight<'r> {
     /// Returns `None` unless both headers are well formed, so that they are fit for the log.
     pub(crate) fn read(request: &ForwardedRequest<'r>) -> Option<Self> {
         // An application that ignores the method could open a WebSocket for it.
-        if request.target.method != "OPTIONS" || request.headers.contains_key(SEC_WEBSOCKET_KEY) {
+        if request.target.method != "OPTIONS" || request.headers.contains("sec-websocket-key") {
             return None;
         }
-        let (origin, method) = (request.header(ORIGIN)?, request.header(ACCESS_CONTROL_REQUEST_METHOD)?);
+        let (origin, method) =
+            (request.headers.text("origin")?, request.headers.text("access-control-request-method")?);
         let is_well_formed =
             origins::normalize(origin)? == origin && is_method(method) && method.len() <= MAX_METHOD_BYTES;
         is_well_formed.then_some(Self { origin, method })
@@ -34,10 +34,10 @@ impl<'r> Preflight<'r> {
 /// Whether a person is opening a page. Browsers send `Sec-Fetch-Mode` only to HTTPS and to localhost.
 pub(crate) fn is_navigation(request: &ForwardedRequest<'_>) -> bool {
     const MODE: &str = "sec-fetch-mode";
-    let lines = request.headers.get_all(ACCEPT).into_iter().filter_map(|line| line.to_str().ok());
+    let lines = request.headers.all("accept").filter_map(|line| str::from_utf8(line).ok());
     request.target.method == "GET"
-        && if request.headers.contains_key(MODE) {
-            request.header(MODE).is_some_and(|mode| mode.eq_ignore_ascii_case("navigate"))
+        && if request.headers.contains(MODE) {
+            request.headers.text(MODE).is_some_and(|mode| mode.eq_ignore_ascii_case("navigate"))
         } else {
             lines.flat_map(|line| line.split(',')).any(accepts_html)
         }

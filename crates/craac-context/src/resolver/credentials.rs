@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use http::HeaderMap;
-
 use super::ContextResolver;
 use crate::evidence::Evidence;
+use crate::headers::Headers;
 use crate::token::{CallId, Credentials, InvalidToken, Token, TokenError};
 
 impl ContextResolver {
@@ -15,7 +14,7 @@ impl ContextResolver {
     #[inline]
     pub async fn verify_forwarded(
         &self,
-        headers: &HeaderMap,
+        headers: Headers<'_>,
         authorization: Option<&Credentials<'_>>,
         evidence: &mut Evidence,
         now: SystemTime,
@@ -43,7 +42,7 @@ impl ContextResolver {
     pub fn reread_token_place(
         &self,
         live: &Self,
-        headers: &HeaderMap,
+        headers: Headers<'_>,
         mut evidence: Evidence,
     ) -> Option<Evidence> {
         let own = self.handed_over(headers);
@@ -58,12 +57,12 @@ impl ContextResolver {
     }
 
     /// The different tokens in all the issuers' places.
-    fn handed_over<'h>(&self, headers: &'h HeaderMap) -> BTreeSet<&'h [u8]> {
+    fn handed_over<'h>(&self, headers: Headers<'h>) -> BTreeSet<&'h [u8]> {
         self.policy.token_places().flat_map(|place| place.tokens(headers)).collect()
     }
 
     /// One issuer's `token_from` must not let in another issuer's tokens, since a browser sends a cookie unasked.
-    fn check_place(&self, headers: &HeaderMap, evidence: &mut Evidence) {
+    fn check_place(&self, headers: Headers<'_>, evidence: &mut Evidence) {
         let check = |token: Arc<Token>| {
             let place = self.policy.issuer(token.issuer()).and_then(|issuer| issuer.token_from.as_ref());
             let is_in_place = place.is_some_and(|place| !place.tokens(headers).is_empty());

@@ -18,7 +18,6 @@ use std::time::SystemTime;
 
 use craac_core::Levels;
 use craac_core::internal::{Dialect, FieldError, HttpRequest, Object};
-use http::HeaderMap;
 
 pub use bounds::{LoggedSourceResult, MaskedEvidence};
 pub use events::Receipt;
@@ -29,6 +28,7 @@ pub use step_up::StepUp;
 pub use watch::WatchState;
 
 use crate::evidence::Evidence;
+use crate::headers::Headers;
 use crate::lookup::Lookups;
 use crate::policy::SourcedPolicy;
 use crate::providers::Providers;
@@ -121,7 +121,7 @@ impl ContextResolver {
     pub async fn verify(
         &self,
         credentials: &Credentials<'_>,
-        headers: Option<&HeaderMap>,
+        headers: Option<Headers<'_>>,
         now: SystemTime,
         call: Option<CallId>,
     ) -> Result<Arc<Token>, TokenError> {

@@ -3,11 +3,9 @@
 use std::net::IpAddr;
 
 use craac_core::internal::{HttpField, HttpRequest, HttpValue, Unreadable, normalize_host};
-use http::HeaderMap;
-use http::header::AsHeaderName;
 
 use super::{path, query};
-use crate::headers::header_text;
+use crate::headers::Headers;
 
 /// The method, host and path that a gateway asks about, as the client sent them.
 #[derive(Debug, Clone, Copy)]
@@ -26,7 +24,7 @@ pub struct ForwardedRequest<'r> {
     /// What the routes match.
     pub target: Target<'r>,
     /// The headers of the gateway's check, among which are the client's.
-    pub headers: &'r HeaderMap,
+    pub headers: Headers<'r>,
 }
 
 impl<'t> Target<'t> {
@@ -70,11 +68,7 @@ impl<'r> ForwardedRequest<'r> {
     }
 
     pub(crate) fn scheme(&self) -> &'static str {
-        if self.header("x-forwarded-proto") == Some("http") { "http" } else { "https" }
-    }
-
-    pub(crate) fn header(&self, name: impl AsHeaderName) -> Option<&'r str> {
-        header_text(self.headers, name)
+        if self.headers.text("x-forwarded-proto") == Some("http") { "http" } else { "https" }
     }
 
     /// Reads these fields for conditions. `ip` is the client's address.
@@ -87,7 +81,7 @@ impl<'r> ForwardedRequest<'r> {
             HttpField::Header(name) if name == "host" => {
                 HttpValue::of(normalize_host(target.host).map(|_| target.host))
             }
-            HttpField::Header(name) => HttpValue::of(self.headers.get_all(name.as_str())),
+            HttpField::Header(name) => HttpValue::of(self.headers.all(name)),
             HttpField::Query(name) => {
                 query::read(target.uri.get(target.path().len() + 1..).unwrap_or_default(), name)
             }

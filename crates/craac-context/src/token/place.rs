@@ -3,9 +3,9 @@
 use std::fmt;
 
 use craac_core::internal::{CompiledPolicy, HttpField, Node, Report, excerpt};
-use http::{HeaderMap, HeaderName};
+use http::HeaderName;
 
-use crate::headers::{cookie_values, strip_scheme};
+use crate::headers::{Headers, cookie_values, strip_scheme};
 
 /// The headers that craac reads for something else, and may log.
 const RESERVED_HEADERS: [&str; 9] = [
@@ -72,12 +72,10 @@ impl TokenPlace {
     }
 
     /// Every token that a request has in this place. A header's value may start with `Bearer`.
-    pub(crate) fn tokens<'h>(&self, headers: &'h HeaderMap) -> Vec<&'h [u8]> {
+    pub(crate) fn tokens<'h>(&self, headers: Headers<'h>) -> Vec<&'h [u8]> {
         let without_scheme = |value: &'h [u8]| strip_scheme(value, "Bearer").unwrap_or(value);
         let mut tokens: Vec<_> = match self {
-            Self::Header(name) => {
-                headers.get_all(name).iter().map(|it| without_scheme(it.as_bytes())).collect()
-            }
+            Self::Header(name) => headers.all(name.as_str()).map(without_scheme).collect(),
             Self::Cookie(name) => cookie_values(headers, name).map(str::as_bytes).collect(),
         };
         tokens.retain(|token| !token.is_empty());

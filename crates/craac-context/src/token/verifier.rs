@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use http::HeaderMap;
 use parking_lot::Mutex;
 use serde_json::Value;
 
@@ -16,6 +15,7 @@ use super::{
     CallId, Credentials, InvalidToken, Issuer, KeyRing, KeyStatus, Token, TokenCache, TokenError,
     Unverifiable, UsedProofs,
 };
+use crate::headers::Headers;
 use crate::lookup::Lookups;
 
 const KEYS_NOT_LOADED: TokenError = TokenError::Unavailable(Unverifiable::KeysNotLoaded);
@@ -62,7 +62,7 @@ impl Verifier {
         &self,
         issuers: &[Issuer],
         text: &str,
-        headers: Option<&HeaderMap>,
+        headers: Option<Headers<'_>>,
         now: SystemTime,
     ) -> Result<Arc<Token>, TokenError> {
         let is_current = |cached: &CachedToken| {
@@ -95,7 +95,7 @@ impl Verifier {
         &self,
         issuers: &[Issuer],
         text: &str,
-        headers: Option<&HeaderMap>,
+        headers: Option<Headers<'_>>,
         now: SystemTime,
     ) -> Result<Arc<Token>, TokenError> {
         let jwt = match Jwt::read(text) {
@@ -159,7 +159,7 @@ impl Verifier {
 fn issuer_of_opaque<'i>(
     issuers: &'i [Issuer],
     text: &str,
-    headers: Option<&HeaderMap>,
+    headers: Option<Headers<'_>>,
 ) -> Result<&'i Issuer, InvalidToken> {
     let has_it = |issuer: &Issuer| {
         let place = issuer.token_from.as_ref().zip(headers);

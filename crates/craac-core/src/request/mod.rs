@@ -11,8 +11,8 @@ use serde_json::Value;
 
 pub use error::FieldError;
 pub use http::{
-    HttpField, HttpRequest, HttpValue, METHOD_ACTIONS, Unreadable, evidence_in, is_method, normalize_host,
-    parse_address,
+    HttpField, HttpRequest, HttpValue, METHOD_ACTIONS, Unreadable, evidence_in, is_method, is_token,
+    normalize_host, parse_address,
 };
 pub use json::parse_object;
 pub use wire::{Dialect, RequestParts};

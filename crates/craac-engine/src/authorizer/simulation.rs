@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::{Break, Continue};
 use std::time::SystemTime;
 
-use craac_context::{AssumedRequest, Credentials, Evidence};
+use craac_context::{AssumedRequest, Credentials, Evidence, ForwardedRequest, Headers};
 use craac_core::Levels;
 use craac_core::internal::{Detail, Dialect, FieldError, Object, RequestParts, Strategy};
 use serde_json::{Value, json};
@@ -67,7 +67,9 @@ impl Authorizer {
         let question = match &request.0 {
             Form::Decision(request) => request.question(),
             Form::Gateway(request, now) => {
-                match self.question_for(&request.forwarded(), &request.evidence, *now) {
+                let lines = request.header_lines();
+                let forwarded = ForwardedRequest { target: request.target(), headers: Headers::new(&lines) };
+                match self.question_for(&forwarded, &request.evidence, *now) {
                     Continue(question) => question,
                     Break(Outcome::Public(_)) => {
                         return Outcome::Public(self.simulated_identity(
@@ -115,7 +117,9 @@ impl Authorizer {
         let mut request = AssumedRequest::read(gateway)?;
         let mut evidence = request.evidence.clone();
         let credentials = request.token.as_deref().map(|token| Credentials { token, proof: None });
-        self.gather(&request.forwarded(), credentials.as_ref(), &mut evidence, now, None).await;
+        let lines = request.header_lines();
+        let forwarded = ForwardedRequest { target: request.target(), headers: Headers::new(&lines) };
+        self.gather(&forwarded, credentials.as_ref(), &mut evidence, now, None).await;
         self.assume_claims(claims, None, &mut evidence, now)?;
         request.evidence = evidence;
         Ok(request)
@@ -148,7 +152,7 @@ impl SimulatedRequest {
     /// The method and the path, if it is a gateway's request.
     pub fn request_line(&self) -> Option<String> {
         let Form::Gateway(request, _) = &self.0 else { return None };
-        let target = request.forwarded().target;
+        let target = request.target();
         Some(format!("{} {}", target.method, String::from_utf8_lossy(target.uri)))
     }
 }

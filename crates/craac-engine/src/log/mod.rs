@@ -125,15 +125,10 @@ impl DecisionLog {
     }
 
     pub(crate) fn format(&self, line: &Line<'_>, lines: &mut Lines) {
-        let start = lines.bytes.len();
         lines.bytes.reserve(1024);
         match self.masks.apply(line) {
             Some(masked) => write_json(&mut lines.bytes, &masked),
             None => write_json(&mut lines.bytes, line),
-        }
-        if !lines.bytes.get(start..).unwrap_or_default().is_ascii() {
-            let line = lines.bytes.split_off(start);
-            lines.bytes.extend(escape_line_breaks(&String::from_utf8_lossy(&line)).bytes());
         }
         lines.bytes.push(b'\n');
         lines.count += 1;
@@ -235,9 +230,4 @@ impl DecisionLog {
             self.metrics.dropped.inc_by(lines);
         }
     }
-}
-
-/// JSON allows these in a string, but some readers end a line at them.
-fn escape_line_breaks(json: &str) -> String {
-    json.replace('\u{85}', "\\u0085").replace('\u{2028}', "\\u2028").replace('\u{2029}', "\\u2029")
 }

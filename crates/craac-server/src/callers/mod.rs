@@ -8,9 +8,7 @@ mod reload;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use craac_context::{Repeated, is_loopback_host, only_value};
-use hyper::header::{HOST, HeaderName, ORIGIN};
-use hyper::http::request::Parts;
+use craac_context::{Repeated, is_loopback_host};
 use hyper::http::uri::Authority;
 
 pub use key::{NoRandomness, key_sha256, new_key};
@@ -20,12 +18,12 @@ pub use list::CallerError;
 pub(crate) use reload::CallerFiles;
 
 use crate::headers::authorization;
-use crate::peer::Peer;
 use crate::problem::Problem;
+use crate::request::Head;
 use crate::settings::Scope;
 use list::{Caller, CallerList};
 
-const KEY_HEADER: HeaderName = HeaderName::from_static("x-craac-key");
+const KEY_HEADER: &str = "x-craac-key";
 
 /// The callers in force. A server that has none is open to all.
 pub(crate) struct Callers(ArcSwap<CallerList>);
@@ -64,27 +62,22 @@ impl Callers {
     }
 
     /// Checks that the caller has the permission.
-    pub(crate) fn admit(
-        &self,
-        head: &Parts,
-        peer: &Peer,
-        permission: Permission<'_>,
-    ) -> Result<CallerName, Problem> {
+    pub(crate) fn admit(&self, head: &Head<'_>, permission: Permission<'_>) -> Result<CallerName, Problem> {
         let list = self.0.load();
         if list.0.is_empty() {
             return match permission {
                 Permission::Decide | Permission::Gateway => Ok(None),
                 // A web page can send a POST to loopback without asking first.
-                Permission::Revoke if head.headers.contains_key(ORIGIN) => {
+                Permission::Revoke if head.headers.contains("origin") => {
                     Err(Problem::forbidden("with no callers set, this route answers no web page"))
                 }
-                _ if is_local(head, peer) => Ok(None),
+                _ if is_local(head) => Ok(None),
                 _ => Err(Problem::forbidden(
                     "with no callers set, this route answers only a loopback peer with a loopback Host",
                 )),
             };
         }
-        let caller = identify(&list, head, peer, permission != Permission::Gateway)?;
+        let caller = identify(&list, head, permission != Permission::Gateway)?;
         match permission {
             Permission::Decide | Permission::Gateway if !caller.scopes.contains(&Scope::Decide) => {
                 Err(Problem::forbidden("the caller lacks the `decide` scope"))
@@ -112,46 +105,43 @@ impl Callers {
 }
 
 /// If a key is sent it must be right, even if the certificate or the address names a caller.
-fn identify<'l>(
-    list: &'l CallerList,
-    head: &Parts,
-    peer: &Peer,
-    takes_bearer: bool,
-) -> Result<&'l Caller, Problem> {
+fn identify<'l>(list: &'l CallerList, head: &Head<'_>, takes_bearer: bool) -> Result<&'l Caller, Problem> {
     let repeated = |Repeated| Problem::unauthorized("the key's header is repeated");
-    let key = match only_value(&head.headers, KEY_HEADER).map_err(repeated)? {
-        None if takes_bearer => authorization(&head.headers, "Bearer").map_err(repeated)?,
+    let key = match head.headers.only(KEY_HEADER).map_err(repeated)? {
+        None if takes_bearer => authorization(head.headers, "Bearer").map_err(repeated)?,
         key => key,
     };
     match key {
         Some(key) => list.with_key(key).ok_or_else(|| Problem::unauthorized("the key is not known")),
-        None => list.with_connection(peer).ok_or_else(|| {
-            tracing::debug!(address = ?peer.address, "a call has no key, and its certificate or address names no caller");
+        None => list.with_connection(head.peer).ok_or_else(|| {
+            tracing::debug!(address = ?head.peer.address, "a call has no key, and its certificate or address names no caller");
             Problem::unauthorized("show a key as `Authorization: Bearer` or `X-Craac-Key`, or a certificate")
         }),
     }
 }
 
 /// `Host` is checked too, because a web page can point a name of its own at loopback.
-fn is_local(head: &Parts, peer: &Peer) -> bool {
-    let host = only_value(&head.headers, HOST).ok().flatten().and_then(|host| Authority::try_from(host).ok());
-    peer.address.is_some_and(|address| address.is_loopback())
+fn is_local(head: &Head<'_>) -> bool {
+    let host = head.headers.only("host").ok().flatten().and_then(|host| Authority::try_from(host).ok());
+    head.peer.address.is_some_and(|address| address.is_loopback())
         && host.is_some_and(|host| is_loopback_host(host.host()))
 }
 
 #[cfg(test)]
 mod tests {
+    use craac_context::HeaderLine;
+
     use super::*;
+    use crate::peer::Peer;
 
     /// Tests of the whole program stay on loopback, so they cannot be this peer.
     #[test]
     fn an_open_server_only_decides_for_a_peer_off_loopback() {
         for (address, is_loopback) in [([127, 0, 0, 1], true), ([192, 0, 2, 1], false)] {
-            let request = hyper::Request::builder().header(HOST, "localhost");
-            let (request, peer) =
-                (request.body(()), &Peer { address: Some(address.into()), ..Peer::default() });
-            let (head, open) = (request.unwrap().into_parts().0, Callers::new(CallerList::default()));
-            assert!(open.admit(&head, peer, Permission::Decide).is_ok());
+            let peer = Peer { address: Some(address.into()), ..Peer::default() };
+            let head = Head::new("GET", "/", &[HeaderLine { name: "Host", value: b"localhost" }], &peer);
+            let open = Callers::new(CallerList::default());
+            assert!(open.admit(&head, Permission::Decide).is_ok());
             for need in [
                 Permission::Admin,
                 Permission::Revoke,
@@ -159,7 +149,7 @@ mod tests {
                 Permission::AnySignal,
                 Permission::Signal("ids"),
             ] {
-                assert_eq!(open.admit(&head, peer, need).is_ok(), is_loopback);
+                assert_eq!(open.admit(&head, need).is_ok(), is_loopback);
             }
         }
     }

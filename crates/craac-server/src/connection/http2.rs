@@ -26,8 +26,7 @@ use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::HttpService;
-use super::activity::IDLE_TIMEOUT;
-use super::session::{LINGER, Session};
+use super::session::{IDLE_TIMEOUT, LINGER, Session};
 use super::stream::{IsStream, Socket};
 use crate::headers::MAX_HEADER_BYTES;
 use crate::peer::Peer;
@@ -70,8 +69,7 @@ impl<S: HttpService> Session<S> {
         let io = TokioIo::new(tokio::io::join(Cursor::new(first).chain(reader), writer));
         let requests = Arc::new(Requests {
             service: self.service.clone(),
-            // The library drops a fragment without a trace.
-            peer: Peer { sent_fragment: true, ..self.peer.clone() },
+            peer: self.peer.clone(),
             closing: self.closing.clone(),
             permits: Arc::new(Semaphore::new(MAX_REQUESTS as usize)),
             page_permits: Arc::new(Semaphore::new(MAX_UNSENT_PAGES)),
@@ -115,7 +113,7 @@ impl<S: HttpService> Requests<S> {
         };
         normalize_headers(&mut request);
         let is_get = request.method() == Method::GET;
-        let response = self.service.answer(self.peer.clone(), request).await;
+        let response = self.service.answer(self.peer.clone(), request.map(Body::new)).await;
         *self.last_used.lock() = Instant::now();
         if response.extensions().get::<IsStream>().is_some() {
             response.map(|body| self.until_closing(body, permit))

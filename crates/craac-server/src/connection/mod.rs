@@ -1,10 +1,8 @@
 //! Accepts connections, up to the limit, and ends them cleanly.
 
-mod activity;
 mod http1;
 mod http2;
 mod limits;
-mod request_line;
 mod session;
 mod stream;
 
@@ -14,10 +12,10 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::extract::Request;
 use axum::response::Response;
 use futures_util::{FutureExt, TryFutureExt};
-use hyper::body::Incoming;
-use hyper::{Request, StatusCode};
+use hyper::StatusCode;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
@@ -28,18 +26,26 @@ pub(crate) use stream::IsStream;
 use crate::metrics::ConnectionMetrics;
 use crate::peer::Peer;
 use crate::problem::{Problem, with_commas};
+use crate::reply::Reply;
+use crate::request::{Head, RequestBody};
 use crate::stopping::Stopping;
 use crate::tls::{self, Tls};
-use activity::HEAD_TIMEOUT;
 use limits::Limits;
-use session::Session;
+use session::{HEAD_TIMEOUT, Session};
 
 /// How many connections past the limit are sent a 503 at once. Any more are closed without an answer.
 const MAX_REFUSALS: usize = 64;
 
 /// What answers the requests of all connections.
 pub(crate) trait HttpService: Send + Sync + 'static {
-    fn answer(&self, peer: Peer, request: Request<Incoming>) -> impl Future<Output = Response> + Send;
+    /// Gives the body back if the request is one for [`Self::answer`].
+    fn answer_directly<'r>(
+        &self,
+        head: &Head<'_>,
+        body: RequestBody<'r>,
+    ) -> impl Future<Output = Result<Reply, RequestBody<'r>>> + Send;
+
+    fn answer(&self, peer: Peer, request: Request) -> impl Future<Output = Response> + Send;
 }
 
 pub(crate) struct Listener {

@@ -9,12 +9,15 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::HttpService;
-use super::activity::HEAD_TIMEOUT;
 use super::limits::Permits;
 use super::stream::Socket;
 use crate::peer::Peer;
 use crate::stopping::Stopping;
 
+/// It starts with a request's first byte.
+pub(super) const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+/// Longer than the 2 minutes for which Caddy keeps a connection, so that we never close one that it is about to use.
+pub(super) const IDLE_TIMEOUT: Duration = Duration::from_secs(180);
 /// How long to keep reading before closing. A close with unread bytes resets the connection, and the client
 /// would lose the answer that says why.
 pub(super) const LINGER: Duration = Duration::from_secs(1);

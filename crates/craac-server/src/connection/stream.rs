@@ -1,7 +1,6 @@
 //! Sends a response whose body may go on for days.
 //!
-//! The connection is taken from hyper, which would keep 16 KiB of buffers for it, and would notice neither a client
-//! that has gone nor one that has stopped reading. The body ends with the connection.
+//! The body ends with the connection. A client that has gone, or has stopped reading, is noticed.
 
 use std::time::Duration;
 

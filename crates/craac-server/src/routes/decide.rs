@@ -1,15 +1,12 @@
 //! `POST /v1/decide`.
 
-use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::response::Response;
 use craac_context::Token;
 use craac_core::Answer;
 use craac_core::internal::{Detail, Dialect, RequestParts};
 use craac_engine::{Api, Call, Evaluation};
-use hyper::http::request::Parts;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -17,9 +14,10 @@ use super::call;
 use super::challenge::{self, LoginFields};
 use super::schemas::{DecideRequest, Revision};
 use super::state::ApiState;
-use super::wire::{RequestBody, json};
-use crate::peer::Peer;
+use super::wire::json;
 use crate::problem::Problem;
+use crate::reply::Reply;
+use crate::request::{Head, HeadOf, RequestBody};
 
 pub(super) const PATH: &str = "/v1/decide";
 
@@ -82,23 +80,20 @@ impl<'d> DecideResponse<'d> {
     post, path = PATH, tag = "Decisions", request_body = DecideRequest,
     responses((status = 200, description = "A permit or a denial.", body = DecideResponse)),
 )]
-pub(super) async fn decide(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn decide(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     let (head, body) = request.into_parts();
-    answer(&state, Peer::of(&head), &head, body).await
+    answer(&state, &HeadOf::new(&head).get(), body.into()).await
 }
 
 pub(super) async fn answer(
     state: &ApiState,
-    peer: &Peer,
-    head: &Parts,
-    body: impl RequestBody,
-) -> Result<Response, Problem> {
-    let (call, body) = call::begin_with_body(state, peer, head, body, Api::Decide).await?;
-    let answer = pin!(async {
-        let request = call
-            .read(RequestParts::parse(&body, Dialect::Craac)?.into_request_for_token()?, Dialect::Craac)
-            .await?;
-        Ok(json(&DecideResponse::new(&call, &call.decide(&request, Detail::Trace).await?)))
-    });
-    Ok(call::end_with_answer(&call, &body, answer).await)
+    head: &Head<'_>,
+    body: RequestBody<'_>,
+) -> Result<Reply, Problem> {
+    call::with_body(state, head, body, Api::Decide, async |call, body| {
+        let request = RequestParts::parse(body, Dialect::Craac)?.into_request_for_token()?;
+        let request = call.read(request, Dialect::Craac).await?;
+        Ok(json(&DecideResponse::new(call, &call.decide(&request, Detail::Trace).await?)))
+    })
+    .await
 }

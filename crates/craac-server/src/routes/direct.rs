@@ -1,24 +1,24 @@
-//! Calls the handlers that return one decision directly, and leaves every other request to axum's router.
+//! Chooses the handler of a request. Over HTTP/1, those that return one decision are called directly.
 //!
-//! These handlers run for every request to a protected site. docs/performance.md shows what the router and its
-//! layers would add to them. They are in the router too, except for the gRPC methods.
-//! A new layer must be repeated here if decisions need it.
+//! They run for every request to a protected site, and the router would take longer than they do. They are in the
+//! router too, for HTTP/2. A new layer must be repeated here if decisions need it.
 
 use std::sync::Arc;
 
 use axum::Router;
+use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
-use hyper::body::Incoming;
-use hyper::{Method, Request};
 use tower::ServiceExt;
 
 use super::grpc_health::{self, Health};
 use super::state::GatewayState;
-use super::{authzen, decide, gateway, grpc, layers};
+use super::{authzen, decide, gateway, grpc};
 use crate::connection::HttpService;
 use crate::headers::{REQUEST_ID, check_size};
 use crate::metrics::ErrorCounter;
 use crate::peer::Peer;
+use crate::reply::Reply;
+use crate::request::{Head, HeadOf, RequestBody};
 
 pub(super) struct Direct {
     pub(super) router: Router,
@@ -28,38 +28,47 @@ pub(super) struct Direct {
 }
 
 impl HttpService for Direct {
-    async fn answer(&self, peer: Peer, request: Request<Incoming>) -> Response {
-        let (mut head, body) = request.into_parts();
-        let is_within_limits = || check_size(&head.uri, &head.headers).is_ok();
-        let is_grpc = || grpc::is_call(&head) && is_within_limits();
-        let mut response = match (&head.method, head.uri.path()) {
-            (&Method::POST, decide::PATH) if is_within_limits() => {
-                decide::answer(&self.state.api, &peer, &head, body).await.into_response()
-            }
-            (&Method::POST, authzen::EVALUATION) if is_within_limits() => {
-                authzen::answer(&self.state.api, &peer, &head, body).await.into_response()
-            }
-            (_, path) if gateway::serves(path) => gateway::answer(&self.state, &peer, &head, body).await,
-            // The boxes keep these out of the state of every HTTP/1 connection.
-            (_, gateway::grpc::PATH) if is_grpc() => {
-                return Box::pin(gateway::grpc::answer(&self.state, &peer, &head, body)).await;
-            }
-            (_, grpc_health::CHECK) if is_grpc() => {
-                return Box::pin(self.health.check(Request::from_parts(head, body))).await;
-            }
-            (_, grpc_health::WATCH) if is_grpc() => {
-                return Box::pin(self.health.watch(Request::from_parts(head, body))).await;
-            }
-            _ => {
-                head.extensions.insert(peer);
-                let request = Request::from_parts(head, body);
-                return Box::pin(self.router.clone().oneshot(request)).await.into_response();
-            }
+    async fn answer_directly<'r>(
+        &self,
+        head: &Head<'_>,
+        body: RequestBody<'r>,
+    ) -> Result<Reply, RequestBody<'r>> {
+        let is_post = || head.method == "POST" && check_size(head).is_ok();
+        let answer = match head.path {
+            decide::PATH if is_post() => decide::answer(&self.state.api, head, body).await,
+            authzen::EVALUATION if is_post() => authzen::answer(&self.state.api, head, body).await,
+            path if gateway::serves(path) => Ok(gateway::answer(&self.state, head, body).await),
+            _ => return Err(body),
         };
-        layers::count_error(&self.errors, &response);
-        if let Some(id) = head.headers.remove(REQUEST_ID) {
-            response.headers_mut().insert(REQUEST_ID, id);
+        let mut reply = answer.unwrap_or_else(Reply::from);
+        if reply.is_problem {
+            self.errors.count(reply.status);
         }
-        response
+        if let Some(id) = head.headers.all(REQUEST_ID).next() {
+            reply.add(REQUEST_ID, id);
+        }
+        Ok(reply)
+    }
+
+    async fn answer(&self, peer: Peer, request: Request) -> Response {
+        let (mut parts, body) = request.into_parts();
+        if grpc::is_call(&parts) {
+            let head = HeadOf::new(&parts);
+            let head = head.with_peer(&peer);
+            // The boxes keep these out of the state of every check.
+            match head.path {
+                _ if check_size(&head).is_err() => {}
+                gateway::grpc::PATH => return gateway::grpc::answer(&self.state, &head, body).await,
+                grpc_health::CHECK => {
+                    return Box::pin(self.health.check(Request::from_parts(parts, body))).await;
+                }
+                grpc_health::WATCH => {
+                    return Box::pin(self.health.watch(Request::from_parts(parts, body))).await;
+                }
+                _ => {}
+            }
+        }
+        parts.extensions.insert(peer);
+        Box::pin(self.router.clone().oneshot(Request::from_parts(parts, body))).await.into_response()
     }
 }

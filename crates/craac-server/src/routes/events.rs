@@ -14,7 +14,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::wire::{json, read_body};
-use crate::problem::{IsProblem, Problem};
+use crate::problem::Problem;
+use crate::reply::IsProblem;
 
 const EVENTS: &str = "/v1/events";
 const LOGOUT: &str = "/v1/backchannel-logout";

@@ -4,10 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
+use axum::extract::Request;
 use axum::response::Response;
 use futures_util::{Stream, stream};
-use hyper::Request;
-use hyper::body::Incoming;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -38,7 +37,7 @@ impl Health {
         Self { readiness, watch_permits: Arc::new(Semaphore::new(MAX_WATCHES)) }
     }
 
-    pub(super) async fn check(&self, request: Request<Incoming>) -> Response {
+    pub(super) async fn check(&self, request: Request) -> Response {
         let answer = service_fn(async |request| {
             let HealthCheckRequest { service } = grpc::read_message(request).await?;
             match status(&self.readiness, &service) {
@@ -49,7 +48,7 @@ impl Health {
         grpc::server(MAX_MESSAGE_BYTES).client_streaming(answer, request).await.map(Body::new)
     }
 
-    pub(super) async fn watch(&self, request: Request<Incoming>) -> Response {
+    pub(super) async fn watch(&self, request: Request) -> Response {
         let answer = service_fn(async |request| {
             let HealthCheckRequest { service } = grpc::read_message(request).await?;
             let at_limit =

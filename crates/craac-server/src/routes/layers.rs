@@ -4,36 +4,36 @@ use axum::Router;
 use axum::extract::Request;
 use axum::middleware::map_request;
 use axum::response::Response;
+use hyper::header::HeaderName;
 use tower::ServiceBuilder;
 use tower_http::propagate_header::PropagateHeaderLayer;
 
 use super::gateway;
 use crate::headers::{self, REQUEST_ID};
 use crate::metrics::ErrorCounter;
-use crate::problem::{IsProblem, Problem};
+use crate::problem::Problem;
+use crate::reply::IsProblem;
+use crate::request::HeadOf;
 
 pub(super) fn around(router: Router, errors: ErrorCounter) -> Router {
     let layers = ServiceBuilder::new()
-        .layer(PropagateHeaderLayer::new(REQUEST_ID))
-        .map_response(move |response| {
-            count_error(&errors, &response);
+        .layer(PropagateHeaderLayer::new(HeaderName::from_static(REQUEST_ID)))
+        .map_response(move |response: Response| {
+            if response.extensions().get::<IsProblem>().is_some() {
+                errors.count(response.status());
+            }
             response
         })
         .layer(map_request(limit_headers));
     router.layer(layers)
 }
 
-pub(super) fn count_error(errors: &ErrorCounter, response: &Response) {
-    if response.extensions().get::<IsProblem>().is_some() {
-        errors.count(response.status());
-    }
-}
-
 /// Answers 431 to a request whose headers are over the limits.
 async fn limit_headers(request: Request) -> Result<Request, Problem> {
     // nginx turns a 431 into a 500, so the gateway endpoints apply the same limits themselves.
-    if !gateway::serves(request.uri().path()) {
-        headers::check_size(request.uri(), request.headers())?;
+    let (head, body) = request.into_parts();
+    if !gateway::serves(head.uri.path()) {
+        headers::check_size(&HeadOf::new(&head).get())?;
     }
-    Ok(request)
+    Ok(Request::from_parts(head, body))
 }

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use axum::extract::State;
-use axum::response::Response;
 use craac_core::internal::Outline;
 use craac_core::{Analysis, Diagnostic};
 use craac_engine::timestamp;
@@ -17,6 +16,7 @@ use super::state::ApiState;
 use super::wire::{json, parameter};
 use crate::callers::Permission;
 use crate::problem::Problem;
+use crate::reply::Reply;
 
 #[derive(Serialize, ToSchema)]
 struct PolicyStatus<'p> {
@@ -46,7 +46,7 @@ struct ShadowStatus {
     get, path = "/v1/policy", operation_id = "policy", tag = "Administration",
     responses((status = 200, description = "The revision, the state of reloading, and an outline.", body = PolicyStatus)),
 )]
-pub(super) async fn describe(state: State<Arc<ApiState>>, head: Parts) -> Result<Response, Problem> {
+pub(super) async fn describe(state: State<Arc<ApiState>>, head: Parts) -> Result<Reply, Problem> {
     state.admit(&head, Permission::Admin)?;
     let (live, last_error) = (state.engine.live_policy()?, state.engine.live().last_error());
     let shadow = state.engine.shadow().map(|slot| ShadowStatus {
@@ -78,9 +78,9 @@ pub(super) async fn describe(state: State<Arc<ApiState>>, head: Parts) -> Result
     params(("strategy" = Option<String>, Query, description = "Compute every RLoA by this strategy.")),
     responses((status = 200, description = "What `craac analyze --json` prints.", body = Analysis), (status = 400)),
 )]
-pub(super) async fn analyze(state: State<Arc<ApiState>>, head: Parts) -> Result<Response, Problem> {
+pub(super) async fn analyze(state: State<Arc<ApiState>>, head: Parts) -> Result<Reply, Problem> {
     state.admit(&head, Permission::Admin)?;
-    let (live, strategy) = (state.engine.live_policy()?, parameter(&head.uri, "strategy")?);
+    let (live, strategy) = (state.engine.live_policy()?, parameter(head.uri.query(), "strategy")?);
     run_blocking_serially(move || {
         let policy = live.authorizer.core();
         Ok(json(&policy.analyze(strategy.map(|name| policy.strategy(&name)).transpose()?)))
@@ -90,8 +90,8 @@ pub(super) async fn analyze(state: State<Arc<ApiState>>, head: Parts) -> Result<
 
 /// Runs work that grows with the policy off the threads that decide, and only one piece of it at a time.
 async fn run_blocking_serially(
-    work: impl FnOnce() -> Result<Response, Problem> + Send + 'static,
-) -> Result<Response, Problem> {
+    work: impl FnOnce() -> Result<Reply, Problem> + Send + 'static,
+) -> Result<Reply, Problem> {
     static ONE_AT_A_TIME: Semaphore = Semaphore::const_new(1);
     let permit = ONE_AT_A_TIME.acquire().await;
     // The permit moves with the work, so that it is held even if the caller hangs up.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
-use axum::response::{IntoResponse, Response};
+use axum::response::IntoResponse;
 use axum::routing::get;
 use craac_engine::Engine;
 use hyper::header::CONTENT_TYPE;
@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 
 use super::wire::json;
 use crate::problem::Problem;
+use crate::reply::Reply;
 use crate::stopping::Stopping;
 
 #[derive(Serialize, ToSchema)]
@@ -48,7 +49,7 @@ pub(super) fn routes(state: Readiness) -> Router {
     get, path = "/healthz", tag = "Monitoring", security(),
     responses((status = 200, description = "It does.", body = Status)),
 )]
-async fn liveness() -> Response {
+async fn liveness() -> Reply {
     json(&Status { status: "ok" })
 }
 
@@ -59,7 +60,7 @@ async fn liveness() -> Response {
     get, path = "/readyz", tag = "Monitoring", security(),
     responses((status = 200, description = "It is ready.", body = Status), (status = 503)),
 )]
-async fn readiness(state: State<Readiness>) -> Result<Response, Problem> {
+async fn readiness(state: State<Readiness>) -> Result<Reply, Problem> {
     state.check().map(|()| json(&Status { status: "ready" }))
 }
 

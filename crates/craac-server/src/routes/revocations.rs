@@ -4,7 +4,6 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::response::Response;
 use craac_context::{ListedRevocation, RevocationTarget, Revoked, RevokedKind, SignalTarget};
 use craac_core::internal::{FieldError, parse_object};
 use craac_engine::{long_work, timestamp};
@@ -19,6 +18,7 @@ use super::state::ApiState;
 use super::wire::{json, parameter, read_body, take_text};
 use crate::callers::Permission;
 use crate::problem::Problem;
+use crate::reply::Reply;
 
 pub(super) const PATH: &str = "/v1/revocations";
 const FIELDS: [&str; 4] = ["subject", "session", "token_id", "issuer"];
@@ -110,13 +110,14 @@ pub(super) async fn revoke(state: State<Arc<ApiState>>, request: Request) -> Res
     ),
     responses((status = 200, description = "One page.", body = RevocationPage), (status = 400)),
 )]
-pub(super) async fn list(state: State<Arc<ApiState>>, head: Parts) -> Result<Response, Problem> {
+pub(super) async fn list(state: State<Arc<ApiState>>, head: Parts) -> Result<Reply, Problem> {
     state.admit(&head, Permission::AdminOrRevoke)?;
     refuse_other_parameters(&head, &["limit", "after"])?;
-    let limit = parameter(&head.uri, "limit")?.map_or(Some(DEFAULT_PAGE_SIZE), |limit| limit.parse().ok());
+    let limit =
+        parameter(head.uri.query(), "limit")?.map_or(Some(DEFAULT_PAGE_SIZE), |limit| limit.parse().ok());
     let limit = limit.filter(|limit| (1..=MAX_PAGE_SIZE).contains(limit));
     let limit = limit.ok_or_else(|| Problem::bad_field("limit", "must be a whole number from 1 to 1000"))?;
-    let (live, after) = (state.engine.live_policy()?, parameter(&head.uri, "after")?);
+    let (live, after) = (state.engine.live_policy()?, parameter(head.uri.query(), "after")?);
     let listing = pin!(live.authorizer.resolver().list_revocations(after.as_deref(), limit + 1));
     let mut listed = long_work::poll_if(true, listing).await?;
     let is_last = listed.len() <= limit;
@@ -142,7 +143,7 @@ pub(super) async fn list(state: State<Arc<ApiState>>, head: Parts) -> Result<Res
 )]
 pub(super) async fn lift(state: State<Arc<ApiState>>, head: Parts) -> Result<StatusCode, Problem> {
     let caller = state.admit(&head, Permission::AdminOrRevoke)?;
-    let (live, read) = (state.engine.live_policy()?, |name| parameter(&head.uri, name));
+    let (live, read) = (state.engine.live_policy()?, |name| parameter(head.uri.query(), name));
     let resolver = live.authorizer.resolver();
     resolver.check_store()?;
     if let Some(id) = read("id")? {

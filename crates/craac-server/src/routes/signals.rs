@@ -31,7 +31,7 @@ pub(super) async fn write(state: State<Arc<ApiState>>, request: Request) -> Resu
     let name = admit(&state, &head)?;
     // If it were ignored, a signal about one subject would be stored as a global one.
     for field in ["subject", "key"] {
-        if parameter(&head.uri, field)?.is_some() {
+        if parameter(head.uri.query(), field)?.is_some() {
             return Err(Problem::bad_field(field, "belongs in the body of a PUT"));
         }
     }
@@ -69,7 +69,7 @@ async fn store(engine: &Engine, name: &str, body: &[u8]) -> Result<StatusCode, P
 )]
 pub(super) async fn withdraw(state: State<Arc<ApiState>>, head: Parts) -> Result<StatusCode, Problem> {
     let name = admit(&state, &head)?;
-    let read = |name| parameter(&head.uri, name);
+    let read = |name| parameter(head.uri.query(), name);
     let target =
         SignalTarget { subject: read("subject")?, subject_type: read("subject_type")?, key: read("key")? };
     state.engine.write_signal(&name, &target, None).await?;

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use axum::extract::{Request, State};
-use axum::response::Response;
 use craac_core::internal::{Attribute, CompiledPolicy, Object, excerpt, parse_object};
 use craac_core::{Decision, Effect, Levels};
 use craac_engine::{Assumptions, Authorizer, Evaluation, Outcome, long_work};
@@ -19,6 +18,7 @@ use super::state::ApiState;
 use super::wire::{json, read_body};
 use crate::callers::Permission;
 use crate::problem::Problem;
+use crate::reply::Reply;
 
 #[derive(Serialize, ToSchema)]
 struct Simulation<'s> {
@@ -62,7 +62,7 @@ struct SweepCell {
     post, path = "/v1/simulate", tag = "Administration", request_body = SimulateRequest,
     responses((status = 200, description = "What the decision would be.", body = Simulation)),
 )]
-pub(super) async fn simulate(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn simulate(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     let (head, body) = request.into_parts();
     state.admit(&head, Permission::Admin)?;
     let body = read_body(body).await?;
@@ -71,7 +71,7 @@ pub(super) async fn simulate(state: State<Arc<ApiState>>, request: Request) -> R
     long_work::poll_if(true, pin!(answer(&live.authorizer, &body))).await
 }
 
-async fn answer(authorizer: &Authorizer, body: &[u8]) -> Result<Response, Problem> {
+async fn answer(authorizer: &Authorizer, body: &[u8]) -> Result<Reply, Problem> {
     let (policy, mut body) = (authorizer.core(), parse_object(body)?);
     let strategy = match body.remove("strategy").unwrap_or_default() {
         Value::Null => None,

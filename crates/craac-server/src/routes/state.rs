@@ -7,8 +7,8 @@ use hyper::http::request::Parts;
 
 use crate::callers::{CallerName, Callers, Permission};
 use crate::denial_page::DenialPage;
-use crate::peer::Peer;
 use crate::problem::Problem;
+use crate::request::HeadOf;
 use crate::settings::GatewaySettings;
 
 pub(super) struct ApiState {
@@ -25,6 +25,6 @@ pub(super) struct GatewayState {
 impl ApiState {
     /// Checks that the caller has the permission, and returns its name. A handler calls this first.
     pub(super) fn admit(&self, head: &Parts, permission: Permission<'_>) -> Result<CallerName, Problem> {
-        self.callers.admit(head, Peer::of(head), permission)
+        self.callers.admit(&HeadOf::new(head).get(), permission)
     }
 }

@@ -12,7 +12,6 @@ use axum::routing::post;
 use craac_engine::{Call, Evaluation, Watch, write_json};
 use futures_util::stream;
 use hyper::StatusCode;
-use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderName};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
 
@@ -24,13 +23,15 @@ use super::wire::read_body;
 use crate::callers::{Callers, Permission};
 use crate::connection::IsStream;
 use crate::problem::{Problem, with_commas};
+use crate::reply::Reply;
+use crate::request::HeadOf;
 
 const PATH: &str = "/v1/watch";
 /// A watch keeps its request, so this bounds the memory of them all. It has room for the largest token.
 const MAX_REQUEST_BYTES: usize = 128 << 10;
 const KEEP_ALIVE_INTERVAL: Duration = Duration::from_secs(15);
 /// Without this, nginx would hold the events back until its buffer is full.
-const NGINX_BUFFERING: HeaderName = HeaderName::from_static("x-accel-buffering");
+const NGINX_BUFFERING: &str = "x-accel-buffering";
 
 struct WatchState {
     api: Arc<ApiState>,
@@ -77,20 +78,27 @@ async fn watch(state: State<Arc<WatchState>>, request: Request) -> Result<Respon
         Problem::unavailable(format!("the server is at its limit of {} watches", with_commas(state.limit)))
     };
     let _permit = state.permits.clone().try_acquire_owned().map_err(at_limit)?;
-    let headers = [(CONTENT_TYPE, "text/event-stream"), (CACHE_CONTROL, "no-store"), (NGINX_BUFFERING, "no")];
-    let mut response = headers.into_response();
+    let mut reply = Reply::new(StatusCode::OK);
+    for (name, value) in
+        [("content-type", "text/event-stream"), ("cache-control", "no-store"), (NGINX_BUFFERING, "no")]
+    {
+        reply.add(name, value);
+    }
+    let head = HeadOf::new(&head);
+    let headers = head.get().headers;
     let mut watch = Watch::new(
         api.engine.clone(),
         &body,
         caller,
-        call::request_id(api, &head.headers),
-        call::span_parent(&head.headers),
+        call::request_id(api, headers),
+        call::span_parent(headers),
     );
     let first = watch.evaluate(|call, evaluation| {
-        call::add_headers(call, &mut response);
+        call::add_headers(call, &mut reply);
         decision_event(call, evaluation)
     });
     let events = Events { callers: api.callers.clone(), first: first.await?, watch, _permit };
+    let mut response = reply.into_response();
     *response.body_mut() = Body::from_stream(stream::unfold(Some(Box::new(events)), async |events| {
         let mut events = events?;
         // The watch ends after an error, and so cannot leave a permit standing.

@@ -5,33 +5,48 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use axum::BoxError;
 use axum::body::{Body, Bytes, HttpBody};
-use axum::response::Response;
 use craac_core::internal::Object;
 use craac_engine::write_json;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::header::{CONTENT_TYPE, HeaderValue};
-use hyper::{StatusCode, Uri};
+use hyper::StatusCode;
 use percent_encoding::percent_decode_str;
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::problem::Problem;
+use crate::reply::Reply;
+use crate::request::RequestBody;
 
 pub(super) const MAX_BODY_BYTES: usize = 1 << 20;
 pub(super) const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// The body of a request, as either hyper or axum has it.
-pub(super) trait RequestBody: HttpBody<Data = Bytes, Error: Into<BoxError>> + Unpin {}
+/// Returns the body, which is in `storage` if it had to be read.
+#[inline]
+pub(super) async fn whole_body<'b>(
+    body: RequestBody<'b>,
+    storage: &'b mut Bytes,
+) -> Result<&'b [u8], Problem> {
+    match body {
+        RequestBody::Read(bytes) if bytes.len() <= MAX_BODY_BYTES => Ok(bytes),
+        RequestBody::Read(_) => Err(too_large()),
+        RequestBody::Coming(body) => {
+            // The box keeps its state out of that of every other request.
+            *storage = Box::pin(read_body(body)).await?;
+            Ok(storage)
+        }
+    }
+}
 
-impl<B: HttpBody<Data = Bytes, Error: Into<BoxError>> + Unpin> RequestBody for B {}
+pub(super) fn read_body(body: Body) -> impl Future<Output = Result<Bytes, Problem>> {
+    read_body_up_to(body, MAX_BODY_BYTES)
+}
 
-pub(super) async fn read_body(body: impl RequestBody) -> Result<Bytes, Problem> {
-    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
+pub(super) async fn read_body_up_to(body: Body, limit: usize) -> Result<Bytes, Problem> {
+    if body.size_hint().lower() > limit as u64 {
         return Err(too_large());
     }
-    let mut read = pin!(join_frames(Limited::new(body, MAX_BODY_BYTES)));
+    let mut read = pin!(join_frames(Limited::new(body, limit)));
     // Most bodies arrive with their headers, and then need no timer.
     if let Poll::Ready(body) = poll_fn(|context| Poll::Ready(read.as_mut().poll(context))).await {
         return body;
@@ -41,7 +56,7 @@ pub(super) async fn read_body(body: impl RequestBody) -> Result<Bytes, Problem> 
 }
 
 /// `BodyExt::collect` keeps every frame until the end, so a body in one-byte chunks would take 40 times its size.
-async fn join_frames(mut body: Limited<impl RequestBody>) -> Result<Bytes, Problem> {
+async fn join_frames(mut body: Limited<Body>) -> Result<Bytes, Problem> {
     let mut joined = Vec::new();
     while let Some(frame) = body.frame().await {
         let frame = frame.map_err(|error| match error.is::<LengthLimitError>() {
@@ -62,8 +77,8 @@ fn too_large() -> Problem {
 }
 
 /// Reads a query parameter that may come at most once.
-pub(super) fn parameter(uri: &Uri, name: &str) -> Result<Option<String>, Problem> {
-    let Some(query) = uri.query() else { return Ok(None) };
+pub(super) fn parameter(query: Option<&str>, name: &str) -> Result<Option<String>, Problem> {
+    let Some(query) = query else { return Ok(None) };
     let mut pairs = query.split('&').filter_map(|pair| {
         let (key, value) = form_urlencoded::parse(pair.as_bytes()).next()?;
         (key == name).then_some((pair, value))
@@ -88,16 +103,9 @@ pub(super) fn take_text(body: &mut Object, name: &str) -> Result<Option<String>,
 }
 
 /// A JSON response. It ends with a line break, so that a terminal's prompt starts on a line of its own.
-pub(super) fn json(value: &impl Serialize) -> Response {
+pub(super) fn json(value: &impl Serialize) -> Reply {
     let mut bytes = Vec::with_capacity(1024);
     write_json(&mut bytes, value);
     bytes.push(b'\n');
-    json_text(bytes)
-}
-
-/// A response whose body is JSON already.
-pub(super) fn json_text(text: impl Into<Body>) -> Response {
-    let mut response = Response::new(text.into());
-    response.headers_mut().insert(CONTENT_TYPE, const { HeaderValue::from_static("application/json") });
-    response
+    Reply::json(bytes)
 }

@@ -24,8 +24,14 @@ pub fn is_method(text: &str) -> bool {
 
 /// Whether the text is the name of a header, in lower case.
 pub(crate) fn is_header_name(text: &str) -> bool {
-    let is_allowed = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || "!#$%&'*+-.^_`|~".contains(c);
-    !text.is_empty() && text.chars().all(is_allowed)
+    is_token(text) && !text.bytes().any(|byte| byte.is_ascii_uppercase())
+}
+
+/// Whether the text is a token of RFC 9110, as the name of a header is.
+#[inline]
+pub fn is_token(text: &str) -> bool {
+    let is_common = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'-';
+    !text.is_empty() && text.bytes().all(|byte| is_common(&byte) || b"!#$%&'*+.^_`|~".contains(&byte))
 }
 
 /// Returns the host in lower case, without a port or a final dot. Returns `None` unless the text is exactly

@@ -10,7 +10,7 @@ use smol_str::SmolStr;
 
 pub use evidence::evidence_in;
 pub use field::HttpField;
-pub use forms::{METHOD_ACTIONS, is_method, normalize_host, parse_address};
+pub use forms::{METHOD_ACTIONS, is_method, is_token, normalize_host, parse_address};
 
 pub(crate) use forms::is_header_name;
 

@@ -1,10 +1,8 @@
 //! Many evaluations in one call.
 
-use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::response::Response;
 use craac_core::internal::{Detail, Dialect, Object, RequestParts, parse_object};
 use craac_engine::{Api, Batch, BatchSemantic, Call, write_json};
 use serde_json::Value;
@@ -12,12 +10,12 @@ use utoipa::ToSchema;
 
 use super::evaluation::{self, EvaluationResponse};
 use super::{EVALUATIONS, detail, expect_json};
-use crate::peer::Peer;
 use crate::problem::Problem;
+use crate::reply::Reply;
+use crate::request::HeadOf;
 use crate::routes::call;
 use crate::routes::schemas::{EvaluationsRequest, Explain};
 use crate::routes::state::ApiState;
-use crate::routes::wire::json_text;
 
 const MAX_ITEMS: usize = 1000;
 const ANSWER_START: &[u8] = b"{\"evaluations\":[";
@@ -39,17 +37,18 @@ enum Evaluations<'e> {
     post, path = EVALUATIONS, tag = "AuthZEN", params(Explain), request_body = EvaluationsRequest,
     responses((status = 200, description = "The decisions, in order.", body = Evaluations)),
 )]
-pub(super) async fn evaluations(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn evaluations(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     let (head, body) = request.into_parts();
-    let (call, body) = call::begin_with_body(&state, Peer::of(&head), &head, body, Api::Evaluations).await?;
-    let answer = pin!(async {
+    let head = HeadOf::new(&head);
+    let head = head.get();
+    call::with_body(&state, &head, body.into(), Api::Evaluations, async |call, body| {
         expect_json(&head)?;
-        evaluate(&call, parse_object(&body)?, detail(&head)?).await
-    });
-    Ok(call::end_with_answer(&call, &body, answer).await)
+        evaluate(call, parse_object(body)?, detail(&head)?).await
+    })
+    .await
 }
 
-async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) -> Result<Response, Problem> {
+async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) -> Result<Reply, Problem> {
     let semantic = read_semantic(body.get("options").unwrap_or(&Value::Null))?;
     let items = match body.remove("evaluations").unwrap_or_default() {
         Value::Null => Vec::new(),
@@ -74,7 +73,7 @@ async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) -> Result<R
     });
     let mut answer = answer.await?;
     answer.extend_from_slice(b"]}");
-    Ok(json_text(answer))
+    Ok(Reply::json(answer))
 }
 
 fn read_semantic(options: &Value) -> Result<BatchSemantic, Problem> {

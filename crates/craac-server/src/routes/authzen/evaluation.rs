@@ -1,25 +1,22 @@
 //! One evaluation, and the form of its answer.
 
-use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::response::Response;
 use craac_core::internal::{Detail, Dialect, FieldError, RequestParts};
 use craac_core::{Advice, Answer, Reason, Trace};
 use craac_engine::{Api, Call, Evaluation, write_json};
-use hyper::http::request::Parts;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{EVALUATION, detail, expect_json};
-use crate::peer::Peer;
 use crate::problem::Problem;
+use crate::reply::Reply;
+use crate::request::{Head, HeadOf, RequestBody};
 use crate::routes::call;
 use crate::routes::challenge::LoginFields;
 use crate::routes::schemas::{EvaluationRequest, Explain};
 use crate::routes::state::ApiState;
-use crate::routes::wire::{RequestBody, json_text};
 
 /// A decision. It is the same for equal requests, so it holds no id.
 #[derive(Serialize, ToSchema)]
@@ -81,35 +78,33 @@ struct ErrorDetail {
     post, path = EVALUATION, tag = "AuthZEN", params(Explain), request_body = EvaluationRequest,
     responses((status = 200, description = "A permit or a denial.", body = EvaluationResponse)),
 )]
-pub(super) async fn evaluation(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn evaluation(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     let (head, body) = request.into_parts();
-    answer(&state, Peer::of(&head), &head, body).await
+    answer(&state, &HeadOf::new(&head).get(), body.into()).await
 }
 
 pub(in crate::routes) async fn answer(
     state: &ApiState,
-    peer: &Peer,
-    head: &Parts,
-    body: impl RequestBody,
-) -> Result<Response, Problem> {
-    let (call, body) = call::begin_with_body(state, peer, head, body, Api::Evaluation).await?;
-    let answer = pin!(async {
+    head: &Head<'_>,
+    body: RequestBody<'_>,
+) -> Result<Reply, Problem> {
+    call::with_body(state, head, body, Api::Evaluation, async |call, body| {
         expect_json(head)?;
-        let request = RequestParts::parse(&body, Dialect::AuthZen)?.into_request()?;
-        evaluate(&call, request, detail(head)?).await
-    });
-    Ok(call::end_with_answer(&call, &body, answer).await)
+        let request = RequestParts::parse(body, Dialect::AuthZen)?.into_request()?;
+        evaluate(call, request, detail(head)?).await
+    })
+    .await
 }
 
 pub(super) async fn evaluate(
     call: &Call<'_>,
     request: craac_core::Request,
     detail: Detail,
-) -> Result<Response, Problem> {
+) -> Result<Reply, Problem> {
     let request = call.read(request, Dialect::AuthZen).await?;
     let mut answer = Vec::with_capacity(512);
     write_json(&mut answer, &EvaluationResponse::new(&call.decide(&request, detail).await?, detail));
-    Ok(json_text(answer))
+    Ok(Reply::json(answer))
 }
 
 impl<'e> EvaluationResponse<'e> {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
-use axum::response::Response;
 use axum::routing::get;
 use hyper::Uri;
 use hyper::header::HOST;
@@ -15,6 +14,7 @@ use utoipa::ToSchema;
 
 use super::{ACTION_SEARCH, EVALUATION, EVALUATIONS, RESOURCE_SEARCH, SUBJECT_SEARCH};
 use crate::problem::Problem;
+use crate::reply::Reply;
 use crate::routes::wire::json;
 
 const PATH: &str = "/.well-known/authzen-configuration";
@@ -50,7 +50,7 @@ pub(in crate::routes) fn routes(public_url: Option<String>, scheme: &'static str
     get, path = PATH, tag = "AuthZEN", security(),
     responses((status = 200, description = "The metadata.", body = Metadata), (status = 400)),
 )]
-async fn metadata(address: State<Arc<Address>>, head: Parts) -> Result<Response, Problem> {
+async fn metadata(address: State<Arc<Address>>, head: Parts) -> Result<Reply, Problem> {
     Ok(describe(address.base_url(&head)?))
 }
 
@@ -64,7 +64,7 @@ async fn metadata(address: State<Arc<Address>>, head: Parts) -> Result<Response,
         (status = 404, description = "`public_url` has another path, or none."),
     ),
 )]
-async fn metadata_under_path(address: State<Arc<Address>>, head: Parts) -> Result<Response, Problem> {
+async fn metadata_under_path(address: State<Arc<Address>>, head: Parts) -> Result<Reply, Problem> {
     // The document of `https://host/tenant` is at the well-known path followed by `/tenant`.
     let (base, tenant) = (address.base_url(&head)?, head.uri.path().strip_prefix(PATH));
     if !base.parse::<Uri>().is_ok_and(|base| Some(base.path()) == tenant) {
@@ -73,7 +73,7 @@ async fn metadata_under_path(address: State<Arc<Address>>, head: Parts) -> Resul
     Ok(describe(base))
 }
 
-fn describe(base: String) -> Response {
+fn describe(base: String) -> Reply {
     json(&Metadata {
         access_evaluation_endpoint: format!("{base}{EVALUATION}"),
         access_evaluations_endpoint: format!("{base}{EVALUATIONS}"),

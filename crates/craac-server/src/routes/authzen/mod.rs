@@ -11,8 +11,6 @@ use std::sync::Arc;
 use axum::Router;
 use axum::routing::post;
 use craac_core::internal::Detail;
-use hyper::header::CONTENT_TYPE;
-use hyper::http::request::Parts;
 
 pub(super) use evaluation::answer;
 pub(super) use metadata::routes as metadata_routes;
@@ -20,6 +18,7 @@ pub(super) use metadata::routes as metadata_routes;
 use super::state::ApiState;
 use super::wire::parameter;
 use crate::problem::Problem;
+use crate::request::Head;
 
 pub(super) const EVALUATION: &str = "/access/v1/evaluation";
 const EVALUATIONS: &str = "/access/v1/evaluations";
@@ -36,9 +35,9 @@ pub(super) fn routes() -> Router<Arc<ApiState>> {
         .route(ACTION_SEARCH, post(search::actions))
 }
 
-fn expect_json(head: &Parts) -> Result<(), Problem> {
+fn expect_json(head: &Head<'_>) -> Result<(), Problem> {
     let media_type =
-        head.headers.get(CONTENT_TYPE).and_then(|line| line.as_bytes().split(|byte| *byte == b';').next());
+        head.headers.all("content-type").next().and_then(|line| line.split(|byte| *byte == b';').next());
     if !media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(b"application/json")) {
         return Err(Problem::bad_field("Content-Type", "must be application/json"));
     }
@@ -46,8 +45,8 @@ fn expect_json(head: &Parts) -> Result<(), Problem> {
 }
 
 /// Reads the `explain` parameter.
-fn detail(head: &Parts) -> Result<Detail, Problem> {
-    match parameter(&head.uri, "explain")?.as_deref() {
+fn detail(head: &Head<'_>) -> Result<Detail, Problem> {
+    match parameter(head.query(), "explain")?.as_deref() {
         None | Some("false") => Ok(Detail::Decision),
         Some("true") => Ok(Detail::Trace),
         Some(_) => Err(Problem::bad_field("explain", "must be true or false")),

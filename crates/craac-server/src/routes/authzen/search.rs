@@ -1,10 +1,8 @@
 //! The three searches.
 
-use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::response::Response;
 use craac_core::internal::{Dialect, Object, RequestParts, parse_object};
 use craac_engine::{Api, Call, Candidate, SearchKind, SearchPage, write_json};
 use serde::Serialize;
@@ -13,12 +11,12 @@ use utoipa::ToSchema;
 
 use super::page::Page;
 use super::{ACTION_SEARCH, RESOURCE_SEARCH, SUBJECT_SEARCH, expect_json};
-use crate::peer::Peer;
 use crate::problem::Problem;
+use crate::reply::Reply;
+use crate::request::HeadOf;
 use crate::routes::call;
 use crate::routes::schemas::{ActionSearch, ResourceSearch, SubjectSearch};
 use crate::routes::state::ApiState;
-use crate::routes::wire::json_text;
 
 // In both, `page` comes first, as the standard recommends.
 #[derive(Serialize, ToSchema)]
@@ -63,7 +61,7 @@ struct ActionResult<'p> {
     post, path = SUBJECT_SEARCH, operation_id = "searchSubjects", tag = "AuthZEN", request_body = SubjectSearch,
     responses((status = 200, description = "A page, sorted by id.", body = EntityPage)),
 )]
-pub(super) async fn subjects(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn subjects(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     answer(&state, request, SearchKind::Subject).await
 }
 
@@ -74,7 +72,7 @@ pub(super) async fn subjects(state: State<Arc<ApiState>>, request: Request) -> R
     post, path = RESOURCE_SEARCH, operation_id = "searchResources", tag = "AuthZEN", request_body = ResourceSearch,
     responses((status = 200, description = "A page, sorted by id.", body = EntityPage)),
 )]
-pub(super) async fn resources(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn resources(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     answer(&state, request, SearchKind::Resource).await
 }
 
@@ -85,21 +83,22 @@ pub(super) async fn resources(state: State<Arc<ApiState>>, request: Request) -> 
     post, path = ACTION_SEARCH, operation_id = "searchActions", tag = "AuthZEN", request_body = ActionSearch,
     responses((status = 200, description = "A page, sorted by name.", body = ActionPage)),
 )]
-pub(super) async fn actions(state: State<Arc<ApiState>>, request: Request) -> Result<Response, Problem> {
+pub(super) async fn actions(state: State<Arc<ApiState>>, request: Request) -> Result<Reply, Problem> {
     answer(&state, request, SearchKind::Action).await
 }
 
-async fn answer(state: &ApiState, request: Request, kind: SearchKind) -> Result<Response, Problem> {
+async fn answer(state: &ApiState, request: Request, kind: SearchKind) -> Result<Reply, Problem> {
     let (head, body) = request.into_parts();
-    let (call, body) = call::begin_with_body(state, Peer::of(&head), &head, body, Api::Search).await?;
-    let answer = pin!(async {
+    let head = HeadOf::new(&head);
+    let head = head.get();
+    call::with_body(state, &head, body.into(), Api::Search, async |call, body| {
         expect_json(&head)?;
-        search(&call, parse_object(&body)?, kind).await
-    });
-    Ok(call::end_with_answer(&call, &body, answer).await)
+        search(call, parse_object(body)?, kind).await
+    })
+    .await
 }
 
-async fn search(call: &Call<'_>, mut body: Object, kind: SearchKind) -> Result<Response, Problem> {
+async fn search(call: &Call<'_>, mut body: Object, kind: SearchKind) -> Result<Reply, Problem> {
     let page = body.remove("page").unwrap_or_default();
     insert_placeholder(&mut body, kind);
     let request = RequestParts::read(body, Dialect::AuthZen)?.into_request()?;
@@ -126,7 +125,7 @@ async fn search(call: &Call<'_>, mut body: Object, kind: SearchKind) -> Result<R
             );
         }
     }
-    Ok(json_text(answer))
+    Ok(Reply::json(answer))
 }
 
 /// Only the type of the searched part counts. A placeholder for the rest lets the request be read as usual.

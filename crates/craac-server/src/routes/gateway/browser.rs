@@ -1,21 +1,15 @@
 //! Turns a gateway's answer into one for a browser: a redirect, the refusal page, or a refusal that a script on
 //! another origin may read.
 
-use axum::response::Response;
-use craac_context::{SourcedPolicy, header_text};
+use craac_context::{Headers, SourcedPolicy};
 use craac_engine::{BrowserAnswer, Next, PageContent};
 use hyper::StatusCode;
-use hyper::header::{
-    ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS,
-    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION,
-    ORIGIN, SET_COOKIE, VARY, WWW_AUTHENTICATE,
-};
 
-use super::response::set;
+use super::response::CHALLENGE;
+use crate::reply::Reply;
 
-const LOGIN: HeaderName = HeaderName::from_static("x-craac-login");
-const PAGE: HeaderName = HeaderName::from_static("x-craac-page");
-const NO_STORE: HeaderValue = HeaderValue::from_static("no-store");
+const LOGIN: &str = "x-craac-login";
+const PAGE: &str = "x-craac-page";
 
 /// The page is on the application's origin, so no script may run in it, even from a template.
 const SECURITY_POLICY: &str = "script-src 'none'; object-src 'none'; base-uri 'none'";
@@ -24,56 +18,55 @@ const EXPOSED: &str = "WWW-Authenticate, X-Craac-Reason, X-Craac-Advice, X-Craac
 
 /// nginx relays neither a 302 nor a body, so its `options` ask for headers.
 pub(super) fn navigate<'p>(
-    response: &mut Response,
+    reply: &mut Reply,
     BrowserAnswer { next, cookie }: BrowserAnswer<'p>,
     options: &str,
     render: impl FnOnce(&PageContent<'p>) -> String,
 ) {
     let has_option = |option| options.split('&').any(|pair| pair == option);
     if let Some(cookie) = cookie {
-        set(response.headers_mut(), SET_COOKIE, cookie);
+        reply.add("set-cookie", cookie);
     }
     match next {
         Next::Application => return,
-        Next::Login(url) if has_option("redirect=header") => set(response.headers_mut(), LOGIN, url),
+        Next::Login(url) if has_option("redirect=header") => reply.add(LOGIN, url),
         Next::Login(url) => {
-            replace_status(response, StatusCode::FOUND);
-            set(response.headers_mut(), LOCATION, url);
+            replace_status(reply, StatusCode::FOUND);
+            reply.add("location", url);
         }
         Next::Page(content) => {
-            replace_status(response, StatusCode::FORBIDDEN);
-            let (page, headers) = (render(&content), response.headers_mut());
-            headers.insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static(SECURITY_POLICY));
+            replace_status(reply, StatusCode::FORBIDDEN);
+            let page = render(&content);
+            reply.add("content-security-policy", SECURITY_POLICY);
             if has_option("page=header") {
-                set(headers, PAGE, page.replace(|c: char| c.is_ascii_control(), " ").trim().into());
+                reply.add(PAGE, page.replace(|c: char| c.is_ascii_control(), " ").trim());
             } else {
-                headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
-                *response.body_mut() = page.into();
+                reply.add("content-type", "text/html; charset=utf-8");
+                reply.body = page.into();
             }
         }
     }
-    response.headers_mut().insert(CACHE_CONTROL, NO_STORE);
+    reply.add("cache-control", "no-store");
 }
 
 /// Lets a script on a listed origin read a refusal. After a permit, the application answers for itself.
 #[inline]
-pub(super) fn allow_origin(response: &mut Response, policy: &SourcedPolicy, request: &HeaderMap) {
-    if response.status() == StatusCode::OK {
+pub(super) fn allow_origin(reply: &mut Reply, policy: &SourcedPolicy, request: Headers<'_>) {
+    if reply.status == StatusCode::OK {
         return;
     }
-    let Some(origin) = header_text(request, ORIGIN).and_then(|origin| policy.listed_origin(origin)) else {
+    let Some(origin) = request.text("origin").and_then(|origin| policy.listed_origin(origin)) else {
         return;
     };
-    let headers = response.headers_mut();
-    set(headers, ACCESS_CONTROL_ALLOW_ORIGIN, origin.into());
+    reply.add("access-control-allow-origin", origin);
     // A script that sends the login proxy's cookie can read nothing without this.
-    headers.insert(ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"));
-    headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(EXPOSED));
-    headers.insert(VARY, HeaderValue::from_static("Origin"));
+    reply.add("access-control-allow-credentials", "true");
+    reply.add("access-control-expose-headers", EXPOSED);
+    reply.add("vary", "Origin");
 }
 
 /// Only a 401 has a challenge.
-fn replace_status(response: &mut Response, status: StatusCode) {
-    *response.status_mut() = status;
-    response.headers_mut().remove(WWW_AUTHENTICATE);
+fn replace_status(reply: &mut Reply, status: StatusCode) {
+    reply.status = status;
+    reply.remove(CHALLENGE);
 }

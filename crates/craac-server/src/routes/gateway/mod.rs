@@ -12,20 +12,17 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::body::HttpBody;
 use axum::extract::{Request, State};
-use axum::response::Response;
 use axum::routing::any;
-use craac_context::RouteError;
+use craac_context::{Headers, RouteError};
 use craac_engine::{Api, Call, Refusal};
-use hyper::header::{CONNECTION, HeaderMap, HeaderValue};
-use hyper::http::request::Parts;
 
 use super::call;
 use super::schemas::{EvidenceHeaders, ForwardedHeaders, RelayOptions};
 use super::state::GatewayState;
 use crate::callers::{CallerName, Permission};
-use crate::peer::Peer;
+use crate::reply::Reply;
+use crate::request::{Head, HeadOf, RequestBody};
 use request::Original;
 
 const FORWARD_AUTH: &str = "/v1/forward-auth";
@@ -52,9 +49,9 @@ pub(super) fn serves(path: &str) -> bool {
     security(("keyHeader" = []), ("clientCertificate" = []), ()),
     params(ForwardedHeaders, EvidenceHeaders, RelayOptions),
 )]
-async fn forward_auth(state: State<Arc<GatewayState>>, request: Request) -> Response {
+async fn forward_auth(state: State<Arc<GatewayState>>, request: Request) -> Reply {
     let (head, body) = request.into_parts();
-    answer(&state, Peer::of(&head), &head, body).await
+    answer(&state, &HeadOf::new(&head).get(), body.into()).await
 }
 
 /// Check a request for Envoy
@@ -69,62 +66,59 @@ async fn forward_auth(state: State<Arc<GatewayState>>, request: Request) -> Resp
         EvidenceHeaders,
     ),
 )]
-async fn ext_authz(state: State<Arc<GatewayState>>, request: Request) -> Response {
+async fn ext_authz(state: State<Arc<GatewayState>>, request: Request) -> Reply {
     let (head, body) = request.into_parts();
-    answer(&state, Peer::of(&head), &head, body).await
+    answer(&state, &HeadOf::new(&head).get(), body.into()).await
 }
 
-pub(super) async fn answer(state: &GatewayState, peer: &Peer, head: &Parts, body: impl HttpBody) -> Response {
-    let has_body = !body.is_end_stream();
-    let mut response = match state.api.callers.admit(head, peer, Permission::Gateway) {
-        Ok(caller) => check(state, caller, &head.headers, request::read(peer, head, &state.settings)).await,
-        Err(_) => refuse_caller(state, &head.headers).await,
+pub(super) async fn answer(state: &GatewayState, head: &Head<'_>, body: RequestBody<'_>) -> Reply {
+    let mut reply = match state.api.callers.admit(head, Permission::Gateway) {
+        Ok(caller) => check(state, caller, head.headers, request::read(head, &state.settings)).await,
+        Err(_) => refuse_caller(state, head.headers).await,
     };
     // The body is not read, and its late bytes would be taken for the start of the next request.
-    if has_body {
-        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
-    }
-    response
+    reply.closes = !body.is_empty();
+    reply
 }
 
 /// Decides a known caller's check, whichever way it came.
 async fn check(
     state: &GatewayState,
     caller: CallerName,
-    headers: &HeaderMap,
+    headers: Headers<'_>,
     original: Result<Original<'_>, RouteError>,
-) -> Response {
+) -> Reply {
     let Ok(call) = call::begin(&state.api, headers, Api::Gateway, caller) else {
         return response::unavailable();
     };
-    let mut response = match original {
+    let mut reply = match original {
         Ok(original) => call.in_span(pin!(decide(state, &call, original))).await,
         Err(error) => refuse(state, &call, Refusal::Route(error)).await,
     };
-    browser::allow_origin(&mut response, call.policy(), headers);
-    call::end(&call, response)
+    browser::allow_origin(&mut reply, call.policy(), headers);
+    call::end(&call, reply)
 }
 
-async fn refuse_caller(state: &GatewayState, headers: &HeaderMap) -> Response {
+async fn refuse_caller(state: &GatewayState, headers: Headers<'_>) -> Reply {
     match call::begin(&state.api, headers, Api::Gateway, None) {
         Ok(call) => call::end(&call, refuse(state, &call, Refusal::UnknownCaller).await),
         Err(_) => response::unavailable(),
     }
 }
 
-async fn decide(state: &GatewayState, call: &Call<'_>, original: Original<'_>) -> Response {
+async fn decide(state: &GatewayState, call: &Call<'_>, original: Original<'_>) -> Reply {
     let Original { forwarded, credentials, evidence, relay_options } = original;
     let uses_dpop = credentials.as_ref().is_some_and(|credentials| credentials.uses_dpop());
     let request = call.read_gateway(forwarded, credentials.as_ref(), evidence).await;
     let outcome = call.check(&request).await.ok();
-    let mut response = response::of(outcome.as_ref(), uses_dpop, &state.settings);
+    let mut reply = response::of(outcome.as_ref(), uses_dpop, &state.settings);
     if let Some(answer) = call.answer_browser(&request, outcome.as_ref()) {
         let render = |content: &_| state.denial_page.render(content, call.id(), &forwarded.target);
-        browser::navigate(&mut response, answer, relay_options, render);
+        browser::navigate(&mut reply, answer, relay_options, render);
     }
-    response
+    reply
 }
 
-async fn refuse(state: &GatewayState, call: &Call<'_>, refusal: Refusal) -> Response {
+async fn refuse(state: &GatewayState, call: &Call<'_>, refusal: Refusal) -> Reply {
     response::of(call.refuse(refusal).await.ok().as_ref(), false, &state.settings)
 }

@@ -1,29 +1,28 @@
 //! What a gateway is told: a status and headers. `browser` changes that for a navigation.
 
-use axum::body::Body;
-use axum::response::Response;
 use craac_core::{Advice, Reason};
 use craac_engine::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 use hyper::StatusCode;
-use hyper::header::{HeaderMap, HeaderName, HeaderValue, WWW_AUTHENTICATE};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
+use crate::reply::Reply;
 use crate::routes::challenge;
 use crate::settings::GatewaySettings;
 
-const REASON: HeaderName = HeaderName::from_static("x-craac-reason");
-const DETAIL: HeaderName = HeaderName::from_static("x-craac-detail");
-const SUBJECT: HeaderName = HeaderName::from_static("x-craac-subject");
-const SUBJECT_TYPE: HeaderName = HeaderName::from_static("x-craac-subject-type");
-const ROLES: HeaderName = HeaderName::from_static("x-craac-roles");
-const RLOA: HeaderName = HeaderName::from_static("x-craac-rloa");
-const ADVICE: HeaderName = HeaderName::from_static("x-craac-advice");
+pub(super) const CHALLENGE: &str = "www-authenticate";
+const REASON: &str = "x-craac-reason";
+const DETAIL: &str = "x-craac-detail";
+const SUBJECT: &str = "x-craac-subject";
+const SUBJECT_TYPE: &str = "x-craac-subject-type";
+const ROLES: &str = "x-craac-roles";
+const RLOA: &str = "x-craac-rloa";
+const ADVICE: &str = "x-craac-advice";
 
 /// The bytes that a header cannot hold, and those that separate items here. Bytes beyond ASCII are escaped too.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b',').add(b';').add(b'"').add(b'\\');
 
 /// `outcome` is `None` if the call failed. `uses_dpop` picks the scheme of a challenge.
-pub(super) fn of(outcome: Option<&Outcome<'_>>, uses_dpop: bool, settings: &GatewaySettings) -> Response {
+pub(super) fn of(outcome: Option<&Outcome<'_>>, uses_dpop: bool, settings: &GatewaySettings) -> Reply {
     let Some(outcome) = outcome else { return unavailable() };
     let reason = outcome.reason();
     match outcome {
@@ -38,83 +37,74 @@ pub(super) fn of(outcome: Option<&Outcome<'_>>, uses_dpop: bool, settings: &Gate
 }
 
 /// The answer when the engine has no decision to give.
-pub(super) fn unavailable() -> Response {
+pub(super) fn unavailable() -> Reply {
     with_reason(StatusCode::FORBIDDEN, Reason::Unavailable.into())
 }
 
-fn denial(
-    reason: OutcomeReason,
-    evaluation: &Evaluation<'_>,
-    uses_dpop: bool,
-    show_advice: bool,
-) -> Response {
-    let mut response = denied(reason, evaluation.step_up().map(|it| challenge::of_step_up(&it, uses_dpop)));
+fn denial(reason: OutcomeReason, evaluation: &Evaluation<'_>, uses_dpop: bool, show_advice: bool) -> Reply {
+    let mut reply = denied(reason, evaluation.step_up().map(|it| challenge::of_step_up(&it, uses_dpop)));
     if show_advice {
         let ways: Vec<String> = evaluation.advice().iter().map(describe).collect();
         if !ways.is_empty() {
-            set(response.headers_mut(), ADVICE, ways.join(", "));
+            reply.add(ADVICE, ways.join(", "));
         }
     }
-    response
+    reply
 }
 
-fn refused(refusal: Refusal, uses_dpop: bool) -> Response {
+fn refused(refusal: Refusal, uses_dpop: bool) -> Reply {
     let reason = refusal.reason();
     match refusal {
         Refusal::NoToken => denied(reason, Some(challenge::NO_TOKEN.into())),
         Refusal::BadToken(error) => denied(reason, challenge::of_bad_token(error, uses_dpop)),
         Refusal::UnknownCaller => denied(reason, None),
         Refusal::Route(error) => {
-            let mut response = with_reason(StatusCode::FORBIDDEN, reason);
-            set(response.headers_mut(), DETAIL, error.message().into());
-            response
+            let mut reply = with_reason(StatusCode::FORBIDDEN, reason);
+            reply.add(DETAIL, error.message());
+            reply
         }
     }
 }
 
 /// Every header is always sent, since some gateways leave the client's own in place of a missing one.
-fn permit(reason: OutcomeReason, identity: Option<&Identity<'_>>, rloa: Option<f64>) -> Response {
+fn permit(reason: OutcomeReason, identity: Option<&Identity<'_>>, rloa: Option<f64>) -> Reply {
     let subject = identity.map(|identity| identity.subject);
-    let mut response = with_reason(StatusCode::OK, reason);
-    let headers = response.headers_mut();
-    set(headers, SUBJECT, list(subject.map(|subject| subject.id.as_str())));
-    set(headers, SUBJECT_TYPE, list(subject.map(|subject| subject.kind.as_str())));
-    set(headers, ROLES, list(identity.into_iter().flat_map(Identity::active_roles)));
-    set(headers, RLOA, rloa.map_or_else(|| "-".into(), |rloa| rloa.to_string()));
-    response
+    let mut reply = with_reason(StatusCode::OK, reason);
+    add_list(&mut reply, SUBJECT, subject.map(|subject| subject.id.as_str()));
+    add_list(&mut reply, SUBJECT_TYPE, subject.map(|subject| subject.kind.as_str()));
+    add_list(&mut reply, ROLES, identity.into_iter().flat_map(Identity::active_roles));
+    reply.add(RLOA, rloa.map_or_else(|| "-".into(), |rloa| rloa.to_string()));
+    reply
 }
 
 /// A 401 if there is a challenge, or else a 403.
-fn denied(reason: OutcomeReason, challenge: Option<String>) -> Response {
+fn denied(reason: OutcomeReason, challenge: Option<String>) -> Reply {
     let Some(challenge) = challenge else { return with_reason(StatusCode::FORBIDDEN, reason) };
-    let mut response = with_reason(StatusCode::UNAUTHORIZED, reason);
-    set(response.headers_mut(), WWW_AUTHENTICATE, challenge);
-    response
+    let mut reply = with_reason(StatusCode::UNAUTHORIZED, reason);
+    reply.add(CHALLENGE, challenge);
+    reply
 }
 
-fn with_reason(status: StatusCode, reason: OutcomeReason) -> Response {
-    let mut response = Response::new(Body::empty());
-    *response.status_mut() = status;
-    response.headers_mut().reserve(10);
-    response.headers_mut().insert(REASON, HeaderValue::from_static(reason.as_str()));
-    response
-}
-
-/// The text goes as bytes, since a refusal page need not be ASCII.
-pub(super) fn set(headers: &mut HeaderMap, name: HeaderName, text: String) {
-    headers.insert(name, HeaderValue::try_from(text.into_bytes()).unwrap_or(HeaderValue::from_static("-")));
+fn with_reason(status: StatusCode, reason: OutcomeReason) -> Reply {
+    let mut reply = Reply::new(status);
+    reply.add(REASON, reason.as_str());
+    reply
 }
 
 /// Joins names with commas. `-` means that there are none, so a name that is `-` is escaped.
-fn list<'n>(names: impl IntoIterator<Item = &'n str>) -> String {
-    let mut text = String::new();
-    for name in names {
-        if !text.is_empty() {
-            text.push(',');
+fn add_list<'n>(reply: &mut Reply, header: &str, names: impl IntoIterator<Item = &'n str>) {
+    reply.add_with(header, |text| {
+        let start = text.len();
+        for name in names {
+            text.extend((text.len() > start).then_some(b','));
+            match name {
+                "-" => text.extend_from_slice(b"%2D"),
+                _ => utf8_percent_encode(name, ESCAPED)
+                    .for_each(|part| text.extend_from_slice(part.as_bytes())),
+            }
         }
-        if name == "-" { text.push_str("%2D") } else { text.extend(utf8_percent_encode(name, ESCAPED)) }
-    }
-    if text.is_empty() { "-".into() } else { text }
+        text.extend((text.len() == start).then_some(b'-'));
+    });
 }
 
 /// Writes one piece of advice like `channel=3;etoken=4`.

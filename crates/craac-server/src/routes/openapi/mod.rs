@@ -5,14 +5,13 @@ mod shared;
 
 use std::sync::LazyLock;
 
-use axum::response::Response;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::authzen::{batch, evaluation, metadata, search};
-use super::wire::json_text;
 use super::{console, decide, events, gateway, policy, probes, revocations, signals, simulate, watch};
 use crate::problem::ProblemBody;
+use crate::reply::Reply;
 
 /// It is built on first use, so a server that is never asked for it does not pay for it.
 static DOCUMENT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", generate()));
@@ -76,8 +75,8 @@ struct Document;
     get, path = "/openapi.json", operation_id = "openapi", tag = "Monitoring", security(),
     responses((status = 200, description = "This document.", body = Object)),
 )]
-pub(super) async fn document() -> Response {
-    json_text(DOCUMENT.as_str())
+pub(super) async fn document() -> Reply {
+    Reply::json(DOCUMENT.as_str().into())
 }
 
 /// The rest is added as JSON, because utoipa's types lack `required` on a header and `examples` on a parameter.

@@ -1,35 +1,39 @@
 //! Reads the client's headers from a check.
 
-use craac_context::RouteError;
-use hyper::header::{COOKIE, HeaderMap, HeaderName, HeaderValue, USER_AGENT};
+use craac_context::{HeaderLine, RouteError};
+use craac_core::internal::is_token;
 
 use super::messages::{Header, HttpRequest};
-use crate::headers::check_lines;
+use crate::headers::{check_lines, is_header_value};
 use crate::routes::gateway::request::HEADERS_TOO_LARGE;
 
-const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+const FORWARDED_PROTO: &str = "x-forwarded-proto";
 const MALFORMED: RouteError = RouteError::BadRequest("a header's name or value is not valid");
 
-pub(super) fn read(http: &HttpRequest, headers: &mut HeaderMap) -> Result<(), RouteError> {
-    let (lines, joined) = (without_pseudo(&http.header_map.headers), without_pseudo(&http.headers));
-    let sizes = lines.clone().chain(joined.clone()).map(|it| it.key.len() + it.bytes().len());
+/// Adds the headers to `lines`. Those that Envoy has joined are split again, and kept in `split`.
+pub(super) fn read<'h>(
+    http: &'h HttpRequest,
+    split: &'h mut Vec<(&'h [u8], Vec<u8>)>,
+    lines: &mut Vec<HeaderLine<'h>>,
+) -> Result<(), RouteError> {
+    let (raw, joined) = (without_pseudo(&http.header_map.headers), without_pseudo(&http.headers));
+    let sizes = raw.clone().chain(joined.clone()).map(|it| it.key.len() + it.bytes().len());
     check_lines(http.path.len(), sizes).map_err(|_| HEADERS_TOO_LARGE)?;
 
-    let name = |header: &Header| HeaderName::from_bytes(&header.key).map_err(|_| MALFORMED);
-    // HTTP/2 lets space around a value through, which an application's HTTP/1 parser drops.
-    let value = |bytes: &[u8]| HeaderValue::from_bytes(bytes.trim_ascii()).map_err(|_| MALFORMED);
-    for line in lines {
-        headers.append(name(line)?, value(line.bytes())?);
+    split.extend(joined.flat_map(|it| worst_case_lines(&it.key, it.bytes()).map(|line| (&*it.key, line))));
+    lines.reserve(http.header_map.headers.len() + split.len());
+    let split = split.iter().map(|(name, value)| (*name, &**value));
+    for (name, value) in raw.map(|it| (&*it.key, it.bytes())).chain(split) {
+        // HTTP/2 lets space around a value through, which an application's HTTP/1 parser drops.
+        let value = Some(value.trim_ascii()).filter(|value| is_header_value(value)).ok_or(MALFORMED)?;
+        let name = str::from_utf8(name).ok().filter(|name| is_token(name)).ok_or(MALFORMED)?;
+        // The scheme is Envoy's word, and the header could be the client's.
+        lines.extend((!name.eq_ignore_ascii_case(FORWARDED_PROTO)).then_some(HeaderLine { name, value }));
     }
-    for header in joined {
-        let name = name(header)?;
-        for line in worst_case_lines(&name, header.bytes()) {
-            headers.append(&name, value(&line)?);
-        }
-    }
-    // The scheme is Envoy's word, and the header could be the client's.
-    let scheme = if http.scheme == "http" { "http" } else { "https" };
-    headers.insert(FORWARDED_PROTO, HeaderValue::from_static(scheme));
+    lines.push(HeaderLine {
+        name: FORWARDED_PROTO,
+        value: if http.scheme == "http" { b"http" } else { b"https" },
+    });
     Ok(())
 }
 
@@ -39,15 +43,17 @@ fn without_pseudo(headers: &[Header]) -> impl Iterator<Item = &Header> + Clone {
 
 /// Envoy joins a header's lines with commas, and writes `!` for each byte that is not UTF-8. The application gets the
 /// lines as they came. So this undoes both wherever they may have happened, and a condition then fails on the header.
-fn worst_case_lines(name: &HeaderName, joined: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+fn worst_case_lines(name: &[u8], joined: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     const NOT_UTF8: u8 = 0xFF;
+    let (is_cookie, is_agent) =
+        (name.eq_ignore_ascii_case(b"cookie"), name.eq_ignore_ascii_case(b"user-agent"));
     let original = move |byte: &u8| match byte {
         b'!' => NOT_UTF8,
         // Each cookie of each line must be found.
-        b',' if name == COOKIE => b';',
+        b',' if is_cookie => b';',
         other => *other,
     };
     // Two lines are enough to show a repetition. Envoy joins `User-Agent` for the application too.
-    let count = if name == COOKIE || name == USER_AGENT { 1 } else { 2 };
+    let count = if is_cookie || is_agent { 1 } else { 2 };
     joined.splitn(count, |byte| *byte == b',').map(move |line| line.iter().map(original).collect())
 }

@@ -6,74 +6,70 @@ mod headers;
 mod messages;
 mod response;
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::response::Response;
-use craac_context::{ForwardedRequest, RouteError, Target, client_address};
-use hyper::body::Incoming;
-use hyper::header::HeaderMap;
-use hyper::http::request::Parts;
-use tonic::{Code, Request, Streaming};
-use tower::service_fn;
+use craac_context::{ForwardedRequest, Headers, RouteError, Target, client_address};
+use hyper::StatusCode;
+use prost::Message;
 
 use super::request::Original;
 use super::{check, refuse_caller};
 use crate::callers::{CallerName, Permission};
 use crate::headers::{TRACE_PARENT, TRACE_STATE};
-use crate::peer::Peer;
+use crate::problem::Problem;
+use crate::request::Head;
 use crate::routes::grpc;
 use crate::routes::state::GatewayState;
-use crate::routes::wire::MAX_BODY_BYTES;
 use crate::settings::GatewaySettings;
 use messages::{AttributeContext, CheckRequest, CheckResponse, HttpRequest};
 
 pub(in crate::routes) const PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
 
-pub(in crate::routes) async fn answer(
-    state: &GatewayState,
-    peer: &Peer,
-    head: &Parts,
-    body: Incoming,
-) -> Response {
-    let answer = service_fn(async |request| {
-        // The user's token is in the message, so the call's own `Authorization` can hold the caller's key.
-        let answer = match state.api.callers.admit(head, peer, Permission::Decide) {
-            Ok(caller) => read_and_check(state, caller, &head.headers, request).await,
-            Err(_) => response::of(refuse_caller(state, &head.headers).await, &HeaderMap::new()).await,
-        };
-        Ok(answer.into())
-    });
-    grpc::server(MAX_BODY_BYTES).client_streaming(answer, hyper::Request::new(body)).await.map(Body::new)
+pub(in crate::routes) async fn answer(state: &GatewayState, head: &Head<'_>, body: Body) -> Response {
+    // The user's token is in the message, so the call's own `Authorization` can hold the caller's key.
+    let answer = match state.api.callers.admit(head, Permission::Decide) {
+        Ok(caller) => {
+            decode_and_check(state, caller, head.headers, grpc::read_only_message(body).await).await
+        }
+        Err(_) => response::of(refuse_caller(state, head.headers).await, Headers::default()),
+    };
+    grpc::response(&answer)
 }
 
-async fn read_and_check(
+async fn decode_and_check(
     state: &GatewayState,
     caller: CallerName,
-    metadata: &HeaderMap,
-    request: Request<Streaming<CheckRequest>>,
+    metadata: Headers<'_>,
+    message: Result<Bytes, Problem>,
 ) -> CheckResponse {
-    let message = grpc::read_message(request).await.map_err(|status| match status.code() {
-        Code::OutOfRange | Code::ResourceExhausted => {
-            RouteError::BadRequest("the check is over the limit of 1 MiB")
+    const UNREADABLE: RouteError =
+        RouteError::BadRequest("the check is late, compressed or not a CheckRequest");
+    let message = match message {
+        Ok(bytes) => CheckRequest::decode(bytes).map_err(|_| UNREADABLE),
+        Err(problem) if problem.status() == StatusCode::PAYLOAD_TOO_LARGE => {
+            Err(RouteError::BadRequest("the check is over the limit of 1 MiB"))
         }
-        _ => RouteError::BadRequest("the check is late, compressed or not a CheckRequest"),
-    });
+        Err(_) => Err(UNREADABLE),
+    };
     let attributes = message.as_ref().map(|message| &message.attributes).map_err(|error| *error);
-    let mut headers = HeaderMap::new();
-    let read = attributes.and_then(|it| headers::read(&it.request.http, &mut headers).map(|()| it));
+    let (mut split_values, mut lines) = (Vec::new(), Vec::new());
+    let read =
+        attributes.and_then(|it| headers::read(&it.request.http, &mut split_values, &mut lines).map(|()| it));
     // With tracing on, Envoy has a span for the check, which is a closer parent than the client's.
-    if metadata.contains_key(TRACE_PARENT) {
-        for name in [TRACE_PARENT, TRACE_STATE] {
-            headers.remove(&name);
-            headers.extend(metadata.get(&name).map(|value| (name, value.clone())));
-        }
+    if metadata.contains(TRACE_PARENT) {
+        let is_trace =
+            |name: &str| [TRACE_PARENT, TRACE_STATE].iter().any(|it| it.eq_ignore_ascii_case(name));
+        lines.retain(|line| !is_trace(line.name));
+        lines.extend(metadata.lines().filter(|line| is_trace(line.name)));
     }
-    let original = read.and_then(|attributes| original(attributes, &headers, &state.settings));
-    response::of(check(state, caller, &headers, original).await, &headers).await
+    let headers = Headers::new(&lines);
+    let original = read.and_then(|attributes| original(attributes, headers, &state.settings));
+    response::of(check(state, caller, headers, original).await, headers)
 }
 
 fn original<'h>(
     AttributeContext { source, request }: &'h AttributeContext,
-    headers: &'h HeaderMap,
+    headers: Headers<'h>,
     settings: &GatewaySettings,
 ) -> Result<Original<'h>, RouteError> {
     let (http, address) = (&request.http, &*source.address.socket_address.address);

@@ -1,9 +1,7 @@
 //! Writes the answer that HTTP would give as a `CheckResponse`.
 
-use axum::response::Response;
-use http_body_util::BodyExt;
+use craac_context::Headers;
 use hyper::StatusCode;
-use hyper::header::{HeaderMap, HeaderName, HeaderValue, SET_COOKIE};
 use prost::bytes::Bytes;
 use tonic::Code;
 
@@ -12,6 +10,9 @@ use super::messages::{
     OkResponse, Status,
 };
 use crate::headers::REQUEST_ID;
+use crate::reply::Reply;
+
+const SET_COOKIE: &[u8] = b"set-cookie";
 
 /// Some frameworks take these for the real method, host or path.
 const OVERRIDES: [&str; 12] = [
@@ -30,10 +31,9 @@ const OVERRIDES: [&str; 12] = [
 ];
 
 /// `request` holds the client's headers.
-pub(super) async fn of(response: Response, request: &HeaderMap) -> CheckResponse {
-    let (head, body) = response.into_parts();
-    if head.status == StatusCode::OK {
-        let ok_response = Some(permit(&head.headers, request));
+pub(super) fn of(mut reply: Reply, request: Headers<'_>) -> CheckResponse {
+    if reply.status == StatusCode::OK {
+        let ok_response = Some(permit(options(&reply), request));
         return CheckResponse {
             status: Status { code: Code::Ok.into() },
             denied_response: None,
@@ -41,42 +41,46 @@ pub(super) async fn of(response: Response, request: &HeaderMap) -> CheckResponse
         };
     }
     // Envoy refuses a whole answer that has a value which is not UTF-8.
-    let request_id =
-        request.get(REQUEST_ID).filter(|id| id.to_str().is_ok()).map(|id| option((&REQUEST_ID, id)));
-    let denied = DeniedResponse {
-        status: Status { code: head.status.as_u16().into() },
-        headers: head.headers.iter().map(option).chain(request_id).collect(),
-        body: body.collect().await.unwrap_or_default().to_bytes(),
-    };
+    if let Some(id) = request.all(REQUEST_ID).next().filter(|id| id.is_ascii()) {
+        reply.add(REQUEST_ID, id);
+    }
     let code =
-        if head.status == StatusCode::UNAUTHORIZED { Code::Unauthenticated } else { Code::PermissionDenied };
+        if reply.status == StatusCode::UNAUTHORIZED { Code::Unauthenticated } else { Code::PermissionDenied };
+    let (status, headers) = (Status { code: reply.status.as_u16().into() }, options(&reply));
+    let denied = DeniedResponse { status, headers, body: reply.body.into() };
     CheckResponse { status: Status { code: code.into() }, denied_response: Some(denied), ok_response: None }
 }
 
-fn permit(answer: &HeaderMap, request: &HeaderMap) -> OkResponse {
-    let headers = |are_cookies| answer.iter().filter(move |(name, _)| (*name == SET_COOKIE) == are_cookies);
+fn permit(mut headers: Vec<HeaderOption>, request: Headers<'_>) -> OkResponse {
     // Envoy removes after it sets, so a header that craac sets must not be listed.
-    let forged = request.keys().filter(|name| could_mislead(name) && !answer.contains_key(*name));
-    OkResponse {
-        headers: headers(false).map(option).collect(),
-        headers_to_remove: forged.map(ToString::to_string).collect(),
-        response_headers_to_add: headers(true).map(option).collect(),
-    }
+    let is_set = |name: &str| headers.iter().any(|it| it.header.key.eq_ignore_ascii_case(name.as_bytes()));
+    let forged = request.lines().map(|line| line.name).filter(|name| could_mislead(name) && !is_set(name));
+    let mut headers_to_remove: Vec<_> = forged.map(str::to_ascii_lowercase).collect();
+    headers_to_remove.sort_unstable();
+    headers_to_remove.dedup();
+    let response_headers_to_add = headers.extract_if(.., |it| it.header.key == SET_COOKIE).collect();
+    OkResponse { headers, headers_to_remove, response_headers_to_add }
 }
 
 /// Whether an application could take the header for craac's word, or for another request than the one that was judged.
 /// Istio and Envoy Gateway have no filter that removes these.
-fn could_mislead(name: &HeaderName) -> bool {
-    let name = name.as_str();
+fn could_mislead(name: &str) -> bool {
+    const OWN: &str = "x-craac-";
     // Some frameworks read `X_Tenant` and `X.Tenant` as `X-Tenant`.
-    name.contains(['_', '.']) || name.starts_with("x-craac-") || OVERRIDES.contains(&name)
+    memchr::memchr2(b'_', b'.', name.as_bytes()).is_some()
+        || name.get(..OWN.len()).is_some_and(|start| start.eq_ignore_ascii_case(OWN))
+        || OVERRIDES.iter().any(|other| other.eq_ignore_ascii_case(name))
 }
 
 /// A header replaces the client's of the same name, and a cookie joins the application's.
-fn option((name, value): (&HeaderName, &HeaderValue)) -> HeaderOption {
-    let [key, value] = [name.as_ref(), value.as_bytes()].map(Bytes::copy_from_slice);
-    HeaderOption {
-        header: Header { key, value, raw_value: Bytes::new() },
+fn options(reply: &Reply) -> Vec<HeaderOption> {
+    let option = |(name, value): (&[u8], &[u8])| HeaderOption {
+        header: Header {
+            key: Bytes::copy_from_slice(name),
+            value: Bytes::copy_from_slice(value),
+            raw_value: Bytes::new(),
+        },
         append_action: if name == SET_COOKIE { APPEND_IF_EXISTS_OR_ADD } else { OVERWRITE_IF_EXISTS_OR_ADD },
-    }
+    };
+    reply.headers().map(option).collect()
 }
