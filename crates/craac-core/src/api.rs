@@ -4,12 +4,12 @@ use std::fmt;
 use std::time::SystemTime;
 
 use crate::analysis::{Analysis, Diff};
-use crate::decision::{Answer, Decision, Detail, Origin, RuleResult};
+use crate::decision::{Answer, Decision, Detail, Origin, Reason, RuleResult};
 use crate::diagnostic::{Diagnostic, LoadError};
 use crate::document::{Field, Node, Report, Shape};
 use crate::levels::Levels;
 use crate::policy::{Attribute, CompiledPolicy};
-use crate::request::{Dialect, FieldError, HttpRequest, Query, Request, RequestParts};
+use crate::request::{Dialect, FieldError, HttpRequest, Request, RequestParts};
 
 /// The sections that only a craac server can act on.
 const SERVER_SECTIONS: [&str; 3] = ["issuers", "sources", "routes"];
@@ -49,23 +49,26 @@ impl Policy {
     ///
     /// A level that is not on its attribute's scale is an error. So is a value that is not of the type that the
     /// policy declares, and a malformed field of `context.evidence` that a condition reads.
+    #[inline]
     pub fn levels(&self, request: &Request) -> Result<Levels, RequestError> {
         let Request { subject, resource, context, .. } = request;
         self.0.types().check_request(subject, resource, context).map_err(RequestError)?;
         HttpRequest::check_context(context, self.0.http_fields()).map_err(RequestError)?;
-        Ok(self.0.stated_levels(&request.context).map_err(RequestError)?.or(&self.0.default_levels))
+        self.0.levels_or_defaults(context).map_err(RequestError)
     }
 
     /// Decides a request at the levels that [`Policy::levels`] read. Conditions see `now`.
     #[inline]
     pub fn decide(&self, request: &Request, levels: &Levels, now: SystemTime) -> Decision<'_> {
-        self.apply_rules(request, now, Detail::Decision).decide(levels)
+        self.with_rules(request, now, Detail::Decision, |rules| rules.decide(levels))
     }
 
     /// Decides as [`Policy::decide`] does, and returns the trace, the advice and an explanation too.
     pub fn explain(&self, request: &Request, levels: &Levels, now: SystemTime) -> Answer<'_> {
-        let (query, rules) = (Query::from(request), self.apply_rules(request, now, Detail::Trace));
-        rules.answer(&rules.decide(levels), &query, &|attribute| infer_origin(attribute, request, levels))
+        let origin = |attribute: &Attribute| infer_origin(attribute, request, levels);
+        self.with_rules(request, now, Detail::Trace, |rules| {
+            rules.answer(&rules.decide(levels), &request.into(), &origin)
+        })
     }
 
     /// Finds, for each requirement, the contexts that meet it. On a large policy this can take seconds.
@@ -84,12 +87,20 @@ impl Policy {
     }
 
     /// If the evidence is malformed, [`Policy::levels`] has said so, and each condition that reads it fails.
-    #[inline]
-    fn apply_rules(&self, request: &Request, now: SystemTime, detail: Detail) -> RuleResult<'_> {
+    #[inline(always)]
+    fn with_rules<'p, T>(
+        &'p self,
+        request: &Request,
+        now: SystemTime,
+        detail: Detail,
+        finish: impl FnOnce(&RuleResult<'p>) -> T,
+    ) -> T {
         let fields = self.0.http_fields();
         let read_http =
             || (!fields.is_empty()).then(|| HttpRequest::from_context(&request.context, fields).ok())?;
-        self.0.apply_rules_reading_http(&request.into(), now, detail, read_http)
+        let mut result = self.0.deny_without_rules(Reason::UnknownResource);
+        self.0.apply_rules_to(&mut result, &request.into(), now, detail, read_http);
+        finish(&result)
     }
 }
 

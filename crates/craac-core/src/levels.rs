@@ -8,6 +8,7 @@ pub type Rank = u8;
 
 /// A level, or none, for each attribute. It is only meaningful to the policy that created it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[repr(align(8))]
 pub struct Levels {
     ranks: [Rank; MAX_ATTRIBUTES],
 }
@@ -22,15 +23,6 @@ impl Levels {
     #[inline]
     pub(crate) fn is_at_least(&self, other: &Self) -> bool {
         self.ranks.iter().zip(&other.ranks).fold(true, |all, (own, other)| all & (own >= other))
-    }
-
-    /// These levels, with the other's in place of those that are absent.
-    #[inline]
-    pub(crate) fn or(mut self, other: &Self) -> Self {
-        for (own, other) in self.ranks.iter_mut().zip(other.ranks) {
-            *own = if *own == 0 { other } else { *own };
-        }
-        self
     }
 
     #[inline]

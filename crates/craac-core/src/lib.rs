@@ -44,6 +44,7 @@ mod levels;
 mod load;
 mod long_work;
 mod lookup;
+mod name_map;
 mod number;
 #[cfg(feature = "internal-openapi")]
 mod openapi;

@@ -8,6 +8,7 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, ToPrimitive, Zero};
+use smol_str::{SmolStr, SmolStrBuilder, format_smolstr};
 
 /// A number from 0 to 1, held exactly.
 #[derive(Debug, Clone, PartialEq)]
@@ -84,6 +85,11 @@ impl Rating {
 pub(crate) trait Risk: PartialOrd + Sized {
     fn of(rating: &Rating) -> Self;
     fn times(self, other: Self) -> Self;
+
+    #[cold]
+    fn of_no_assurance() -> Self {
+        Self::of(&Rating::zero())
+    }
 }
 
 /// The fast precision. It decides whenever the RLoA is clearly above or below the OLoA.
@@ -190,16 +196,27 @@ pub(crate) fn parse_whole(text: &str) -> Option<i64> {
 }
 
 /// Formats two numbers from 0 to 1 with four decimals, or with as many more as it takes to tell them apart.
-pub fn format_distinct(a: f64, b: f64) -> (String, String) {
+pub fn format_distinct(a: f64, b: f64) -> (SmolStr, SmolStr) {
     // Four decimals are nearly always enough, and integers format several times faster than floats. But
     // scaling can round a number to exactly half way between two integers. Only float formatting knows which
     // way to round it then.
-    let scaled = [a, b].map(|number| number * 10_000.0);
-    let rounded = scaled.map(|scaled| scaled.round() as u32);
-    if (a == b || rounded[0] != rounded[1]) && scaled.iter().all(|scaled| scaled.fract() != 0.5) {
-        return rounded.map(|rounded| format!("{}.{:04}", rounded / 10_000, rounded % 10_000)).into();
+    let shifted = [a, b].map(|number| number * 10_000.0 + 0.5);
+    let rounded = shifted.map(|shifted| shifted as u32);
+    if (a == b || rounded[0] != rounded[1])
+        && shifted.iter().zip(rounded).all(|(it, whole)| *it != f64::from(whole))
+    {
+        let show = |rounded: u32| {
+            // The 1 in front keeps the zeros after the point.
+            let mut digits = itoa::Buffer::new();
+            let decimals = digits.format(10_000 + rounded % 10_000).get(1..).unwrap_or_default();
+            let mut text = SmolStrBuilder::new();
+            text.push_str(if rounded < 10_000 { "0." } else { "1." });
+            text.push_str(decimals);
+            text.finish()
+        };
+        return rounded.map(show).into();
     }
-    let show = |decimals: usize| (format!("{a:.decimals$}"), format!("{b:.decimals$}"));
+    let show = |decimals: usize| (format_smolstr!("{a:.decimals$}"), format_smolstr!("{b:.decimals$}"));
     let candidates = if a == b { 4..=4 } else { 4..=17 };
     candidates.map(show).find(|(a, b)| a != b).unwrap_or_else(|| show(4))
 }

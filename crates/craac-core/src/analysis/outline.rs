@@ -140,7 +140,7 @@ impl CompiledPolicy {
                 .collect(),
             actions: self.action_names(None).collect(),
             subjects: subjects.take(MAX_LISTED_SUBJECTS).collect(),
-            subject_count: self.subjects.by_type.values().map(|by_id| by_id.len()).sum(),
+            subject_count: self.subjects.by_type.values().map(|by_id| by_id.iter().len()).sum(),
         }
     }
 
@@ -148,7 +148,7 @@ impl CompiledPolicy {
     /// conditions read.
     fn example_resources(&self) -> HashMap<Id, ResourceOutline> {
         let by_type = self.resources.by_type.iter();
-        let stored = by_type.flat_map(|(kind, by_id)| by_id.keys().map(move |id| (&**kind, &**id)));
+        let stored = by_type.flat_map(|(kind, by_id)| by_id.iter().map(move |(id, _)| (&**kind, id)));
         let resources = resource_of_each_group(self, stored).into_iter();
         resources.map(|(group, it)| (group, ResourceOutline { kind: it.kind, id: it.id })).collect()
     }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::{Decision, Needs, Reason, RuleResult};
 use crate::levels::{Levels, Rank};
 use crate::long_work;
-use crate::policy::Attribute;
+use crate::policy::{Attribute, Ranks};
 
 const MAX_SOLUTIONS: usize = 5;
 /// Up to this many combinations of levels the search is complete.
@@ -47,15 +47,12 @@ impl<'p> RuleResult<'p> {
         let current = decision.levels;
         let to_raise = needs.attributes_to_raise(&current);
         let attributes = self.policy.attributes.iter().zip(&self.policy.attainable);
-        let raisable: SmallVec<[RaisableAttribute<'p>; 8]> = attributes
-            .filter(|(attribute, _)| attribute.is_raisable && to_raise.contains(attribute.index))
-            .map(|(attribute, attainable)| {
-                let rank = current.rank(attribute.index);
-                let higher_ranks = attainable.ranks().filter(|other| *other > rank).collect();
-                RaisableAttribute { attribute, current_rank: rank, higher_ranks }
-            })
-            .filter(|attr| !attr.higher_ranks.is_empty())
-            .collect();
+        let mut raisable = SmallVec::<[RaisableAttribute<'p>; 8]>::new();
+        for (attribute, attainable) in
+            attributes.filter(|(it, _)| to_raise.contains(it.index) && it.is_raisable)
+        {
+            raisable.extend(RaisableAttribute::new(attribute, attainable.ranks(), &current));
+        }
         let describe = |solution: &Solution| {
             let raised = raisable.iter().filter(|attr| attr.rank_in(&solution.levels) != attr.current_rank);
             let level = |attr: &RaisableAttribute<'p>| {
@@ -76,11 +73,21 @@ impl<'p> RuleResult<'p> {
 struct RaisableAttribute<'p> {
     attribute: &'p Attribute,
     current_rank: Rank,
-    /// The attainable ranks above `current_rank`, in ascending order. There is at least one.
-    higher_ranks: SmallVec<[Rank; 16]>,
+    /// The attainable ranks above `current_rank`.
+    higher_ranks: Ranks,
+    next_rank: Rank,
+    top_rank: Rank,
 }
 
-impl RaisableAttribute<'_> {
+impl<'p> RaisableAttribute<'p> {
+    /// Returns `None` if it is at its highest attainable rank.
+    fn new(attribute: &'p Attribute, attainable: Ranks, current: &Levels) -> Option<Self> {
+        let current_rank = current.rank(attribute.index);
+        let higher_ranks = attainable.above(current_rank);
+        let (next_rank, top_rank) = ({ higher_ranks }.next()?, { higher_ranks }.next_back()?);
+        Some(Self { attribute, current_rank, higher_ranks, next_rank, top_rank })
+    }
+
     fn rank_in(&self, levels: &Levels) -> Rank {
         levels.rank(self.attribute.index)
     }
@@ -89,18 +96,10 @@ impl RaisableAttribute<'_> {
         levels.with(self.attribute.index, rank)
     }
 
-    fn next_rank(&self) -> Rank {
-        self.higher_ranks.first().copied().unwrap_or(self.current_rank)
-    }
-
-    fn top_rank(&self) -> Rank {
-        self.higher_ranks.last().copied().unwrap_or(self.current_rank)
-    }
-
     /// The number of levels that this attribute adds to the search space. Absence does not count as a level,
     /// but there are always at least two choices.
     fn level_count(&self) -> usize {
-        (self.higher_ranks.len() + usize::from(self.current_rank != 0)).max(2)
+        (self.higher_ranks.count() + usize::from(self.current_rank != 0)).max(2)
     }
 }
 
@@ -126,7 +125,7 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn run(mut self, current: Levels) -> SmallVec<[Solution; MAX_SOLUTIONS + 1]> {
-        let top = self.raisable.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.top_rank()));
+        let top = self.raisable.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.top_rank));
         if !self.permits(&top) {
             return self.best;
         }
@@ -190,10 +189,10 @@ impl<'a> Search<'a> {
 
     /// Records the solutions that raise exactly these attributes.
     fn try_set(&mut self, set: &[&RaisableAttribute<'_>], current: Levels) {
-        let high = set.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.top_rank()));
+        let high = set.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.top_rank));
         if self.permits(&high) {
-            let low = set.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.next_rank()));
-            let ranks_raised = set.iter().map(|attr| usize::from(attr.next_rank() - attr.current_rank)).sum();
+            let low = set.iter().fold(current, |levels, attr| attr.with_rank(levels, attr.next_rank));
+            let ranks_raised = set.iter().map(|attr| usize::from(attr.next_rank - attr.current_rank)).sum();
             self.search_ranks(set, low, high, (set.len(), ranks_raised));
         }
     }
@@ -208,8 +207,8 @@ impl<'a> Search<'a> {
         min_distance: Distance,
     ) {
         let Some((attr, rest)) = remaining.split_first() else { return };
-        for &rank in &attr.higher_ranks {
-            let distance = (min_distance.0, min_distance.1 + usize::from(rank - attr.next_rank()));
+        for rank in attr.higher_ranks {
+            let distance = (min_distance.0, min_distance.1 + usize::from(rank - attr.next_rank));
             if !self.is_worth_searching(distance) {
                 return;
             }
@@ -228,7 +227,7 @@ impl<'a> Search<'a> {
     /// first, and each round rotates that order by one.
     fn descend_greedily(&mut self, current: Levels, top: Levels) {
         let gain = |attr: &RaisableAttribute<'_>| {
-            self.needs.threshold.rloa(&attr.with_rank(current, attr.top_rank())).unwrap_or_default()
+            self.needs.threshold.rloa(&attr.with_rank(current, attr.top_rank)).unwrap_or_default()
         };
         let mut order: Vec<(f64, &RaisableAttribute<'_>)> =
             self.raisable.iter().map(|attr| (gain(attr), attr)).collect();
@@ -242,13 +241,9 @@ impl<'a> Search<'a> {
             }
             for (_, attr) in &order {
                 if attr.rank_in(&levels) != attr.current_rank {
-                    let too_low = attr
-                        .higher_ranks
-                        .partition_point(|rank| !self.permits(&attr.with_rank(levels, *rank)));
-                    levels = attr.with_rank(
-                        levels,
-                        attr.higher_ranks.get(too_low).copied().unwrap_or(attr.top_rank()),
-                    );
+                    let ranks = SmallVec::<[Rank; 16]>::from_iter(attr.higher_ranks);
+                    let too_low = ranks.partition_point(|rank| !self.permits(&attr.with_rank(levels, *rank)));
+                    levels = attr.with_rank(levels, ranks.get(too_low).copied().unwrap_or(attr.top_rank));
                 }
             }
             self.record_if_minimal(levels);
@@ -269,8 +264,7 @@ impl<'a> Search<'a> {
         let mut distance = (0, 0);
         for attr in self.raisable.iter().filter(|attr| attr.rank_in(&levels) != attr.current_rank) {
             let rank = attr.rank_in(&levels);
-            let one_less =
-                attr.higher_ranks.iter().copied().rfind(|lower| *lower < rank).unwrap_or(attr.current_rank);
+            let one_less = attr.higher_ranks.below(rank).next_back().unwrap_or(attr.current_rank);
             if self.permits(&attr.with_rank(levels, one_less)) {
                 return;
             }

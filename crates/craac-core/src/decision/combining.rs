@@ -7,10 +7,10 @@ use super::{Reason, RuleOutcome};
 use crate::policy::{CompiledPolicy, Effect, Id};
 
 /// The outcomes of the rules seen so far, for one subject.
-#[derive(Debug, Clone)]
-pub(super) struct AppliedRules {
+#[derive(Debug)]
+pub(super) struct AppliedRules<'g> {
     combined: CombinedOutcome,
-    pub(super) grant: Option<RoleGrant>,
+    grant: Option<&'g mut RoleGrant>,
 }
 
 /// The outcomes on held roles. A flag is never cleared, so the order of the rules cannot matter.
@@ -22,10 +22,19 @@ struct CombinedOutcome {
     permit_failed: bool,
 }
 
-impl AppliedRules {
+impl<'g> AppliedRules<'g> {
+    /// If some role of the subject may be inactive, the permit rules that apply are kept in `grant`.
     #[inline]
-    pub(super) fn new(policy: &CompiledPolicy, given: &[Id], held: &[Id]) -> Self {
-        Self { combined: CombinedOutcome::default(), grant: RoleGrant::new(policy, given, held) }
+    pub(super) fn new(
+        policy: &CompiledPolicy,
+        given: &[Id],
+        held: &[Id],
+        grant: &'g mut Option<RoleGrant>,
+    ) -> Self {
+        if policy.roles.has_requires {
+            *grant = RoleGrant::new(policy, given, held);
+        }
+        Self { combined: CombinedOutcome::default(), grant: grant.as_mut() }
     }
 
     #[inline]

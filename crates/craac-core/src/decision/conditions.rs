@@ -79,7 +79,7 @@ impl<'a, 'p: 'a> Conditions<'a, 'p> {
 
     /// Adds the outcomes of these rules. Without a trace, it skips those that cannot change the decision.
     #[inline]
-    pub(super) fn apply_rules(&self, rules: &[Id], applied: &mut AppliedRules, notes: &mut Notes<'p>) {
+    pub(super) fn apply_rules(&self, rules: &[Id], applied: &mut AppliedRules<'_>, notes: &mut Notes<'p>) {
         for (id, rule) in rules.iter().filter_map(|id| Some((*id, self.policy.rules.get(*id)?))) {
             let is_deciding = applied.depends_on(rule.effect);
             if !is_deciding && self.detail == Detail::Decision {

@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use super::conditions::{Conditions, Notes};
-use super::{AppliedRules, Detail, Reason, RuleOutcome, RuleResult};
+use super::{AppliedRules, Detail, Needs, Reason, RuleOutcome, RuleResult};
 use crate::condition::Condition;
 use crate::policy::{Clause, CompiledPolicy, Directory, Effect, Group, Id, id};
 use crate::request::{Entity, Query};
@@ -60,8 +60,7 @@ impl CompiledPolicy {
         masked: &MaskedFields,
     ) -> Option<[RuleResult<'_>; 2]> {
         let selectors = self.groups.selectors.by_type.get(query.resource.kind.as_str());
-        let selects_by_id =
-            selectors.is_some_and(|selectors| !selectors.ids.is_empty() || !selectors.prefixes.is_empty());
+        let selects_by_id = selectors.is_some_and(|selectors| selectors.go_by_id());
         if masked.overlaps(&["resource", "type"]) || (selects_by_id && masked.overlaps(&["resource", "id"])) {
             return None;
         }
@@ -105,7 +104,8 @@ impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
     fn bound(&self, policy: &'p CompiledPolicy, is_best: bool) -> RuleResult<'p> {
         let action = policy.action_id(self.action);
         let Roles { given, held } = if is_best { self.most } else { self.fewest };
-        let (mut applied, mut known) = (AppliedRules::new(policy, given, held), Vec::new());
+        let mut needs = Needs::of_group(policy, self.group, self.action);
+        let (mut applied, mut known) = (AppliedRules::new(policy, given, held, &mut needs.grant), Vec::new());
         policy.rules.for_each_candidate(self.group.id, action, self.most.held, |id, rule| {
             match self.covers(&rule.clause, action, is_best == (rule.effect == Effect::Permit)) {
                 true if self.is_unknown(&rule.clause) => applied.add(id, rule.effect, RuleOutcome::Applies),
@@ -122,8 +122,8 @@ impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
         let (unknown, known): (Vec<_>, Vec<_>) = covering.partition(|(_, it)| self.is_unknown(&it.clause));
         let mut known = known.into_iter().map(|(id, _)| id).collect();
         self.conditions.drop_false(&mut known, true, &mut Notes::default());
-        let requirements = policy.requirements.of(&known).chain(unknown).map(|(id, _)| id).collect();
-        RuleResult::new(policy, self.group, self.action, applied, requirements, Notes::default())
+        needs.requirements = policy.requirements.of(&known).chain(unknown).map(|(id, _)| id).collect();
+        RuleResult::new(self.group, applied.reason(), needs)
     }
 
     /// Whether the clause may apply, or else whether it is sure to, as far as that is known without evaluating it.

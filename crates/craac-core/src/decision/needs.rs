@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::levels::{AttributeSet, Levels};
 use crate::policy::{
-    CompiledPolicy, EffectiveThreshold, Id, Requirement, RequirementSet, Requires, Rule, Strategy,
+    CompiledPolicy, EffectiveThreshold, Group, Id, Requirement, RequirementSet, Requires, Rule, Strategy,
 };
 use crate::request::{Action, Entity};
 
@@ -46,10 +46,9 @@ pub struct AppliedRequirement<'p> {
 
 impl RoleGrant {
     /// Returns `None` if every held role is always active.
-    #[inline]
     pub(super) fn new(policy: &CompiledPolicy, given: &[Id], held: &[Id]) -> Option<Self> {
         let has_requires = |role: &Id| policy.roles.requires(*role).is_some();
-        (policy.roles.has_requires && held.iter().any(has_requires)).then(|| Self {
+        held.iter().any(has_requires).then(|| Self {
             given: SmallVec::from_slice(given),
             with_requires: held.iter().copied().filter(has_requires).collect(),
             permits: SmallVec::new(),
@@ -84,12 +83,18 @@ impl CompiledPolicy {
             |it: &Requirement| it.clause.condition.is_none() && it.clause.coverage.except_roles.is_empty();
         let requirements =
             self.requirements.of(&covering).filter(|(_, it)| spares_no_one(it)).map(|(id, _)| id).collect();
-        let threshold = group.threshold_for(&action.name).under(None);
-        Some(Needs { policy: self, threshold, requirements, grant: None, assumed: None })
+        Some(Needs { requirements, ..Needs::of_group(self, group, &action.name) })
     }
 }
 
 impl<'p> Needs<'p> {
+    /// Only the threshold that the group has for this action.
+    #[inline]
+    pub(super) fn of_group(policy: &'p CompiledPolicy, group: &'p Group, action: &str) -> Self {
+        let threshold = group.threshold_for(action).under(None);
+        Self { policy, threshold, requirements: RequirementSet::default(), grant: None, assumed: None }
+    }
+
     /// Whether these levels turn the rules' grant into a permit.
     #[inline]
     pub fn is_met(&self, levels: &Levels) -> bool {

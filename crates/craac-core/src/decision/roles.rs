@@ -1,5 +1,7 @@
 //! The roles of a request's subject: those that it holds, and those among them that are inactive.
 
+use serde_json::Value;
+
 use crate::levels::{AttributeSet, Levels};
 use crate::policy::{CompiledPolicy, Id, RoleSet, Strategy};
 use crate::request::Entity;
@@ -45,24 +47,34 @@ impl CompiledPolicy {
 
     /// Calls `read` with the ids of the roles that the subject was given, and of those that it holds. For a
     /// subject with one stored role and no others, nothing is copied.
-    #[inline]
+    #[inline(always)]
     pub(super) fn with_roles<T>(
         &self,
         subject: &Entity,
         token_roles: &[String],
         read: impl FnOnce(&[Id], &[Id]) -> T,
     ) -> T {
-        let stored = self.subjects.get(subject).map_or(&[][..], |stored| &stored.roles);
+        let stored = self.subjects.roles(subject);
         let claimed = subject.claimed_roles();
-        if let ([role], [], []) = (stored, claimed, token_roles) {
-            return read(stored, self.roles.includes(*role));
+        let merged;
+        let (given, held) = if let ([role], [], []) = (stored, claimed, token_roles) {
+            (stored, self.roles.includes(*role))
+        } else {
+            merged = self.merge_roles(stored, claimed, token_roles);
+            (&*merged.0, &*merged.1)
+        };
+        read(given, held)
+    }
+
+    /// Returns the given roles and the held ones.
+    fn merge_roles(&self, stored: &[Id], claimed: &[Value], token_roles: &[String]) -> (RoleSet, RoleSet) {
+        let mut given = RoleSet::from_slice(stored);
+        for name in claimed.iter().filter_map(Value::as_str).chain(token_roles.iter().map(String::as_str)) {
+            self.roles.find(name).into_iter().for_each(|role| given.push(role));
         }
-        let names =
-            claimed.iter().filter_map(|role| role.as_str()).chain(token_roles.iter().map(String::as_str));
-        let mut given: RoleSet =
-            stored.iter().copied().chain(names.filter_map(|name| self.roles.find(name))).collect();
         given.sort_unstable();
         given.dedup();
-        read(&given, &self.roles.held(&given))
+        let held = self.roles.held(&given);
+        (given, held)
     }
 }

@@ -1,6 +1,7 @@
 //! The first half of a decision: the group, the roles, the rules and the requirements that apply. It needs no
 //! levels, so a caller can learn from it which levels are worth gathering.
 
+use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use smallvec::SmallVec;
@@ -8,7 +9,7 @@ use smallvec::SmallVec;
 use super::conditions::{Conditions, Notes};
 use super::{AppliedRules, ConditionSummary, Decision, Detail, Needs, Reason, RuleOutcome};
 use crate::levels::Levels;
-use crate::policy::{Clause, CompiledPolicy, Effect, Group, Id, RequirementSet, Strategy};
+use crate::policy::{Clause, CompiledPolicy, Effect, Group, Id, Strategy};
 use crate::request::{HttpRequest, Query};
 
 /// What the rules say about a request, and the assurance that it needs.
@@ -19,58 +20,69 @@ pub struct RuleResult<'p> {
     reason: Reason,
     group: Option<&'p Group>,
     needs: Option<Needs<'p>>,
-    pub(super) notes: Notes<'p>,
+    /// It is `None` if there was no condition to evaluate, and no trace.
+    notes: Option<Notes<'p>>,
 }
 
 impl CompiledPolicy {
     /// Finds the resource's group, and evaluates the rules and the requirements that cover the request.
     #[inline]
     pub fn apply_rules(&self, query: &Query<'_>, now: SystemTime, detail: Detail) -> RuleResult<'_> {
-        self.apply_rules_reading_http(query, now, detail, || None)
+        let mut result = self.deny_without_rules(Reason::UnknownResource);
+        self.apply_rules_to(&mut result, query, now, detail, || None);
+        result
     }
 
-    /// Does the work of [`Self::apply_rules`]. `read_http` may give `request` in place of the query's own, and is
-    /// called only if a condition may read it.
-    #[inline]
-    pub(crate) fn apply_rules_reading_http(
-        &self,
+    /// Does the work of [`Self::apply_rules`], on the result for an unknown resource. Copying a result would take a fifth
+    /// of a decision's time.
+    ///
+    /// `read_http` may give `request` in place of the query's own, and is called only if a condition may read it.
+    #[inline(always)]
+    pub(crate) fn apply_rules_to<'p>(
+        &'p self,
+        result: &mut RuleResult<'p>,
         query: &Query<'_>,
         now: SystemTime,
         detail: Detail,
         read_http: impl FnOnce() -> Option<HttpRequest>,
-    ) -> RuleResult<'_> {
-        let Some(group) = self.groups.for_resource(query.resource) else {
-            return self.deny_without_rules(Reason::UnknownResource);
-        };
+    ) {
+        let Some(group) = self.groups.for_resource(query.resource) else { return };
         let action = self.action_id(&query.action.name);
         let mut deferred = SmallVec::<[Id; 8]>::new();
-        let (mut applied, mut requirements) =
-            self.with_roles(query.subject, query.token_roles, |given, held| {
-                let mut applied = AppliedRules::new(self, given, held);
-                self.rules.for_each_covering(group.id, action, held, |id, unconditional_effect| {
+        let needs = result.needs.insert(Needs::of_group(self, group, &query.action.name));
+        let mut applied = self.with_roles(query.subject, query.token_roles, |given, held| {
+            self.requirements.index.add_covering(group.id, action, held, &mut needs.requirements);
+            let mut applied = AppliedRules::new(self, given, held, &mut needs.grant);
+            self.rules.for_each_covering(
+                group.id,
+                action,
+                held,
+                #[inline(always)]
+                |id, unconditional_effect| {
                     if let Some(effect) = unconditional_effect {
                         applied.add(id, effect, RuleOutcome::Applies);
                     }
                     if unconditional_effect.is_none() || detail == Detail::Trace {
                         deferred.push(id);
                     }
-                });
-                (applied, self.requirements.index.covering(group.id, action, held))
-            });
-        let mut notes = Notes::default();
-        let has_conditional_requirement = self.requirements.index.has_condition(&requirements);
+                },
+            );
+            applied
+        });
+        let has_conditional_requirement = self.requirements.index.has_condition(&needs.requirements);
         if !deferred.is_empty() || has_conditional_requirement {
             let http = read_http();
             let query = Query { http: http.as_ref().unwrap_or(query.http), ..*query };
-            let conditions = Conditions::new(self, &query, now, detail);
+            let (conditions, notes) =
+                (Conditions::new(self, &query, now, detail), result.notes.insert(Notes::default()));
             deferred.sort_unstable();
             deferred.dedup();
-            conditions.apply_rules(&deferred, &mut applied, &mut notes);
+            conditions.apply_rules(&deferred, &mut applied, notes);
             if has_conditional_requirement {
-                conditions.drop_false(&mut requirements, applied.reason() == Reason::Granted, &mut notes);
+                conditions.drop_false(&mut needs.requirements, applied.reason() == Reason::Granted, notes);
             }
         }
-        RuleResult::new(self, group, &query.action.name, applied, requirements, notes)
+        (result.reason, result.group) = (applied.reason(), Some(group));
     }
 
     /// Applies the rules for an analysis, and returns what the levels must meet if they permit. `is_true` stands
@@ -84,7 +96,8 @@ impl CompiledPolicy {
     ) -> Option<Needs<'p>> {
         let (action, held) = (self.action_id(action_name), self.roles.held(given));
         let applies = |clause: &Clause, is_permit| clause.condition.is_none() || is_true(clause, is_permit);
-        let mut applied = AppliedRules::new(self, given, &held);
+        let mut needs = Needs::of_group(self, group, action_name);
+        let mut applied = AppliedRules::new(self, given, &held, &mut needs.grant);
         self.rules.for_each_covering(group.id, action, &held, |id, _| {
             if let Some(rule) =
                 self.rules.get(id).filter(|it| applies(&it.clause, it.effect == Effect::Permit))
@@ -94,47 +107,43 @@ impl CompiledPolicy {
         });
         let covering = self.requirements.index.covering(group.id, action, &held);
         let requirements = self.requirements.of(&covering).filter(|(_, it)| applies(&it.clause, false));
-        let requirements = requirements.map(|(id, _)| id).collect();
-        let result = RuleResult::new(self, group, action_name, applied, requirements, Notes::default());
-        result.needs.filter(|_| result.reason == Reason::Granted)
+        needs.requirements = requirements.map(|(id, _)| id).collect();
+        (applied.reason() == Reason::Granted).then_some(needs)
     }
 
     /// Returns a denial that is made before any rule is evaluated, such as for a bad token.
+    #[inline]
     pub fn deny_without_rules(&self, reason: Reason) -> RuleResult<'_> {
         let reason = if reason == Reason::Granted { Reason::NoGrant } else { reason };
-        RuleResult { policy: self, reason, group: None, needs: None, notes: Notes::default() }
+        RuleResult { policy: self, reason, group: None, needs: None, notes: None }
     }
 
     #[inline]
     pub(crate) fn action_id(&self, name: &str) -> Option<Id> {
-        self.actions.get_index_of(name).map(crate::policy::id)
+        self.action_ids.get(name).copied()
     }
 }
 
 impl<'p> RuleResult<'p> {
+    pub(super) fn new(group: &'p Group, reason: Reason, needs: Needs<'p>) -> Self {
+        Self { policy: needs.policy, reason, group: Some(group), needs: Some(needs), notes: None }
+    }
+
     #[inline]
-    pub(super) fn new(
-        policy: &'p CompiledPolicy,
-        group: &'p Group,
-        action: &str,
-        applied: AppliedRules,
-        requirements: RequirementSet,
-        notes: Notes<'p>,
-    ) -> Self {
-        let (reason, threshold) = (applied.reason(), group.threshold_for(action).under(None));
-        let needs = Needs { policy, threshold, requirements, grant: applied.grant, assumed: None };
-        Self { policy, reason, group: Some(group), needs: Some(needs), notes }
+    pub(super) fn notes(&self) -> &Notes<'p> {
+        static NONE: LazyLock<Notes<'static>> = LazyLock::new(Notes::default);
+        self.notes.as_ref().unwrap_or_else(|| &NONE)
     }
 
     /// What the conditions cost, and what they noticed.
     #[inline]
     pub fn conditions(&self) -> &ConditionSummary<'p> {
-        &self.notes.summary
+        &self.notes().summary
     }
 
     /// The names of the rules that applied, sorted. They are known only with [`Detail::Trace`].
     pub fn applied_rules(&self) -> impl Iterator<Item = &'p str> {
-        self.notes.rules.iter().filter(|rule| rule.outcome == RuleOutcome::Applies).map(|rule| rule.name)
+        self.notes().rules.iter().filter(|rule| rule.outcome == RuleOutcome::Applies).map(|rule| rule.name)
     }
 
     /// Completes the decision at these levels.

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::scale::Scale;
 use crate::document::{Node, Report, Span};
-use crate::levels::{MAX_ATTRIBUTES, Rank};
+use crate::levels::{Levels, MAX_ATTRIBUTES, Rank};
 use crate::request::FieldError;
 use crate::spelling::{MAX_COMPARED_NAMES, excerpt, nearest, normalize_name, normalized_chars};
 
@@ -34,16 +34,6 @@ pub struct Attribute {
     pub(crate) span: Span,
 }
 
-/// The levels that an attribute's sources can give.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct AttainableLevels {
-    /// Bit `n` is set if rank `n` can occur.
-    attainable: u32,
-    pub(crate) takes_request: bool,
-    /// Whether a source can fail. A failure leaves the attribute absent, even if it has a default.
-    pub(crate) can_fail: bool,
-}
-
 /// A value that is not on an attribute's scale. Its text lists what is allowed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{problem}; {help}")]
@@ -56,30 +46,6 @@ impl InvalidLevel {
     /// Converts this to the error of a request that has the value in `field`.
     pub fn in_field(self, field: impl std::fmt::Display) -> FieldError {
         FieldError::new(field, self.problem).with_help(self.help)
-    }
-}
-
-impl AttainableLevels {
-    /// Creates the set for an attribute whose sources give these ranks. The attribute's default is included.
-    pub fn new(attribute: &Attribute, ranks: impl IntoIterator<Item = Rank>, takes_request: bool) -> Self {
-        let ranks =
-            ranks.into_iter().chain(attribute.default).filter(|rank| attribute.level(*rank).is_some());
-        Self { attainable: ranks.fold(0, |mask, rank| mask | 1 << rank), takes_request, can_fail: false }
-    }
-
-    /// Sets whether one of the attribute's sources can fail.
-    #[must_use]
-    pub fn with_fallible_source(self, can_fail: bool) -> Self {
-        Self { can_fail, ..self }
-    }
-
-    pub(super) fn from_request(attribute: &Attribute) -> Self {
-        Self::new(attribute, 1..=attribute.top(), true)
-    }
-
-    /// The attainable ranks, lowest first. Rank 0, which means absent, is never included.
-    pub(crate) fn ranks(self) -> impl DoubleEndedIterator<Item = Rank> + Clone {
-        (1..=16).filter(move |rank| self.attainable & (1 << rank) != 0)
     }
 }
 
@@ -190,7 +156,7 @@ impl Attribute {
     pub fn describe_level(&self, level: Option<i64>) -> Cow<'_, str> {
         let Some(level) = level else { return "absent".into() };
         let name = self.scale.rank(level).and_then(|rank| self.level_name(rank));
-        name.map_or_else(|| format!("level {level}").into(), Into::into)
+        name.map_or_else(|| ["level ", itoa::Buffer::new().format(level)].concat().into(), Into::into)
     }
 
     /// The rank of the highest level.
@@ -217,10 +183,15 @@ impl Attribute {
         rank
     }
 
-    /// Reads the level that a request's context gives for this attribute.
+    /// Sets the level that a request's context gives for this attribute, unless that is `null`.
     #[inline]
-    pub(super) fn read_context(&self, value: &Value) -> Result<Rank, FieldError> {
-        self.json_rank(value).ok_or_else(|| self.not_a_level_in_context(value))
+    pub(super) fn read_context(&self, value: &Value, levels: &mut Levels) -> Result<(), FieldError> {
+        match value.as_i64().map_or_else(|| self.json_rank(value), |level| self.scale.rank(level)) {
+            None => return Err(self.not_a_level_in_context(value)),
+            Some(0) => {}
+            Some(rank) => levels.set(self.index, rank),
+        }
+        Ok(())
     }
 
     /// Reads a level from JSON. `null` means that the attribute is absent.
@@ -229,7 +200,7 @@ impl Attribute {
         self.json_rank(value).ok_or_else(|| self.not_a_level(value))
     }
 
-    #[inline]
+    #[inline(never)]
     fn json_rank(&self, value: &Value) -> Option<Rank> {
         match value {
             Value::Number(number) => {

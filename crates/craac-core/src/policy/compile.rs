@@ -50,6 +50,7 @@ impl CompiledPolicy {
                 .iter()
                 .fold(Levels::default(), |all, it| all.with(it.index, it.combine_stated(0).rank())),
             attribute_index: AttributeIndex::new(&attributes),
+            action_ids: actions.keys().map(|name| &**name).zip(0..).collect(),
             attributes,
             strategies,
             oloa_scale,
@@ -93,6 +94,9 @@ impl CompiledPolicy {
     pub fn set_attainable(&mut self, attribute: usize, attainable: AttainableLevels) {
         if let Some(slot) = self.attainable.get_mut(attribute) {
             *slot = attainable;
+        }
+        if !attainable.takes_request {
+            self.attribute_index.remove(attribute);
         }
     }
 

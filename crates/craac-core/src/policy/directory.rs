@@ -7,12 +7,22 @@ use smol_str::SmolStr;
 use super::{Id, Roles};
 use crate::IndexMap;
 use crate::document::{Node, Report};
+use crate::lookup;
+use crate::name_map::NameMap;
 use crate::request::{Entity, Object};
 
+const NOT_ONE_ROLE: Id = Id::MAX;
+
 pub(crate) struct Directory {
-    /// The entries by type, and then sorted by id so that a search can resume at any id. A short id is stored
-    /// inline, which saves a cache miss in a large directory.
-    pub(crate) by_type: IndexMap<Box<str>, IndexMap<SmolStr, StoredEntity>>,
+    pub(crate) by_type: IndexMap<Box<str>, Entries>,
+}
+
+/// The entries of one type.
+pub(crate) struct Entries {
+    /// They are sorted by id, so that a search can resume at any id.
+    sorted: Vec<(SmolStr, StoredEntity)>,
+    /// Each entry's position, and its role if it has just one. That saves a cache miss in a large directory.
+    index: NameMap<(Id, Id)>,
 }
 
 #[derive(Debug)]
@@ -34,19 +44,52 @@ impl Directory {
                 let roles = SmallVec::from_slice(&roles.resolve(node.names_of("roles"), report));
                 (id.into(), StoredEntity { roles, properties })
             };
-            let mut by_id: IndexMap<SmolStr, StoredEntity> = entries.entries().map(read).collect();
-            by_id.sort_unstable_keys();
-            by_type.insert(kind.into(), by_id);
+            by_type.insert(kind.into(), Entries::new(entries.entries().map(read).collect()));
         }
         Self { by_type }
     }
 
     #[inline]
     pub(crate) fn get(&self, entity: &Entity) -> Option<&StoredEntity> {
-        self.by_type.get(entity.kind.as_str())?.get(entity.id.as_str())
+        lookup::in_map(&self.by_type, &entity.kind)?.get(&entity.id)
+    }
+
+    /// The entity's stored roles, as written.
+    #[inline]
+    pub(crate) fn roles(&self, entity: &Entity) -> &[Id] {
+        let Some(entries) = lookup::in_map(&self.by_type, &entity.kind) else { return &[] };
+        match entries.index.get(&entity.id) {
+            None => &[],
+            Some((position, NOT_ONE_ROLE)) => entries.at(*position).map_or(&[], |stored| &stored.roles),
+            Some((_, role)) => std::slice::from_ref(role),
+        }
     }
 
     pub(super) fn ids(&self, kind: &str, after: Option<&str>) -> impl Iterator<Item = &str> + Send + use<'_> {
-        super::sorted_keys_after(self.by_type.get(kind), after)
+        let all = self.by_type.get(kind).map_or(&[][..], |entries| &entries.sorted);
+        all.iter().skip(all.partition_point(|(id, _)| Some(&**id) <= after)).map(|(id, _)| &**id)
+    }
+}
+
+impl Entries {
+    fn new(mut sorted: Vec<(SmolStr, StoredEntity)>) -> Self {
+        sorted.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        let only_role = |stored: &StoredEntity| if let [role] = *stored.roles { role } else { NOT_ONE_ROLE };
+        let index =
+            sorted.iter().zip(0..).map(|((id, stored), at)| (&**id, (at, only_role(stored)))).collect();
+        Self { sorted, index }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, id: &str) -> Option<&StoredEntity> {
+        self.at(self.index.get(id)?.0)
+    }
+
+    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &StoredEntity)> {
+        self.sorted.iter().map(|(id, stored)| (&**id, stored))
+    }
+
+    fn at(&self, position: Id) -> Option<&StoredEntity> {
+        self.sorted.get(position as usize).map(|(_, stored)| stored)
     }
 }

@@ -23,8 +23,13 @@ pub(crate) struct Group {
 }
 
 impl Group {
+    #[inline]
     pub(crate) fn threshold_for(&self, action: &str) -> &Threshold {
-        self.actions.get(action).unwrap_or(&self.threshold)
+        if self.actions.is_empty() {
+            &self.threshold
+        } else {
+            self.actions.get(action).unwrap_or(&self.threshold)
+        }
     }
 }
 
@@ -67,6 +72,7 @@ impl Groups {
         self.get(self.selectors.find(&resource.kind, &resource.id)?)
     }
 
+    #[inline]
     pub(crate) fn get(&self, id: Id) -> Option<&Group> {
         self.by_name.get_index(id as usize).map(|(_, group)| group)
     }

@@ -1,5 +1,6 @@
 //! The compiled policy: immutable, with every name resolved.
 
+mod attainable;
 mod attribute;
 mod attribute_index;
 mod clause;
@@ -24,13 +25,15 @@ mod threshold_reader;
 
 use std::sync::Arc;
 
-pub use attribute::{AttainableLevels, Attribute, InvalidLevel};
+pub use attainable::AttainableLevels;
+pub use attribute::{Attribute, InvalidLevel};
 pub use format::{DESCRIPTION, policy_fields};
 pub use reading::{CombinedLevel, Reading};
 pub use rule::Effect;
 pub use strategy::{Method, Strategy};
 pub use threshold::EffectiveThreshold;
 
+pub(crate) use attainable::Ranks;
 pub(crate) use clause::Clause;
 pub(crate) use coverage::{Coverage, CoverageReader, Scope};
 pub(crate) use directory::{Directory, StoredEntity};
@@ -50,6 +53,7 @@ use crate::condition::{CompiledConditions, DeclaredTypes, PolicyData};
 use crate::diagnostic::Diagnostic;
 use crate::document::Node;
 use crate::levels::Levels;
+use crate::name_map::NameMap;
 use crate::request::{Entity, FieldError, HttpField, Object};
 use crate::spelling::{did_you_mean, excerpt};
 use attribute_index::AttributeIndex;
@@ -72,13 +76,14 @@ pub struct CompiledPolicy {
     pub(crate) attributes: Vec<Arc<Attribute>>,
     attribute_index: AttributeIndex,
     /// The levels of a request that states none.
-    pub(crate) default_levels: Levels,
+    default_levels: Levels,
     /// The attainable levels of each attribute, by the attribute's index.
     pub(crate) attainable: Vec<AttainableLevels>,
     pub(crate) strategies: Strategies,
     oloa_scale: Option<Scale>,
     pub(crate) groups: Groups,
     pub(crate) actions: Actions,
+    pub(crate) action_ids: NameMap<Id>,
     pub(crate) roles: Roles,
     pub(crate) subjects: Directory,
     pub(crate) resources: Directory,
@@ -123,34 +128,21 @@ impl CompiledPolicy {
     /// Reads the levels in a context, for the attributes that trust the caller. It applies no defaults.
     #[inline]
     pub fn stated_levels(&self, context: &Object) -> Result<Levels, FieldError> {
-        let takes_request = |it: &Attribute| self.attainable.get(it.index).is_some_and(|it| it.takes_request);
-        // Walking a small context is faster than looking up each attribute in it.
-        if context.len() > 2 * self.attributes.len() {
-            return self.look_up_levels(context, takes_request);
-        }
         let mut levels = Levels::default();
-        for (attribute, value) in self.attribute_index.entries_in(context) {
-            if takes_request(attribute) {
-                levels.set(attribute.index, attribute.read_context(value)?);
-            }
-        }
-        Ok(levels)
+        self.attribute_index.read(context, &mut levels).map(|()| levels)
+    }
+
+    /// Works like [`Self::stated_levels`], with the defaults for the rest.
+    #[inline]
+    pub(crate) fn levels_or_defaults(&self, context: &Object) -> Result<Levels, FieldError> {
+        let mut levels = self.default_levels;
+        self.attribute_index.read(context, &mut levels).map(|()| levels)
     }
 
     /// Reads the levels in a context for a simulation, which trusts the caller for every attribute.
     pub fn assumed_levels(&self, context: &Object) -> Result<Levels, FieldError> {
-        self.look_up_levels(context, |_| true)
-    }
-
-    fn look_up_levels(
-        &self,
-        context: &Object,
-        is_read: impl Fn(&Attribute) -> bool,
-    ) -> Result<Levels, FieldError> {
-        self.attributes.iter().filter(|it| is_read(it)).try_fold(Levels::default(), |levels, attribute| {
-            let rank = context.get(&attribute.name).map_or(Ok(0), |value| attribute.read_context(value))?;
-            Ok(levels.with(attribute.index, rank))
-        })
+        let mut levels = Levels::default();
+        attribute_index::look_up(&self.attributes, context, &mut levels).map(|()| levels)
     }
 
     /// The declared types.
@@ -248,7 +240,8 @@ impl CompiledPolicy {
 
     /// The actions that the policy names and that sort after `after`, in order.
     pub fn action_names(&self, after: Option<&str>) -> impl Iterator<Item = &str> + Send + use<'_> {
-        sorted_keys_after(Some(&self.actions), after)
+        let start = self.actions.partition_point(|name, ()| Some(&**name) <= after);
+        self.actions.keys().skip(start).map(|name| &**name)
     }
 }
 
@@ -268,14 +261,6 @@ impl PolicyData for CompiledPolicy {
     fn types(&self) -> &DeclaredTypes {
         &self.types
     }
-}
-
-fn sorted_keys_after<'m, K: std::ops::Deref<Target = str> + Sync, V: Sync>(
-    map: Option<&'m IndexMap<K, V>>,
-    after: Option<&str>,
-) -> impl Iterator<Item = &'m str> + Send + use<'m, K, V> {
-    let rest = map.and_then(|map| map.get_range(map.partition_point(|key, _| Some(&**key) <= after)..));
-    rest.into_iter().flat_map(|rest| rest.keys().map(|key| &**key))
 }
 
 /// Converts an index to an [`Id`]. The size limit on a policy keeps every table far below `Id::MAX`.

@@ -50,11 +50,17 @@ impl RequirementIndex {
     #[inline]
     pub(crate) fn covering(&self, group: Id, action: Option<Id>, held: &[Id]) -> RequirementSet {
         let mut set = RequirementSet::default();
+        self.add_covering(group, action, held, &mut set);
+        set
+    }
+
+    /// Does the work of [`Self::covering`], in a set that is empty.
+    #[inline]
+    pub(crate) fn add_covering(&self, group: Id, action: Option<Id>, held: &[Id], set: &mut RequirementSet) {
         for block in &self.0 {
             let for_subject = block.roles.of(held) & !block.except_roles.of(held);
             set.0.push(block.groups.of(&[group]) & block.actions.of(action.as_slice()) & for_subject);
         }
-        set
     }
 
     /// Whether some requirement of the set has a condition.
@@ -89,13 +95,14 @@ impl RequirementSet {
     /// The ids, in ascending order.
     #[inline]
     pub(super) fn ids(&self) -> impl Iterator<Item = Id> + Clone {
-        self.0.iter().enumerate().flat_map(|(index, word)| {
-            let mut rest = *word;
-            std::iter::from_fn(move || {
-                let lowest = (rest != 0).then(|| super::id(index * BITS) + rest.trailing_zeros());
-                rest &= rest.wrapping_sub(1);
-                lowest
-            })
+        let (mut words, mut word, mut end) = (self.0.iter(), 0, 0);
+        std::iter::from_fn(move || {
+            while word == 0 {
+                (word, end) = (*words.next()?, end + u64::BITS);
+            }
+            let lowest = end - u64::BITS + word.trailing_zeros();
+            word &= word - 1;
+            Some(lowest)
         })
     }
 

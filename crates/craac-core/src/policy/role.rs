@@ -6,6 +6,7 @@ use super::{Id, Requires, ThresholdReader};
 use crate::IndexMap;
 use crate::document::{Node, Report, Span};
 use crate::graph;
+use crate::name_map::NameMap;
 
 /// The most pairs of a role and a role that it includes. Only a chain thousands of roles deep comes near
 /// this.
@@ -17,6 +18,7 @@ pub(crate) type RoleSet = SmallVec<[Id; 32]>;
 pub(crate) struct Roles {
     /// The roles, sorted by name.
     by_name: IndexMap<Box<str>, Role>,
+    ids: NameMap<Id>,
     /// Whether some role has `requires`.
     pub(crate) has_requires: bool,
 }
@@ -38,8 +40,10 @@ impl Roles {
             let requires = node.get("requires").map(|node| Requires::compile(node, reader, report).into());
             ((*name).into(), Role { includes: [].into(), inherits: [].into(), requires, span: *span })
         });
-        let by_name: IndexMap<_, _> = unresolved.collect();
-        let mut roles = Self { has_requires: by_name.values().any(|role| role.requires.is_some()), by_name };
+        let by_name: IndexMap<Box<str>, Role> = unresolved.collect();
+        let has_requires = by_name.values().any(|role| role.requires.is_some());
+        let mut roles =
+            Self { ids: by_name.keys().map(|name| &**name).zip(0..).collect(), has_requires, by_name };
 
         let mut parents: Vec<Vec<usize>> = Vec::new();
         for (name, span, node) in &entries {
@@ -101,7 +105,7 @@ impl Roles {
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<Id> {
-        self.by_name.get_index_of(name).map(super::id)
+        self.ids.get(name).copied()
     }
 
     pub(crate) fn name(&self, role: Id) -> &str {
@@ -128,6 +132,9 @@ impl Roles {
 
     /// The roles that a subject holds if it was given these: they, and all that they inherit.
     pub(crate) fn held(&self, given: &[Id]) -> RoleSet {
+        if let [role] = given {
+            return RoleSet::from_slice(self.includes(*role));
+        }
         let mut held = RoleSet::new();
         given.iter().for_each(|role| held.extend_from_slice(self.includes(*role)));
         held.sort_unstable();

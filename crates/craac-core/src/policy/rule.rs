@@ -94,13 +94,19 @@ impl Rules {
         held: &[Id],
         mut found: impl FnMut(Id, Option<Effect>),
     ) {
-        self.index.candidates(group, action, held, |id, is_exact| {
-            let covers = |Rule { clause: Clause { coverage, .. }, .. }: &Rule| {
-                coverage.actions.covers_any(action.as_slice()) && coverage.covers_subject(held)
-            };
-            if is_exact || self.get(id).is_some_and(covers) {
-                found(id, self.unconditional_effects.get(id as usize).copied().flatten());
-            }
-        });
+        self.index.candidates(
+            group,
+            action,
+            held,
+            #[inline(always)]
+            |id, is_exact| {
+                let covers = |Rule { clause: Clause { coverage, .. }, .. }: &Rule| {
+                    coverage.actions.covers_any(action.as_slice()) && coverage.covers_subject(held)
+                };
+                if is_exact || self.get(id).is_some_and(covers) {
+                    found(id, self.unconditional_effects.get(id as usize).copied().flatten());
+                }
+            },
+        );
     }
 }

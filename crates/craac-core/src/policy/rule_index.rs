@@ -10,7 +10,7 @@ const MAX_EXPANSION_FACTOR: usize = 32;
 /// Above this index size, a rule is expanded only if that makes no more entries than it lists names.
 const MAX_ENTRIES: usize = 2_000_000;
 /// Up to this many entries, a linear scan is faster than a binary search.
-const MAX_SCANNED_ENTRIES: usize = 8;
+const MAX_SCANNED_ENTRIES: usize = 16;
 
 pub(super) struct RuleIndex {
     by_group: Vec<Vec<Entry>>,
@@ -68,29 +68,30 @@ impl RuleIndex {
     ) {
         let for_group = self.by_group.get(group as usize).map_or(&[][..], Vec::as_slice);
         for entries in [for_group, &self.any_group] {
-            if entries.len() <= MAX_SCANNED_ENTRIES {
-                let is_for_action = |entry: &&Entry| entry.action == ANY || Some(entry.action) == action;
-                let is_for_roles =
-                    |entry: &&Entry| entry.role == ANY || roles.binary_search(&entry.role).is_ok();
-                entries
-                    .iter()
-                    .filter(is_for_action)
-                    .filter(is_for_roles)
-                    .for_each(|entry| found(entry.rule, entry.is_exact));
+            if entries.len() > MAX_SCANNED_ENTRIES {
+                search(entries, action, roles, &mut found);
                 continue;
             }
-            for action in action.into_iter().chain([ANY]) {
-                let mut rest = starting_at(entries, (action, 0));
-                if rest.first().is_none_or(|entry| entry.action != action) {
-                    continue;
-                }
-                for &role in roles.iter().chain(&[ANY]) {
-                    rest = starting_at(rest, (action, role));
-                    let matching =
-                        rest.iter().take_while(|entry| (entry.action, entry.role) == (action, role));
-                    matching.for_each(|entry| found(entry.rule, entry.is_exact));
+            let action = action.unwrap_or(ANY);
+            for entry in entries.iter().filter(|entry| entry.action == action || entry.action == ANY) {
+                if entry.role == ANY || roles.binary_search(&entry.role).is_ok() {
+                    found(entry.rule, entry.is_exact);
                 }
             }
+        }
+    }
+}
+
+fn search(entries: &[Entry], action: Option<Id>, roles: &[Id], found: &mut impl FnMut(Id, bool)) {
+    for action in action.into_iter().chain([ANY]) {
+        let mut rest = starting_at(entries, (action, 0));
+        if rest.first().is_none_or(|entry| entry.action != action) {
+            continue;
+        }
+        for &role in roles.iter().chain(&[ANY]) {
+            rest = starting_at(rest, (action, role));
+            let matching = rest.iter().take_while(|entry| (entry.action, entry.role) == (action, role));
+            matching.for_each(|entry| found(entry.rule, entry.is_exact));
         }
     }
 }

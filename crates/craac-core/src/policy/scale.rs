@@ -53,15 +53,19 @@ impl Scale {
         self.ratings.is_empty()
     }
 
+    #[inline]
     pub(crate) fn top(&self) -> Rank {
-        Rank::try_from(self.ratings.len()).unwrap_or_default()
+        self.ratings.len() as Rank
     }
 
+    #[inline]
     pub(crate) fn rank(&self, level: i64) -> Option<Rank> {
-        let rank = Rank::try_from(level.checked_sub(self.min - 1)?).ok()?;
-        (1..=self.top()).contains(&rank).then_some(rank)
+        // A level below the lowest wraps to a position far past the end.
+        let position = level.wrapping_sub(self.min).cast_unsigned();
+        (position < self.ratings.len() as u64).then(|| position as Rank + 1)
     }
 
+    #[inline]
     pub(crate) fn level(&self, rank: Rank) -> Option<i64> {
         (1..=self.top()).contains(&rank).then(|| self.min + i64::from(rank) - 1)
     }

@@ -5,11 +5,14 @@ use foldhash::HashMap;
 use super::Id;
 use crate::IndexMap;
 use crate::document::{Node, Report, Span};
+use crate::name_map::NameMap;
 use crate::spelling::excerpt;
 
 #[derive(Default)]
 pub(crate) struct Selectors {
     pub(crate) by_type: IndexMap<Box<str>, TypeSelectors>,
+    /// The group of each type that has only a bare selector, as most do.
+    by_whole_type: NameMap<Option<Id>>,
 }
 
 /// The selectors of one resource type.
@@ -21,6 +24,13 @@ pub(crate) struct TypeSelectors {
     pub(crate) prefixes: HashMap<Box<str>, Id>,
     /// The prefixes' distinct lengths, shortest first.
     prefix_lengths: Vec<usize>,
+}
+
+impl TypeSelectors {
+    /// Whether a resource's id can decide its group.
+    pub(crate) fn go_by_id(&self) -> bool {
+        !self.ids.is_empty() || !self.prefixes.is_empty()
+    }
 }
 
 impl Selectors {
@@ -52,6 +62,7 @@ impl Selectors {
                     );
                 }
             };
+            self.by_whole_type.insert(kind, selectors.bare.filter(|_| !selectors.go_by_id()));
             if let Some(other) = earlier.filter(|earlier| *earlier != group).and_then(&name_of) {
                 let message = format!("the group `{}` already holds these resources", excerpt(other));
                 report.error(
@@ -73,6 +84,10 @@ impl Selectors {
     /// bare type.
     #[inline]
     pub(crate) fn find(&self, kind: &str, id: &str) -> Option<Id> {
+        self.by_whole_type.get(kind)?.or_else(|| self.find_by_id(kind, id))
+    }
+
+    fn find_by_id(&self, kind: &str, id: &str) -> Option<Id> {
         let selectors = self.by_type.get(kind)?;
         let by_prefix = || {
             let mut longest_first = selectors.prefix_lengths.iter().rev();

@@ -69,23 +69,46 @@ pub(crate) enum Input {
 impl Strategy {
     /// The RLoA, as the nearest `f64`.
     pub(crate) fn rating(&self, levels: &Levels) -> f64 {
-        self.risk::<DoubleDouble>(levels).rating()
+        self.rating_from(levels, self.inputs.iter().map(|input| input.rating(levels)))
+    }
+
+    /// Works like [`Self::rating`], given the ratings of the inputs. Rounding keeps their order, so only `elevating` has
+    /// to go back to the levels.
+    #[inline]
+    pub(crate) fn rating_from(&self, levels: &Levels, inputs: impl Iterator<Item = f64>) -> f64 {
+        match self.method {
+            Method::WeakestLink => inputs.reduce(|a, b| if b < a { b } else { a }).unwrap_or_default(),
+            Method::Strongest => inputs.reduce(|a, b| if b > a { b } else { a }).unwrap_or_default(),
+            Method::Elevating => self.risk::<DoubleDouble>(levels).rating(),
+        }
     }
 
     /// One minus the RLoA.
     pub(crate) fn risk<R: Risk>(&self, levels: &Levels) -> R {
-        let combine = |a: R, b: R| match self.method {
-            Method::Elevating => a.times(b),
-            Method::WeakestLink if b > a => b,
-            Method::Strongest if b < a => b,
-            Method::WeakestLink | Method::Strongest => a,
-        };
-        let risks = self.inputs.iter().map(|input| input.risk(levels));
-        risks.reduce(combine).unwrap_or_else(|| R::of(&crate::number::Rating::zero()))
+        let Some((first, others)) = self.inputs.split_first() else { return R::of_no_assurance() };
+        let mut risk: R = first.risk(levels);
+        for input in others {
+            let other = input.risk(levels);
+            risk = match self.method {
+                Method::Elevating => risk.times(other),
+                Method::WeakestLink if other > risk => other,
+                Method::Strongest if other < risk => other,
+                Method::WeakestLink | Method::Strongest => risk,
+            };
+        }
+        risk
     }
 }
 
 impl Input {
+    #[inline]
+    fn rating(&self, levels: &Levels) -> f64 {
+        match self {
+            Self::Attribute(attribute) => attribute.scale.rating(levels.rank(attribute.index)).value,
+            Self::Strategy(strategy) => strategy.rating(levels),
+        }
+    }
+
     #[inline]
     pub(crate) fn risk<R: Risk>(&self, levels: &Levels) -> R {
         match self {

@@ -17,8 +17,11 @@ pub(crate) struct Threshold {
     pub(crate) strategy: Option<Arc<Strategy>>,
     /// There is at most one floor for each attribute, in the attributes' order.
     pub(crate) floors: Vec<Floor>,
-    /// The same floors, in a form that is quick to test.
-    floor_ranks: Levels,
+    /// The ranks that are needed whatever the others are. They come from the floors, and from the attributes that are
+    /// links of a weakest link.
+    minimum: Levels,
+    /// The parts of the strategy that must reach the OLoA beside those.
+    other_parts: Vec<Arc<Strategy>>,
     /// The span of the group's or the action's name, or of the part of a `requires`.
     pub(crate) span: Span,
 }
@@ -58,6 +61,21 @@ impl Oloa {
     /// arithmetic. That is done in `f64` where the result is certain, and in fractions where it is not.
     pub(crate) fn is_reached(&self, strategy: &Strategy, levels: &Levels) -> bool {
         self.is_reached_with_cost(strategy, levels, &mut 0)
+    }
+
+    /// A weakest link reaches the OLoA if each of its inputs does. For an attribute, that is a minimum rank.
+    fn split(&self, strategy: &Arc<Strategy>, minimum: &mut Levels, other_parts: &mut Vec<Arc<Strategy>>) {
+        if strategy.method != Method::WeakestLink {
+            return other_parts.push(strategy.clone());
+        }
+        for input in &strategy.inputs {
+            match input {
+                Input::Strategy(inner) => self.split(inner, minimum, other_parts),
+                Input::Attribute(it) => {
+                    minimum.set(it.index, minimum.rank(it.index).max(self.sufficient_ranks.rank(it.index)))
+                }
+            }
+        }
     }
 
     /// Returns a bit mask of the attributes in the parts of a strategy that miss the OLoA. It is 0 if the
@@ -130,9 +148,16 @@ impl Threshold {
     ) -> Self {
         floors.sort_by_key(|floor| (floor.attribute.index, std::cmp::Reverse(floor.rank)));
         floors.dedup_by_key(|floor| floor.attribute.index);
-        let floor_ranks =
+        let mut minimum =
             floors.iter().fold(Levels::default(), |all, it| all.with(it.attribute.index, it.rank));
-        Self { oloa, strategy, floors, floor_ranks, span }
+        let mut other_parts = Vec::new();
+        match (&oloa, &strategy) {
+            (Some(oloa), Some(strategy)) => oloa.split(strategy, &mut minimum, &mut other_parts),
+            // An OLoA that nothing can compute is never reached.
+            (Some(_), None) => minimum.set(0, Rank::MAX),
+            (None, _) => {}
+        }
+        Self { oloa, strategy, floors, minimum, other_parts, span }
     }
 
     /// This threshold under the `assumed` strategy, or else under its own.
@@ -206,9 +231,24 @@ impl<'p> EffectiveThreshold<'p> {
     }
 
     /// Does the work of [`Self::is_met`], and adds its approximate cost to `cost`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn is_met_with_cost(&self, levels: &Levels, cost: &mut usize) -> bool {
-        *cost += 1 + self.declared.floors.len();
-        levels.is_at_least(&self.declared.floor_ranks) && self.reaches_oloa_with_cost(levels, cost)
+        let Threshold { oloa, strategy, floors, minimum, other_parts, .. } = self.declared;
+        *cost += 1 + floors.len();
+        if self.strategy.map(std::ptr::from_ref) != strategy.as_ref().map(Arc::as_ptr) {
+            return self.is_met_under_assumed_strategy(levels, cost);
+        }
+        levels.is_at_least(minimum)
+            && oloa.as_ref().is_none_or(|oloa| {
+                other_parts.iter().all(|part| {
+                    *cost += part.size;
+                    oloa.is_reached_with_cost(part, levels, cost)
+                })
+            })
+    }
+
+    #[cold]
+    fn is_met_under_assumed_strategy(&self, levels: &Levels, cost: &mut usize) -> bool {
+        self.unmet_floors(levels).next().is_none() && self.reaches_oloa_with_cost(levels, cost)
     }
 }

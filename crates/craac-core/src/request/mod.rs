@@ -131,8 +131,9 @@ impl Entity {
     }
 
     /// The items of the `roles` property, which is a list or one name.
+    #[inline]
     pub(crate) fn claimed_roles(&self) -> &[Value] {
-        match self.properties.get("roles") {
+        match crate::lookup::in_object(&self.properties, "roles") {
             None | Some(Value::Null) => &[],
             Some(Value::Array(roles)) => roles,
             Some(role) => std::slice::from_ref(role),

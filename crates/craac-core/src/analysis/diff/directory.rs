@@ -27,7 +27,7 @@ fn compare_entries(
 ) -> Vec<String> {
     let keys = |side| {
         let by_type = &directory(policies.on(side)).by_type;
-        by_type.iter().flat_map(|(kind, by_id)| by_id.keys().map(move |id| (&**kind, &**id)))
+        by_type.iter().flat_map(|(kind, by_id)| by_id.iter().map(move |(id, _)| (&**kind, id)))
     };
     let find = |side, kind: &str, id: &str| directory(policies.on(side)).by_type.get(kind)?.get(id);
     let only_old = keys(Side::Old).filter(|(kind, id)| find(Side::New, kind, id).is_none());

@@ -83,7 +83,7 @@ impl<'p> RuleResult<'p> {
                 group: self.group_name(),
                 roles,
                 inactive_roles,
-                rules: self.notes.rules.clone(),
+                rules: self.notes().rules.clone(),
                 requirements: requirements.iter().map(|it| self.trace_requirement(it)).collect(),
                 levels: lacking.map(|attribute| trace_attribute(attribute, levels, origin)).collect(),
                 floors: floors.collect(),
@@ -95,7 +95,7 @@ impl<'p> RuleResult<'p> {
     }
 
     fn trace_requirement(&self, requirement: &AppliedRequirement<'p>) -> RequirementTrace<'p> {
-        let (name, conditions) = (requirement.name(), &self.notes.requirements);
+        let (name, conditions) = (requirement.name(), &self.notes().requirements);
         let condition =
             conditions.binary_search_by_key(&name, |it| it.name).ok().and_then(|at| conditions.get(at));
         RequirementTrace {
@@ -116,8 +116,9 @@ fn trace_strategy<'p>(
         Input::Strategy(inner) => AssuranceTrace::Strategy(trace_strategy(inner, levels, origin)),
         Input::Attribute(attribute) => AssuranceTrace::Attribute(trace_attribute(attribute, levels, origin)),
     };
-    let inputs = strategy.inputs.iter().map(trace_input).collect();
-    StrategyTrace { name: &strategy.name, method: strategy.method, rating: strategy.rating(levels), inputs }
+    let inputs: Vec<_> = strategy.inputs.iter().map(trace_input).collect();
+    let rating = strategy.rating_from(levels, inputs.iter().map(AssuranceTrace::rating));
+    StrategyTrace { name: &strategy.name, method: strategy.method, rating, inputs }
 }
 
 fn trace_attribute<'p>(

@@ -24,7 +24,7 @@ impl<'a> Writer<'a> {
                 _ if position + 1 == best.raise.len() => " and",
                 _ => ",",
             };
-            write!(self.text, "{separator} {attribute} to {}", self.level(attribute, Some(*level)))?;
+            self.add([separator, " ", attribute, " to ", &self.level(attribute, Some(*level))]);
         }
         self.text.write_char('.')
     }
@@ -41,9 +41,9 @@ impl<'a> Writer<'a> {
         let misses_oloa = !needs.threshold.reaches_oloa(&self.decision.levels);
         if let Some((rloa, oloa)) = self.rloa_and_oloa().filter(|_| misses_oloa) {
             let below = if rloa == oloa { "just below" } else { "below" };
-            write!(self.text, "RLoA {rloa} is {below} the {oloa} that {} needs", self.group())?;
+            self.add(["RLoA ", &rloa, " is ", below, " the ", &oloa, " that ", self.group(), " needs"]);
             if let Some(link) = self.answer.trace.assurance.as_ref().and_then(weakest_link) {
-                write!(self.text, "; the weakest link is {link}")?;
+                self.add(["; the weakest link is ", link]);
             }
             self.text.push_str(". ");
         }

@@ -2,7 +2,10 @@
 
 mod assurance;
 
+use std::cell::LazyCell;
 use std::fmt::{self, Write};
+
+use smol_str::SmolStr;
 
 use super::Answer;
 use crate::decision::{Decision, Needs, Reason, RuleOutcome, RuleResult, RuleTrace};
@@ -39,14 +42,14 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     fn reason(&mut self) -> fmt::Result {
         let group = self.group();
-        let action = excerpt(&self.query.action.name);
+        let action = &self.query.action.name;
         match self.answer.reason {
             Reason::InvalidToken => self.text.write_str("The token is not valid.")?,
             Reason::Unavailable => self.text.write_str("The token cannot be verified.")?,
             Reason::UnknownResource => self.unknown_resource()?,
             Reason::DeniedByRule => {
                 let rule = self.rule(Effect::Deny, RuleOutcome::Applies).map_or("", |rule| rule.name);
-                write!(self.text, "The rule {rule} denies {action} on {group}.")?;
+                self.add(["The rule ", rule, " denies ", &excerpt(action), " on ", group, "."]);
             }
             Reason::ConditionError => {
                 let failed = |effect| self.rule(effect, RuleOutcome::ConditionError);
@@ -60,15 +63,15 @@ impl<'a> Writer<'a> {
             Reason::InsufficientAssurance => self.insufficient_assurance()?,
             Reason::Granted => {
                 let rule = self.granting_rule().unwrap_or_default();
-                write!(self.text, "The rule {rule} permits {action} on {group}")?;
+                self.add(["The rule ", rule, " permits ", &excerpt(action), " on ", group]);
                 if let Some((rloa, oloa)) = self.rloa_and_oloa() {
-                    write!(self.text, ", and RLoA {rloa} meets the {oloa} that it needs")?;
+                    self.add([", and RLoA ", &rloa, " meets the ", &oloa, " that it needs"]);
                 }
                 self.text.push('.');
                 self.report_only()?;
             }
         }
-        let notes = &self.rules.notes;
+        let notes = self.rules.notes();
         for (noun, traces) in [("rule", &notes.rules), ("requirement", &notes.requirements)] {
             if let Some((name, warning)) = traces.iter().find_map(|it| Some((it.name, it.warning.as_ref()?)))
             {
@@ -76,6 +79,12 @@ impl<'a> Writer<'a> {
             }
         }
         self.rules.needs().map_or(Ok(()), |needs| self.missing_levels(needs))
+    }
+
+    /// The usual sentences are written with this, which is several times faster than `write!`.
+    #[inline(always)]
+    fn add<const N: usize>(&mut self, parts: [&str; N]) {
+        parts.iter().for_each(|part| self.text.push_str(part));
     }
 
     /// The first permit rule that applies, and counts through an active role.
@@ -96,7 +105,7 @@ impl<'a> Writer<'a> {
         self.answer.trace.rules.iter().find(|rule| rule.effect == effect && rule.outcome == outcome)
     }
 
-    fn rloa_and_oloa(&self) -> Option<(String, String)> {
+    fn rloa_and_oloa(&self) -> Option<(SmolStr, SmolStr)> {
         Some(format_distinct(self.answer.rloa?, self.answer.oloa?))
     }
 
@@ -134,9 +143,10 @@ impl<'a> Writer<'a> {
 
     /// Names the likely cause when a level that matters did not come from the context.
     fn missing_levels(&mut self, needs: &Needs<'_>) -> fmt::Result {
-        let (context, explained) = (self.query.context, needs.explained_attributes(&self.decision.levels));
+        let (context, levels) = (self.query.context, &self.decision.levels);
+        let explained = LazyCell::new(|| needs.explained_attributes(levels));
         for (attribute, attainable) in self.policy.attributes.iter().zip(&self.policy.attainable) {
-            let (name, rank) = (&attribute.name, self.decision.levels.rank(attribute.index));
+            let (name, rank) = (&attribute.name, levels.rank(attribute.index));
             if (rank != 0 && Some(rank) != attribute.default) || !explained.contains(attribute.index) {
                 continue;
             }
