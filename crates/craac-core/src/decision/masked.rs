@@ -104,7 +104,7 @@ impl<'a, 'p: 'a> PartlyKnown<'a, 'p> {
     fn bound(&self, policy: &'p CompiledPolicy, is_best: bool) -> RuleResult<'p> {
         let action = policy.action_id(self.action);
         let Roles { given, held } = if is_best { self.most } else { self.fewest };
-        let mut needs = Needs::of_group(policy, self.group, self.action);
+        let mut needs = Needs::of(policy, self.group.threshold_for(self.action));
         let (mut applied, mut known) = (AppliedRules::new(policy, given, held, &mut needs.grant), Vec::new());
         policy.rules.for_each_candidate(self.group.id, action, self.most.held, |id, rule| {
             match self.covers(&rule.clause, action, is_best == (rule.effect == Effect::Permit)) {

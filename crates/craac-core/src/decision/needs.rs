@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::levels::{AttributeSet, Levels};
 use crate::policy::{
-    CompiledPolicy, EffectiveThreshold, Group, Id, Requirement, RequirementSet, Requires, Rule, Strategy,
+    CompiledPolicy, EffectiveThreshold, Id, Requirement, RequirementSet, Requires, Rule, Strategy, Threshold,
 };
 use crate::request::{Action, Entity};
 
@@ -83,15 +83,15 @@ impl CompiledPolicy {
             |it: &Requirement| it.clause.condition.is_none() && it.clause.coverage.except_roles.is_empty();
         let requirements =
             self.requirements.of(&covering).filter(|(_, it)| spares_no_one(it)).map(|(id, _)| id).collect();
-        Some(Needs { requirements, ..Needs::of_group(self, group, &action.name) })
+        Some(Needs { requirements, ..Needs::of(self, group.threshold_for(&action.name)) })
     }
 }
 
 impl<'p> Needs<'p> {
-    /// Only the threshold that the group has for this action.
+    /// Only a group's threshold.
     #[inline]
-    pub(super) fn of_group(policy: &'p CompiledPolicy, group: &'p Group, action: &str) -> Self {
-        let threshold = group.threshold_for(action).under(None);
+    pub(super) fn of(policy: &'p CompiledPolicy, threshold: &'p Threshold) -> Self {
+        let threshold = threshold.under(None);
         Self { policy, threshold, requirements: RequirementSet::default(), grant: None, assumed: None }
     }
 

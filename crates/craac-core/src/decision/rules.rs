@@ -46,15 +46,16 @@ impl CompiledPolicy {
         detail: Detail,
         read_http: impl FnOnce() -> Option<HttpRequest>,
     ) {
-        let Some(group) = self.groups.for_resource(query.resource) else { return };
+        let Some(id) = self.groups.selectors.find(&query.resource.kind, &query.resource.id) else { return };
+ let Some(group) = self.groups.get(id) else { return };
         let action = self.action_id(&query.action.name);
         let mut deferred = SmallVec::<[Id; 8]>::new();
-        let needs = result.needs.insert(Needs::of_group(self, group, &query.action.name));
+        let needs = result.needs.insert(Needs::of(self, self.groups.shared_threshold(id, group, &query.action.name)));
         let mut applied = self.with_roles(query.subject, query.token_roles, |given, held| {
-            self.requirements.index.add_covering(group.id, action, held, &mut needs.requirements);
+            self.requirements.index.add_covering(id, action, held, &mut needs.requirements);
             let mut applied = AppliedRules::new(self, given, held, &mut needs.grant);
             self.rules.for_each_covering(
-                group.id,
+                id,
                 action,
                 held,
                 #[inline(always)]
@@ -96,7 +97,7 @@ impl CompiledPolicy {
     ) -> Option<Needs<'p>> {
         let (action, held) = (self.action_id(action_name), self.roles.held(given));
         let applies = |clause: &Clause, is_permit| clause.condition.is_none() || is_true(clause, is_permit);
-        let mut needs = Needs::of_group(self, group, action_name);
+        let mut needs = Needs::of(self, group.threshold_for(action_name));
         let mut applied = AppliedRules::new(self, given, &held, &mut needs.grant);
         self.rules.for_each_covering(group.id, action, &held, |id, _| {
             if let Some(rule) =

@@ -1,5 +1,9 @@
 //! Groups of resources, and the assurance that each requires.
 
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
 use super::selector::Selectors;
 use super::{Id, Threshold, ThresholdReader};
 use crate::IndexMap;
@@ -9,6 +13,9 @@ use crate::spelling::excerpt;
 
 pub(crate) struct Groups {
     by_name: IndexMap<String, Group>,
+    /// The threshold of each group that has the same for every action. Groups that ask for the same share one, so that
+    /// it stays in the processor's cache.
+    shared_thresholds: Vec<Option<Arc<Threshold>>>,
     pub(crate) selectors: Selectors,
 }
 
@@ -35,7 +42,8 @@ impl Group {
 
 impl Groups {
     pub(super) fn compile(root: &Node, reader: &ThresholdReader<'_>, report: &mut Report<'_>) -> Self {
-        let mut groups = Self { by_name: IndexMap::default(), selectors: Selectors::default() };
+        let mut groups = Self { by_name: IndexMap::default(), shared_thresholds: Vec::new(), selectors: Selectors::default() };
+ let mut distinct = HashMap::default();
         for (name, span, node) in root.entries_of("groups") {
             refuse_wildcard("a group", name, span, report);
             let id = super::id(groups.by_name.len());
@@ -60,6 +68,8 @@ impl Groups {
                 actions
                     .insert(action.into(), reader.read_over(node, span, &threshold, names_strategy, report));
             }
+            let share = || Arc::clone(distinct.entry(threshold.key()).or_insert_with(|| threshold.clone().into()));
+            groups.shared_thresholds.push(actions.is_empty().then(share));
             let group =
                 Group { id, name: name.into(), description: super::description(node), threshold, actions };
             groups.by_name.insert(name.into(), group);
@@ -70,6 +80,12 @@ impl Groups {
     #[inline]
     pub(crate) fn for_resource(&self, resource: &Entity) -> Option<&Group> {
         self.get(self.selectors.find(&resource.kind, &resource.id)?)
+    }
+
+    /// Works like [`Group::threshold_for`], but its span may be that of another group.
+    #[inline]
+    pub(crate) fn shared_threshold<'g>(&'g self, id: Id, group: &'g Group, action: &str) -> &'g Threshold {
+        self.shared_thresholds.get(id as usize).and_then(Option::as_deref).unwrap_or_else(|| group.threshold_for(action))
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! An OLoA and floors, and the exact test of whether levels meet them.
 
 use std::cmp::Ordering;
+use std::hash::Hash;
 use std::sync::Arc;
 
 use super::{Attribute, Input, Method, Strategy};
@@ -158,6 +159,13 @@ impl Threshold {
             (None, _) => {}
         }
         Self { oloa, strategy, floors, minimum, other_parts, span }
+    }
+
+    /// It is equal for two thresholds of a policy exactly if they ask for the same.
+    pub(super) fn key(&self) -> impl Eq + Hash + use<> {
+        let oloa = self.oloa.as_ref().map(|oloa| oloa.rating.risk_fraction()).map(|(above, below)| (above.clone(), below.clone()));
+        let floors = Vec::from_iter(self.floors.iter().map(|floor| (floor.attribute.index, floor.rank)));
+        (oloa, self.strategy.as_ref().map(Arc::as_ptr), floors)
     }
 
     /// This threshold under the `assumed` strategy, or else under its own.
