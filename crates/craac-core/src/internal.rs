@@ -18,8 +18,9 @@ pub use crate::policy::{
     InvalidLevel, MAX_POLICY_BYTES, Reading, Strategy, UnknownName, policy_fields,
 };
 pub use crate::request::{
-    Dialect, FieldError, HttpField, HttpRequest, HttpValue, METHOD_ACTIONS, Object, Query, RequestParts,
-    StepLimits, Unreadable, evidence_in, is_method, is_token, normalize_host, parse_address, parse_object,
+    BatchParts, Dialect, FieldError, HttpField, HttpRequest, HttpValue, METHOD_ACTIONS, Object, Query,
+    RequestParts, StepLimits, Unreadable, evidence_in, is_method, is_token, normalize_host, parse_address,
+    parse_object,
 };
 pub use crate::spelling::{code_span, did_you_mean, excerpt, is_invisible, normalize_name};
 

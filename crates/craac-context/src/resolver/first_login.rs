@@ -39,7 +39,9 @@ impl ContextResolver {
         if needs.is_met(&readings.levels()) {
             return None;
         }
-        readings.login_for(&needs, Some(issuer), None).filter(|login| !login.acr_values.is_empty())
+        readings
+            .login_for(&needs, &readings.levels(), Some(issuer), None)
+            .filter(|login| !login.acr_values.is_empty())
     }
 
     /// Returns `None` if the source's reading does not depend on who logs in. What cannot be known yet is taken to

@@ -2,7 +2,9 @@
 
 use std::time::Instant;
 
-use craac_core::internal::{self, Attribute, AttributeSet, CombinedLevel, ConditionCost, LevelsExt, Reading};
+use craac_core::internal::{
+    self, Attribute, AttributeSet, CombinedLevel, ConditionCost, LevelsExt, Rank, Reading,
+};
 use craac_core::{Levels, Origin};
 use smallvec::SmallVec;
 
@@ -82,13 +84,17 @@ impl<'p> Readings<'p> {
     /// The level of every attribute.
     #[inline]
     pub fn levels(&self) -> Levels {
-        let mut levels = self.assumed;
-        for attribute in self.policy.core().attributes() {
-            if levels.rank(attribute.index) == 0 {
-                levels.set(attribute.index, self.combine(attribute).rank());
-            }
-        }
+        let mut levels = Levels::default();
+        self.policy.core().attributes().iter().for_each(|it| levels.set(it.index, self.rank(it)));
         levels
+    }
+
+    #[inline]
+    pub(super) fn rank(&self, attribute: &Attribute) -> Rank {
+        match self.assumed.rank(attribute.index) {
+            0 => self.combine(attribute).rank(),
+            assumed => assumed,
+        }
     }
 
     /// Returns where an attribute's level came from, for the decision log.
@@ -139,6 +145,11 @@ impl<'p> Readings<'p> {
     #[inline]
     pub(super) fn of(&self, attribute: usize) -> &[Reading] {
         self.sources().select(attribute, &self.all)
+    }
+
+    /// The reading of the source at this index.
+    pub(super) fn get(&self, index: usize) -> Reading {
+        self.all.get(index).copied().unwrap_or(Reading::Skipped)
     }
 
     /// Replaces the reading of the source at this index, and applies that source's cap.

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use craac_core::Levels;
 use craac_core::internal::{LevelsExt, Needs, Reading};
 use smallvec::SmallVec;
 
@@ -25,6 +26,7 @@ type Age = Option<Duration>;
 struct Login<'a, 'p> {
     readings: &'a Readings<'p>,
     needs: &'a Needs<'a>,
+    levels: Levels,
     token: Option<&'a Token>,
     claims: SmallVec<[(&'p Source, &'p TokenSource); 2]>,
     timers: SmallVec<[(&'p Source, &'p LoginAgeSource); 1]>,
@@ -33,35 +35,46 @@ struct Login<'a, 'p> {
 impl<'p> Readings<'p> {
     /// Returns the login that would meet needs which these readings do not. Returns `None` if there is none,
     /// because a challenge that no login can meet would make the client log in again and again.
-    pub fn step_up(&self, needs: &Needs<'_>, token: Option<&Token>) -> Option<StepUp<'p>> {
-        self.login_for(needs, token.map(Token::issuer), token)
+    /// `levels` are those of these readings.
+    #[inline]
+    pub fn step_up(&self, needs: &Needs<'_>, levels: &Levels, token: Option<&Token>) -> Option<StepUp<'p>> {
+        (!self.sources().all().is_empty())
+            .then(|| self.login_for(needs, levels, token.map(Token::issuer), token))?
     }
 
     /// Does the work of [`Self::step_up`], for a login at this issuer, or else at any.
     pub(super) fn login_for(
         &self,
         needs: &Needs<'_>,
+        levels: &Levels,
         issuer: Option<&str>,
         token: Option<&Token>,
     ) -> Option<StepUp<'p>> {
-        let login = Login::new(self, needs, issuer, token);
-        let renewable = login.claims.iter().map(|(it, _)| it).chain(login.timers.iter().map(|(it, _)| it));
-        let best =
-            renewable.fold(self.levels(), |levels, it| levels.with(it.attribute.index, it.attribute.top()));
+        let login = Login::new(self, needs, *levels, issuer, token);
+        let best = login
+            .sources()
+            .fold(login.levels, |levels, it| levels.with(it.attribute.index, it.attribute.top()));
         if !needs.is_met(&best) {
             return None;
         }
-        let ages = login.ages();
-        // How many of the ages, from the youngest on, suffice with this `acr`.
-        let reach = |acr| ages.iter().take_while(|age| login.suffices(acr, **age)).count();
-        let mut sufficient: Vec<(&str, usize)> = Vec::new();
+        let (ages, mut scratch) = (login.ages(), self.clone());
+        // How many of the ages, from the youngest on, suffice with this `acr`, and the sum of the ranks of its claims.
+        let mut try_login = |acr| {
+            let claims: SmallVec<[_; 4]> =
+                login.claims.iter().map(|(_, claim)| login.claim_after(claim, acr)).collect();
+            let reach = ages.iter().take_while(|age| login.suffices(&claims, **age, &mut scratch)).count();
+            (reach, claims.iter().filter_map(|it| it.as_ref()?.rank()).map(usize::from).sum::<usize>())
+        };
+        let mut sufficient = SmallVec::<[(&str, (usize, usize)); 8]>::new();
         for (acr, _) in login.claims.iter().flat_map(|(_, claim)| &claim.logins) {
             if sufficient.iter().all(|(listed, _)| listed != acr) {
-                sufficient.extend(Some((acr.as_str(), reach(Some(acr)))).filter(|(_, reach)| *reach > 0));
+                sufficient
+                    .extend(Some((acr.as_str(), try_login(Some(acr)))).filter(|(_, (reach, _))| *reach > 0));
             }
         }
-        sufficient.sort_by_key(|(acr, _)| login.strength(acr));
-        let reach = sufficient.iter().map(|(_, reach)| *reach).min().unwrap_or_else(|| reach(None));
+        sufficient.sort_by_key(|(_, (_, strength))| *strength);
+        let reach =
+            sufficient.iter().map(|(_, (reach, _))| *reach).min().unwrap_or_else(|| try_login(None).0);
         let suffices_at_any_age = reach == ages.len() && ages.contains(&Some(Duration::MAX));
         let longest = ages.iter().take(reach).flatten().rfind(|age| **age != Duration::MAX).copied();
         (reach > 0).then(|| StepUp {
@@ -75,10 +88,12 @@ impl<'a, 'p> Login<'a, 'p> {
     fn new(
         readings: &'a Readings<'p>,
         needs: &'a Needs<'a>,
+        levels: Levels,
         issuer: Option<&str>,
         token: Option<&'a Token>,
     ) -> Self {
-        let mut login = Self { readings, needs, token, claims: SmallVec::new(), timers: SmallVec::new() };
+        let mut login =
+            Self { readings, needs, levels, token, claims: SmallVec::new(), timers: SmallVec::new() };
         let attributes = needs.deciding_attributes();
         for source in readings.sources().all().iter().filter(|it| attributes.contains(it.attribute.index)) {
             match &source.reader {
@@ -113,24 +128,23 @@ impl<'a, 'p> Login<'a, 'p> {
         ages
     }
 
-    /// Whether a login with this `acr`, or with the token's own, would give a permit at this age.
-    fn suffices(&self, acr: Option<&str>, age: Age) -> bool {
-        let mut readings = self.readings.clone();
-        for (source, claim) in &self.claims {
-            if let Some(reading) = self.claim_after(claim, acr) {
-                readings.set(source.index, claim.check_age(age).map_or_else(|too_old| too_old, |()| reading));
-            }
-        }
-        for (source, timer) in &self.timers {
-            readings.set(source.index, timer.read_at(age));
-        }
-        self.needs.is_met(&readings.levels())
+    fn sources(&self) -> impl Iterator<Item = &'p Source> {
+        self.claims.iter().map(|(it, _)| *it).chain(self.timers.iter().map(|(it, _)| *it))
     }
 
-    /// The sum of the ranks that the claims would give.
-    fn strength(&self, acr: &str) -> usize {
-        let ranks = self.claims.iter().filter_map(|(_, claim)| self.claim_after(claim, Some(acr))?.rank());
-        ranks.map(usize::from).sum()
+    /// Whether a login would give a permit at this age. `claims` has what it gives for each claim, if that is known.
+    /// `scratch` is a copy of the readings.
+    fn suffices(&self, claims: &[Option<Reading>], age: Age, scratch: &mut Readings<'p>) -> bool {
+        for ((source, claim), reading) in self.claims.iter().zip(claims) {
+            let reading =
+                reading.map(|reading| claim.check_age(age).map_or_else(|too_old| too_old, |()| reading));
+            scratch.set(source.index, reading.unwrap_or_else(|| self.readings.get(source.index)));
+        }
+        for (source, timer) in &self.timers {
+            scratch.set(source.index, timer.read_at(age));
+        }
+        let changed = self.sources().map(|source| &source.attribute);
+        self.needs.is_met(&changed.fold(self.levels, |levels, it| levels.with(it.index, scratch.rank(it))))
     }
 
     fn claim_after(&self, claim: &TokenSource, acr: Option<&str>) -> Option<Reading> {

@@ -47,10 +47,11 @@ impl CompiledPolicy {
         read_http: impl FnOnce() -> Option<HttpRequest>,
     ) {
         let Some(id) = self.groups.selectors.find(&query.resource.kind, &query.resource.id) else { return };
- let Some(group) = self.groups.get(id) else { return };
+        let Some(group) = self.groups.get(id) else { return };
         let action = self.action_id(&query.action.name);
         let mut deferred = SmallVec::<[Id; 8]>::new();
-        let needs = result.needs.insert(Needs::of(self, self.groups.shared_threshold(id, group, &query.action.name)));
+        let needs =
+            result.needs.insert(Needs::of(self, self.groups.shared_threshold(id, group, &query.action.name)));
         let mut applied = self.with_roles(query.subject, query.token_roles, |given, held| {
             self.requirements.index.add_covering(id, action, held, &mut needs.requirements);
             let mut applied = AppliedRules::new(self, given, held, &mut needs.grant);

@@ -42,8 +42,12 @@ impl Group {
 
 impl Groups {
     pub(super) fn compile(root: &Node, reader: &ThresholdReader<'_>, report: &mut Report<'_>) -> Self {
-        let mut groups = Self { by_name: IndexMap::default(), shared_thresholds: Vec::new(), selectors: Selectors::default() };
- let mut distinct = HashMap::default();
+        let mut groups = Self {
+            by_name: IndexMap::default(),
+            shared_thresholds: Vec::new(),
+            selectors: Selectors::default(),
+        };
+        let mut distinct = HashMap::default();
         for (name, span, node) in root.entries_of("groups") {
             refuse_wildcard("a group", name, span, report);
             let id = super::id(groups.by_name.len());
@@ -68,7 +72,8 @@ impl Groups {
                 actions
                     .insert(action.into(), reader.read_over(node, span, &threshold, names_strategy, report));
             }
-            let share = || Arc::clone(distinct.entry(threshold.key()).or_insert_with(|| threshold.clone().into()));
+            let share =
+                || Arc::clone(distinct.entry(threshold.key()).or_insert_with(|| threshold.clone().into()));
             groups.shared_thresholds.push(actions.is_empty().then(share));
             let group =
                 Group { id, name: name.into(), description: super::description(node), threshold, actions };
@@ -85,7 +90,10 @@ impl Groups {
     /// Works like [`Group::threshold_for`], but its span may be that of another group.
     #[inline]
     pub(crate) fn shared_threshold<'g>(&'g self, id: Id, group: &'g Group, action: &str) -> &'g Threshold {
-        self.shared_thresholds.get(id as usize).and_then(Option::as_deref).unwrap_or_else(|| group.threshold_for(action))
+        self.shared_thresholds
+            .get(id as usize)
+            .and_then(Option::as_deref)
+            .unwrap_or_else(|| group.threshold_for(action))
     }
 
     #[inline]

@@ -163,7 +163,11 @@ impl Threshold {
 
     /// It is equal for two thresholds of a policy exactly if they ask for the same.
     pub(super) fn key(&self) -> impl Eq + Hash + use<> {
-        let oloa = self.oloa.as_ref().map(|oloa| oloa.rating.risk_fraction()).map(|(above, below)| (above.clone(), below.clone()));
+        let oloa = self
+            .oloa
+            .as_ref()
+            .map(|oloa| oloa.rating.risk_fraction())
+            .map(|(above, below)| (above.clone(), below.clone()));
         let floors = Vec::from_iter(self.floors.iter().map(|floor| (floor.attribute.index, floor.rank)));
         (oloa, self.strategy.as_ref().map(Arc::as_ptr), floors)
     }

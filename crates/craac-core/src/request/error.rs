@@ -35,16 +35,10 @@ impl FieldError {
         Self::new(format_args!("{parent}{dot}{}", excerpt(key)), "unknown field").with_help(help)
     }
 
-    /// The error for a body that is not JSON, or that breaks a rule of the strict reader.
-    pub(super) fn from_json(error: &serde_json::Error) -> Self {
-        let position = Some((error.line(), error.column())).filter(|(line, _)| *line > 0);
-        // `serde_json` cannot show its message without the position, so the position is stripped here.
-        let (text, suffix) = (error.to_string(), describe_position(position));
-        let cause = text.strip_suffix(&suffix).unwrap_or(&text);
-        let prefix = if error.is_data() { "" } else { "is not valid JSON: " };
-        let mut error = Self::new("body", format_args!("{prefix}{cause}"));
-        error.0.position = position;
-        error
+    /// Adds the line and the column in the body.
+    pub(super) fn at(mut self, position: (usize, usize)) -> Self {
+        self.0.position = Some(position);
+        self
     }
 
     /// Adds help on how to fix the error.

@@ -1,6 +1,6 @@
 //! The request for a decision: may this subject take this action on this resource, in this context?
 
-mod body;
+mod batch;
 mod error;
 mod http;
 mod json;
@@ -9,6 +9,7 @@ mod wire;
 use serde::Serialize;
 use serde_json::Value;
 
+pub use batch::BatchParts;
 pub use error::FieldError;
 pub use http::{
     HttpField, HttpRequest, HttpValue, METHOD_ACTIONS, Unreadable, evidence_in, is_method, is_token,

@@ -2,8 +2,7 @@
 
 use serde_json::Value;
 
-use super::body::{Fields, RawBody, RawPart};
-use super::json::{not_an_object, parse};
+use super::json::{self, JsonError, Reader};
 use super::{Action, Entity, FieldError, Object, Request};
 
 /// How to read a request.
@@ -29,30 +28,17 @@ pub struct RequestParts {
 impl RequestParts {
     /// Reads the parts that a body has. `null` counts as missing.
     pub fn parse(bytes: &[u8], dialect: Dialect) -> Result<Self, FieldError> {
-        Self::check(parse(bytes)?, dialect)
+        let mut parts = Self::default();
+        let others = json::parse(bytes, |reader| {
+            dialect.read_parts(reader, &mut parts, |reader, key, others| reader.unknown_value(others, key))
+        })?;
+        dialect.refuse_unknown("", others.as_ref(), &["subject", "action", "resource", "context"])?;
+        Ok(parts)
     }
 
-    /// Reads the parts of a body that is already parsed. `null` counts as missing.
+    /// Works like [`Self::parse`], for a body that has been parsed to take other fields out of it.
     pub fn read(body: Object, dialect: Dialect) -> Result<Self, FieldError> {
-        Self::check(Value::Object(body).into(), dialect)
-    }
-
-    #[inline]
-    fn check(body: RawBody, dialect: Dialect) -> Result<Self, FieldError> {
-        if !body.is_object {
-            return Err(not_an_object());
-        }
-        dialect.refuse_unknown("", first_key(&body.others), &["subject", "action", "resource", "context"])?;
-        let is_given = |part: &RawPart| !matches!(part, RawPart::NotAnObject(Value::Null));
-        Ok(Self {
-            subject: body.subject.filter(is_given).map(|part| dialect.subject(part)),
-            action: body.action.filter(is_given).map(|part| dialect.action(part)),
-            resource: body.resource.filter(is_given).map(|part| dialect.resource(part)),
-            context: body
-                .context
-                .filter(|context| !context.is_null())
-                .map(|context| object("context", context)),
-        })
+        Self::parse(Value::Object(body).to_string().as_bytes(), dialect)
     }
 
     /// Builds the request. It fails if any part is invalid, or if a part other than the context is missing.
@@ -82,73 +68,117 @@ impl RequestParts {
     }
 }
 
+/// A part that is `null`, invalid or read.
+type Part<T> = Option<Result<T, FieldError>>;
+
 impl Dialect {
-    fn subject(self, part: RawPart) -> Result<Entity, FieldError> {
-        let subject = match part {
-            RawPart::NotAnObject(Value::String(id)) if self == Self::Craac => Entity::new("user", id),
-            part => self.entity("subject", part)?,
-        };
-        refuse_empty("subject.type", &subject.kind)?;
-        refuse_empty("subject.id", &subject.id)?;
-        // Ignoring a malformed role would also skip the deny rules that name it.
-        if !subject.claimed_roles().iter().all(Value::is_string) {
-            return Err(FieldError::new("subject.properties.roles", "must be a string or a list of strings"));
-        }
-        Ok(subject)
+    /// Reads an object's four parts. `read_other` reads the value of any other key, and may add it to the object that is
+    /// returned.
+    #[inline]
+    pub(super) fn read_parts<'t>(
+        self,
+        reader: &mut Reader<'t>,
+        parts: &mut RequestParts,
+        mut read_other: impl FnMut(&mut Reader<'t>, &str, &mut Option<Object>) -> Result<(), JsonError>,
+    ) -> Result<Option<Object>, JsonError> {
+        let (mut others, [mut subject, mut action, mut resource, mut context]) = (None, [None; 4]);
+        reader.entries(|reader, key| match key {
+            "subject" => reader.once(&mut subject, |it| self.subject(it).map(|part| parts.subject = part)),
+            "action" => reader.once(&mut action, |it| self.action(it).map(|part| parts.action = part)),
+            "resource" => {
+                reader.once(&mut resource, |it| self.resource(it).map(|part| parts.resource = part))
+            }
+            "context" => {
+                reader.once(&mut context, |it| it.value().map(|part| parts.context = object("context", part)))
+            }
+            _ => read_other(reader, key, &mut others),
+        })?;
+        Ok(others)
     }
 
-    fn resource(self, part: RawPart) -> Result<Entity, FieldError> {
-        let resource = match part {
-            RawPart::NotAnObject(Value::String(text)) if self == Self::Craac => match text.split_once('/') {
-                Some((kind, id)) => Entity::new(kind, id),
-                None => Entity::new(text, ""),
-            },
-            part => self.entity("resource", part)?,
-        };
-        refuse_empty("resource.type", &resource.kind)?;
-        Ok(resource)
+    fn subject(self, reader: &mut Reader<'_>) -> Result<Part<Entity>, JsonError> {
+        let subject = self.entity(reader, "subject", |id| Entity::new("user", id))?;
+        Ok(subject.map(|subject| {
+            let subject = subject?;
+            refuse_empty("subject.type", &subject.kind)?;
+            refuse_empty("subject.id", &subject.id)?;
+            // Ignoring a malformed role would also skip the deny rules that name it.
+            if !subject.claimed_roles().iter().all(Value::is_string) {
+                return Err(FieldError::new(
+                    "subject.properties.roles",
+                    "must be a string or a list of strings",
+                ));
+            }
+            Ok(subject)
+        }))
     }
 
-    fn action(self, part: RawPart) -> Result<Action, FieldError> {
-        let action = match part {
-            RawPart::NotAnObject(Value::String(name)) if self == Self::Craac => Action::new(name),
-            RawPart::NotAnObject(_) => return Err(FieldError::new("action", "must be an object")),
-            RawPart::Fields(fields) => {
-                let Fields { kind, id, name, properties, others } = *fields;
-                let unknown_key = kind.map(|_| "type").or(id.map(|_| "id")).or(first_key(&others));
-                self.refuse_unknown("action", unknown_key, &["name", "properties"])?;
-                Action {
+    fn resource(self, reader: &mut Reader<'_>) -> Result<Part<Entity>, JsonError> {
+        let resource = self.entity(reader, "resource", |text| match text.split_once('/') {
+            Some((kind, id)) => Entity::new(kind, id),
+            None => Entity::new(text, ""),
+        })?;
+        Ok(resource
+            .map(|resource| resource.and_then(|it| refuse_empty("resource.type", &it.kind).map(|()| it))))
+    }
+
+    fn action(self, reader: &mut Reader<'_>) -> Result<Part<Action>, JsonError> {
+        let action = if reader.is_at_object() {
+            let (mut name, mut properties, mut others) = (None, None, None);
+            reader.entries(|reader, key| match key {
+                "name" => reader.once(&mut name, Reader::value),
+                "properties" => reader.once(&mut properties, Reader::value),
+                _ => reader.unknown_value(&mut others, key),
+            })?;
+            Some(self.refuse_unknown("action", others.as_ref(), &["name", "properties"]).and_then(|()| {
+                Ok(Action {
                     name: text("action", "name", name)?,
                     properties: read_properties("action", properties)?,
-                }
-            }
+                })
+            }))
+        } else {
+            self.shorthand("action", reader.value()?, Action::new)
         };
-        refuse_empty("action.name", &action.name)?;
-        Ok(action)
-    }
-
-    fn entity(self, field: &str, part: RawPart) -> Result<Entity, FieldError> {
-        let RawPart::Fields(fields) = part else { return Err(FieldError::new(field, "must be an object")) };
-        let Fields { kind, id, name, properties, others } = *fields;
-        self.refuse_unknown(
-            field,
-            name.map(|_| "name").or(first_key(&others)),
-            &["type", "id", "properties"],
-        )?;
-        let (kind, id) = (text(field, "type", kind)?, text(field, "id", id)?);
-        Ok(Entity { kind, id, properties: read_properties(field, properties)? })
+        Ok(action.map(|action| action.and_then(|it| refuse_empty("action.name", &it.name).map(|()| it))))
     }
 
     #[inline]
-    fn refuse_unknown(self, parent: &str, key: Option<&str>, known: &[&str]) -> Result<(), FieldError> {
-        let (Self::Craac, Some(key)) = (self, key) else { return Ok(()) };
-        Err(FieldError::unknown_field(parent, key, known))
+    fn entity(
+        self,
+        reader: &mut Reader<'_>,
+        field: &str,
+        expand: fn(String) -> Entity,
+    ) -> Result<Part<Entity>, JsonError> {
+        if !reader.is_at_object() {
+            return Ok(self.shorthand(field, reader.value()?, expand));
+        }
+        let (mut kind, mut id, mut properties, mut others) = (None, None, None, None);
+        reader.entries(|reader, key| match key {
+            "type" => reader.once(&mut kind, Reader::value),
+            "id" => reader.once(&mut id, Reader::value),
+            "properties" => reader.once(&mut properties, Reader::value),
+            _ => reader.unknown_value(&mut others, key),
+        })?;
+        Ok(Some(self.refuse_unknown(field, others.as_ref(), &["type", "id", "properties"]).and_then(|()| {
+            let (kind, id) = (text(field, "type", kind)?, text(field, "id", id)?);
+            Ok(Entity { kind, id, properties: read_properties(field, properties)? })
+        })))
     }
-}
 
-#[inline]
-fn first_key(object: &Object) -> Option<&str> {
-    if object.is_empty() { None } else { object.keys().next().map(String::as_str) }
+    /// Reads a part that is not an object.
+    fn shorthand<T>(self, field: &str, value: Value, expand: fn(String) -> T) -> Part<T> {
+        match value {
+            Value::Null => None,
+            Value::String(text) if self == Self::Craac => Some(Ok(expand(text))),
+            _ => Some(Err(FieldError::new(field, "must be an object"))),
+        }
+    }
+
+    #[inline]
+    fn refuse_unknown(self, parent: &str, others: Option<&Object>, known: &[&str]) -> Result<(), FieldError> {
+        let key = others.filter(|_| self == Self::Craac).and_then(|others| others.keys().next());
+        key.map_or(Ok(()), |key| Err(FieldError::unknown_field(parent, key, known)))
+    }
 }
 
 #[inline]
@@ -162,19 +192,21 @@ fn text(parent: &str, key: &str, value: Option<Value>) -> Result<String, FieldEr
 
 #[inline]
 fn read_properties(parent: &str, value: Option<Value>) -> Result<Object, FieldError> {
+    value
+        .and_then(|value| object(format_args!("{parent}.properties"), value))
+        .unwrap_or_else(|| Ok(Object::new()))
+}
+
+#[inline]
+fn object(field: impl std::fmt::Display, value: Value) -> Part<Object> {
     match value {
-        None | Some(Value::Null) => Ok(Object::new()),
-        Some(value) => object(format_args!("{parent}.properties"), value),
+        Value::Null => None,
+        Value::Object(object) => Some(Ok(object)),
+        _ => Some(Err(FieldError::new(field, "must be an object"))),
     }
 }
 
-fn object(field: impl std::fmt::Display, value: Value) -> Result<Object, FieldError> {
-    match value {
-        Value::Object(object) => Ok(object),
-        _ => Err(FieldError::new(field, "must be an object")),
-    }
-}
-
+#[inline]
 fn refuse_empty(field: &str, text: &str) -> Result<(), FieldError> {
     if text.is_empty() { Err(FieldError::new(field, "is empty")) } else { Ok(()) }
 }

@@ -72,6 +72,16 @@ impl Authorizer {
             // The box keeps the look-ups' state out of the future of every other decision.
             return Box::pin(self.evaluate_with_lookups(question, detail)).await;
         }
+        self.evaluate_without_lookups(question, detail)
+    }
+
+    /// Does the work of [`Self::evaluate`] for a policy that has no look-ups.
+    #[inline]
+    pub(crate) fn evaluate_without_lookups<'q>(
+        &'q self,
+        question: Question<'q>,
+        detail: Detail,
+    ) -> Evaluation<'q> {
         self.begin(question, detail, None).finish()
     }
 

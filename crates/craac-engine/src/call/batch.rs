@@ -5,21 +5,20 @@ use std::borrow::Cow;
 use craac_context::Evidence;
 use craac_core::internal::{Detail, Dialect, FieldError, Object, RequestParts};
 use craac_core::{Action, Entity};
-use serde_json::Value;
 
 use super::repetition::{self, context_bytes, json_bytes};
 use super::runner::BatchRunner;
 use super::{Call, CallError};
-use crate::log::Line;
+use crate::log::{Line, Lines};
 use crate::outcome::{Evaluation, OutcomeReason};
 use crate::question::Question;
 
-/// A batch, as AuthZEN defines it. Its parts are still JSON, because one bad item must not fail the others.
+/// A batch, as AuthZEN defines it. One bad item does not fail the others.
 pub struct Batch {
     /// The subject, action, resource and context for the items that lack their own.
-    pub defaults: Object,
+    pub defaults: RequestParts,
     /// The items, in order.
-    pub items: Vec<Value>,
+    pub items: Vec<Result<RequestParts, FieldError>>,
     /// When to stop.
     pub semantic: BatchSemantic,
 }
@@ -56,44 +55,50 @@ impl Call<'_> {
         mut answer: A,
         add: impl Fn(&mut A, Result<&Evaluation<'_>, &FieldError>),
     ) -> Result<A, CallError> {
-        let mut defaults = Item::read(self, batch.defaults.into()).await?;
+        let mut defaults = Item::read(self, Ok(batch.defaults)).await?;
         defaults.context.get_or_insert_with(|| Ok(Default::default()));
         let repeated_bytes = defaults.bytes_repeated_by(&batch.items);
         repetition::check(repeated_bytes, "evaluations", "send fewer items, or smaller defaults")?;
 
-        let (mut runner, mut items, mut indexes) = (BatchRunner::new(self), batch.items.into_iter(), 0..);
-        'batch: while items.len() > 0 {
+        let (mut runner, mut items, mut index) = (BatchRunner::new(self), batch.items.into_iter(), 0);
+        // It returns whether the batch stops here.
+        let mut finish = |lines: &mut Lines, result: Result<&Evaluation<'_>, &FieldError>| {
+            self.record_item(lines, result, index);
+            index += 1;
+            add(&mut answer, result);
+            batch.semantic.stops_at(result.is_ok_and(|evaluation| evaluation.decision().is_permit()))
+        };
+        // Look-ups run side by side, so then the items go in chunks. One at a time is faster otherwise.
+        let has_lookups = self.authorizer().resolver().has_lookups();
+        'batch: while let Some(item) = items.next() {
+            if !has_lookups {
+                let item = Item::read(self, item).await;
+                let result = Item::question(&item, &defaults, self).map(|question| {
+                    self.authorizer().evaluate_without_lookups(question, self.detail(detail))
+                });
+                if finish(&mut runner.lines, result.as_ref()) {
+                    break;
+                }
+                runner.yield_and_flush_if_due().await?;
+                continue;
+            }
             let mut chunk = Vec::with_capacity(runner.chunk_size());
-            for item in items.by_ref().take(runner.chunk_size()) {
+            for item in [item].into_iter().chain(items.by_ref().take(runner.chunk_size() - 1)) {
                 chunk.push(Item::read(self, item).await);
                 runner.yield_if_due().await;
             }
-            let (mut questions, mut errors) =
-                (Vec::with_capacity(chunk.len()), Vec::with_capacity(chunk.len()));
-            for item in &chunk {
-                let question =
-                    item.as_ref().map_err(Clone::clone).and_then(|item| item.question(&defaults, self));
-                errors.push(question.map(|question| questions.push(question)).err());
-            }
+            let mut questions = Vec::with_capacity(chunk.len());
+            let ask =
+                |item| Item::question(item, &defaults, self).map(|question| questions.push(question)).err();
+            let errors = Vec::from_iter(chunk.iter().map(ask));
             let evaluations = runner.evaluate(questions, detail).await;
             let mut evaluations = evaluations.iter();
             // Each item that has no error has the next evaluation.
-            let results = errors
+            for result in errors
                 .iter()
-                .map_while(|error| error.as_ref().map(Err).or_else(|| evaluations.next().map(Ok)));
-            for (result, index) in results.zip(&mut indexes) {
-                match result {
-                    Ok(evaluation) => self.record(&mut runner.lines, evaluation, Some(index)),
-                    Err(error) => {
-                        self.engine.metrics.count_unevaluated(OutcomeReason::BadRequest);
-                        self.add_line(&mut runner.lines, || Line {
-                            item: Some(index),
-                            ..Line::of_bad_item(error)
-                        });
-                    }
-                }
-                add(&mut answer, result);
-                if batch.semantic.stops_at(result.is_ok_and(|evaluation| evaluation.decision().is_permit())) {
+                .map_while(|error| error.as_ref().map(Err).or_else(|| evaluations.next().map(Ok)))
+            {
+                if finish(&mut runner.lines, result) {
                     break 'batch;
                 }
                 runner.yield_and_flush_if_due().await?;
@@ -101,6 +106,16 @@ impl Call<'_> {
         }
         runner.flush().await?;
         Ok(answer)
+    }
+
+    fn record_item(&self, lines: &mut Lines, result: Result<&Evaluation<'_>, &FieldError>, index: usize) {
+        match result {
+            Ok(evaluation) => self.record(lines, evaluation, Some(index)),
+            Err(error) => {
+                self.engine.metrics.count_unevaluated(OutcomeReason::BadRequest);
+                self.add_line(lines, || Line { item: Some(index), ..Line::of_bad_item(error) });
+            }
+        }
     }
 }
 
@@ -115,9 +130,8 @@ impl BatchSemantic {
 }
 
 impl Item {
-    async fn read(call: &Call<'_>, item: Value) -> Result<Self, FieldError> {
-        let Value::Object(item) = item else { return Err(FieldError::new("item", "must be an object")) };
-        let RequestParts { subject, action, resource, context } = RequestParts::read(item, Dialect::AuthZen)?;
+    async fn read(call: &Call<'_>, item: Result<RequestParts, FieldError>) -> Result<Self, FieldError> {
+        let RequestParts { subject, action, resource, context } = item?;
         let context = match context {
             Some(Ok(context)) => {
                 let resolver = call.authorizer().resolver();
@@ -132,29 +146,34 @@ impl Item {
     }
 
     /// Adds up the size of each of these defaults, once for every item that takes it.
-    fn bytes_repeated_by(&self, items: &[Value]) -> usize {
+    fn bytes_repeated_by(&self, items: &[Result<RequestParts, FieldError>]) -> usize {
         fn size<T>(part: &Part<T>, measure: impl FnOnce(&T) -> usize) -> usize {
             part.as_ref().and_then(|part| part.as_ref().ok()).map_or(0, measure)
         }
-        let sizes = [
-            ("subject", size(&self.subject, json_bytes)),
-            ("action", size(&self.action, json_bytes)),
-            ("resource", size(&self.resource, json_bytes)),
-            ("context", size(&self.context, |(context, evidence)| context_bytes(context, evidence))),
-        ];
-        let items_lacking =
-            |name| items.iter().filter(|item| item.get(name).is_none_or(Value::is_null)).count();
-        sizes.into_iter().map(|(name, bytes)| bytes * items_lacking(name)).sum()
+        let taking = |has_own: fn(&RequestParts) -> bool| {
+            items.iter().filter(|it| !it.as_ref().is_ok_and(has_own)).count()
+        };
+        size(&self.subject, json_bytes) * taking(|it| it.subject.is_some())
+            + size(&self.action, json_bytes) * taking(|it| it.action.is_some())
+            + size(&self.resource, json_bytes) * taking(|it| it.resource.is_some())
+            + size(&self.context, |(context, evidence)| context_bytes(context, evidence))
+                * taking(|it| it.context.is_some())
     }
 
-    fn question<'q>(&'q self, defaults: &'q Self, call: &'q Call<'_>) -> Result<Question<'q>, FieldError> {
+    #[inline]
+    fn question<'q>(
+        item: &'q Result<Self, FieldError>,
+        defaults: &'q Self,
+        call: &'q Call<'_>,
+    ) -> Result<Question<'q>, FieldError> {
         fn choose<'q, T>(name: &str, own: &'q Part<T>, default: &'q Part<T>) -> Result<&'q T, FieldError> {
             RequestParts::required(name, own.as_ref().or(default.as_ref()))?.as_ref().map_err(Clone::clone)
         }
-        let subject = choose("subject", &self.subject, &defaults.subject)?;
-        let action = Cow::Borrowed(choose("action", &self.action, &defaults.action)?);
-        let resource = Cow::Borrowed(choose("resource", &self.resource, &defaults.resource)?);
-        let (context, evidence) = choose("context", &self.context, &defaults.context)?;
+        let own = item.as_ref().map_err(Clone::clone)?;
+        let subject = choose("subject", &own.subject, &defaults.subject)?;
+        let action = Cow::Borrowed(choose("action", &own.action, &defaults.action)?);
+        let resource = Cow::Borrowed(choose("resource", &own.resource, &defaults.resource)?);
+        let (context, evidence) = choose("context", &own.context, &defaults.context)?;
         call.authorizer().core().types().check_request(subject, &resource, context)?;
         Ok(Question {
             subject,

@@ -113,7 +113,7 @@ impl<'q> Evaluation<'q> {
 
     /// The login to ask for, if a new login alone would turn the denial into a permit.
     pub fn step_up(&self) -> Option<StepUp<'q>> {
-        self.inputs.readings.step_up(self.unmet_needs()?, self.token())
+        self.inputs.readings.step_up(self.unmet_needs()?, &self.levels, self.token())
     }
 
     /// Whether the denial may be due only to the signal store being down.

@@ -1,6 +1,7 @@
 //! HTTP/2 on one connection, within the limits on streams, headers and resets.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::io::Cursor;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -90,7 +91,7 @@ impl<S: HttpService> Session<S> {
             let mut connection = pin!(connection);
             tokio::select! {
                 biased;
-                _ = &mut connection => return,
+                _ = after_ready_tasks(connection.as_mut()) => return,
                 () = self.closing.cancelled() => {}
                 () = requests.idle_for(IDLE_TIMEOUT) => {}
             }
@@ -149,6 +150,22 @@ impl<S: HttpService> Requests<S> {
             wait = if is_busy { time } else { time.saturating_sub(self.last_used.lock().elapsed()) };
         }
     }
+}
+
+/// Lets the tasks that are ready run before each poll of the connection.
+///
+/// tokio runs a task that has just been woken first. The connection would then send each answer by itself, and the system
+/// calls would take longer than the checks.
+fn after_ready_tasks<F: Future>(mut connection: Pin<&mut F>) -> impl Future<Output = F::Output> {
+    let mut has_waited = false;
+    poll_fn(move |context| {
+        has_waited = !has_waited;
+        if has_waited {
+            context.waker().wake_by_ref();
+            return Poll::Pending;
+        }
+        connection.as_mut().poll(context)
+    })
 }
 
 /// Gives the endpoints the headers that HTTP/1 would: no space around a value, and a `Host`. If the client sent another

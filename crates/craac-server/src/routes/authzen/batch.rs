@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use craac_core::internal::{Detail, Dialect, Object, RequestParts, parse_object};
+use craac_core::internal::{BatchParts, Detail};
 use craac_engine::{Api, Batch, BatchSemantic, Call, write_json};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -17,7 +17,6 @@ use crate::routes::call;
 use crate::routes::schemas::{EvaluationsRequest, Explain};
 use crate::routes::state::ApiState;
 
-const MAX_ITEMS: usize = 1000;
 const ANSWER_START: &[u8] = b"{\"evaluations\":[";
 
 /// The decisions of a batch. A request without items gets one decision instead.
@@ -43,28 +42,17 @@ pub(super) async fn evaluations(state: State<Arc<ApiState>>, request: Request) -
     let head = head.get();
     call::with_body(&state, &head, body.into(), Api::Evaluations, async |call, body| {
         expect_json(&head)?;
-        evaluate(call, parse_object(body)?, detail(&head)?).await
+        evaluate(call, BatchParts::parse(body)?, detail(&head)?).await
     })
     .await
 }
 
-async fn evaluate(call: &Call<'_>, mut body: Object, detail: Detail) -> Result<Reply, Problem> {
-    let semantic = read_semantic(body.get("options").unwrap_or(&Value::Null))?;
-    let items = match body.remove("evaluations").unwrap_or_default() {
-        Value::Null => Vec::new(),
-        Value::Array(items) if items.len() <= MAX_ITEMS => items,
-        Value::Array(_) => return Err(Problem::bad_field("evaluations", "is over the limit of 1,000 items")),
-        _ => return Err(Problem::bad_field("evaluations", "must be a list")),
-    };
+async fn evaluate(call: &Call<'_>, body: BatchParts, detail: Detail) -> Result<Reply, Problem> {
+    let (semantic, items) = (read_semantic(&body.options)?, body.items?);
     if items.is_empty() {
-        return evaluation::evaluate(
-            call,
-            RequestParts::read(body, Dialect::AuthZen)?.into_request()?,
-            detail,
-        )
-        .await;
+        return evaluation::evaluate(call, body.defaults.into_request()?, detail).await;
     }
-    let batch = Batch { defaults: body, items, semantic };
+    let batch = Batch { defaults: body.defaults, items, semantic };
     let answer = call.decide_batch(batch, detail, ANSWER_START.to_vec(), |answer, result| {
         answer.extend((answer.len() > ANSWER_START.len()).then_some(b','));
         let item =
