@@ -75,7 +75,7 @@ fn engine(policy: &Path, addresses: Vec<IpAddr>) -> Result<Engine> {
         let (query, evidence) =
             (Query::from(&request), Evidence { ip: Some(*address), ..Evidence::default() });
         let input = SourceInput::new(resolver.policy().core(), &query, &evidence, None, UNIX_EPOCH);
-        black_box(resolver.read_sources(&input).levels()).rank(0) == 2
+        black_box(resolver.read_sources(&input, None).levels()).rank(0) == 2
     });
     let permits = Vec::from_iter(engine.permits());
     let others = permits.iter().skip(1).step_by(2).filter(|is_permit| **is_permit).count();

@@ -1,6 +1,7 @@
 //! What the other craac crates build on. It is no part of the public API, and may change in any release.
 
 pub use crate::analysis::{Assertion, Counterexample, Outline, Verdict};
+pub use crate::bytes::all_bytes;
 pub use crate::condition::{DeclaredKeys, DeclaredTypes, MAX_STEPS};
 pub use crate::decision::{
     AppliedRequirement, ConditionCost, ConditionSummary, Detail, MaskedFields, Needs, REASONS, RuleResult,

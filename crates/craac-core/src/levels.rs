@@ -25,6 +25,13 @@ impl Levels {
         self.ranks.iter().zip(&other.ranks).fold(true, |all, (own, other)| all & (own >= other))
     }
 
+    /// These levels, with the other's in place of those that are absent.
+    #[inline]
+    pub(crate) fn or(&self, other: &Self) -> Self {
+        let absent = |attribute| if self.rank(attribute) == 0 { Rank::MAX } else { 0 };
+        Self { ranks: std::array::from_fn(|it| self.rank(it) | (other.rank(it) & absent(it))) }
+    }
+
     #[inline]
     pub(crate) fn rank(&self, attribute: usize) -> Rank {
         self.ranks.get(attribute).copied().unwrap_or_default()

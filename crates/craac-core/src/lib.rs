@@ -33,6 +33,7 @@
 
 mod analysis;
 mod api;
+mod bytes;
 mod condition;
 mod decision;
 mod diagnostic;

@@ -1,6 +1,7 @@
 //! Reads a request's headers, within limits.
 
 use craac_context::{Headers, Repeated, strip_scheme};
+use craac_core::internal::all_bytes;
 
 use crate::request::Head;
 
@@ -40,10 +41,10 @@ pub(crate) fn check_lines(
     }
 }
 
-/// Whether a header can have this value. With no early exit, it compiles to vector instructions.
+/// Whether a header can have this value.
 #[inline]
 pub(crate) fn is_header_value(bytes: &[u8]) -> bool {
-    bytes.iter().fold(true, |all, byte| all & (*byte == b'\t' || !byte.is_ascii_control()))
+    all_bytes(bytes, |byte| ((byte >= b' ') & (byte != 0x7F)) | (byte == b'\t'))
 }
 
 /// The credential in `Authorization`, if it has this scheme.

@@ -58,7 +58,9 @@ impl ContextResolver {
 
     /// The different tokens in all the issuers' places.
     fn handed_over<'h>(&self, headers: Headers<'h>) -> BTreeSet<&'h [u8]> {
-        self.policy.token_places().flat_map(|place| place.tokens(headers)).collect()
+        let mut tokens = BTreeSet::new();
+        self.policy.token_places().for_each(|place| tokens.extend(place.tokens(headers)));
+        tokens
     }
 
     /// One issuer's `token_from` must not let in another issuer's tokens, since a browser sends a cookie unasked.

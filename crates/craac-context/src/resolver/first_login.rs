@@ -30,7 +30,7 @@ impl ContextResolver {
             step_limits: StepLimits::default(),
         };
         let mut readings =
-            self.read_sources(&SourceInput::new(self.policy.core(), &query, evidence, None, now));
+            self.read_sources(&SourceInput::new(self.policy.core(), &query, evidence, None, now), None);
         for source in self.policy.sections.sources.all() {
             if let Some(reading) = self.reading_after_ordinary_login(source, issuer) {
                 readings.set(source.index, reading);

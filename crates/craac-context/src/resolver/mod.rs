@@ -187,15 +187,24 @@ impl ContextResolver {
         })
     }
 
-    /// Reads every source that needs no call. Follow it with [`Self::look_up`] or [`Self::look_up_in_cache`].
+    /// Readings for [`Self::read_sources_into`]. With `assumed` levels, they are a simulation's.
     #[inline]
-    pub fn read_sources(&self, input: &SourceInput<'_>) -> Readings<'_> {
-        Readings::new(&self.policy, input, self.providers.as_deref(), Levels::default())
+    pub fn empty_readings(&self, assumed: Option<Levels>) -> Readings<'_> {
+        Readings::new(&self.policy, assumed)
     }
 
-    /// Reads the sources for a simulation. Signals and look-ups give no level, and `assumed` levels override
-    /// every source.
-    pub fn simulate_sources(&self, input: &SourceInput<'_>, assumed: Levels) -> Readings<'_> {
-        Readings::new(&self.policy, input, None, assumed)
+    /// Reads every source that needs no call. Follow it with [`Self::look_up`] or [`Self::look_up_in_cache`].
+    ///
+    /// In a simulation, signals and look-ups give no level, and the assumed levels override every source.
+    #[inline]
+    pub fn read_sources_into(&self, readings: &mut Readings<'_>, input: &SourceInput<'_>) {
+        readings.read(input, self.providers.as_deref());
+    }
+
+    /// Does the work of [`Self::empty_readings`] and [`Self::read_sources_into`].
+    pub fn read_sources(&self, input: &SourceInput<'_>, assumed: Option<Levels>) -> Readings<'_> {
+        let mut readings = self.empty_readings(assumed);
+        self.read_sources_into(&mut readings, input);
+        readings
     }
 }

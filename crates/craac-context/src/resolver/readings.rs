@@ -22,8 +22,8 @@ pub struct Readings<'p> {
     conditions: ConditionNotes,
     /// The levels in the context, for the attributes that list no sources.
     stated: Levels,
-    /// The levels that a simulation imposes.
-    assumed: Levels,
+    /// The levels that a simulation imposes. It is `None` if this is no simulation.
+    assumed: Option<Levels>,
     /// When the first of the replies that were read expires.
     replies_expire_at: Option<Instant>,
 }
@@ -46,22 +46,21 @@ pub enum Provenance {
 }
 
 impl<'p> Readings<'p> {
+    /// Readings that are still to be made.
     #[inline]
-    pub(super) fn new(
-        policy: &'p SourcedPolicy,
-        input: &SourceInput<'_>,
-        providers: Option<&Providers>,
-        assumed: Levels,
-    ) -> Self {
-        let all = policy.sections.sources.all().iter().map(|source| source.read(input, providers)).collect();
-        Self {
-            policy,
-            all,
-            conditions: input.conditions.take(),
-            stated: input.evidence.stated,
-            assumed,
-            replies_expire_at: None,
+    pub(super) fn new(policy: &'p SourcedPolicy, assumed: Option<Levels>) -> Self {
+        let (all, conditions, stated) = Default::default();
+        Self { policy, all, conditions, stated, assumed, replies_expire_at: None }
+    }
+
+    /// It fills them where they lie, since they are too large to copy for each decision.
+    #[inline]
+    pub(super) fn read(&mut self, input: &SourceInput<'_>, providers: Option<&Providers>) {
+        let providers = providers.filter(|_| self.assumed.is_none());
+        for source in self.sources().all() {
+            self.all.push(source.read(input, providers));
         }
+        (self.conditions, self.stated) = (input.conditions.take(), input.evidence.stated);
     }
 
     /// What the conditions of the sources cost.
@@ -77,21 +76,24 @@ impl<'p> Readings<'p> {
 
     /// The attributes with a look-up that was skipped, so that their levels may not be the true ones.
     pub fn skipped(&self) -> AttributeSet {
-        let skipped = self.sources().all().iter().zip(&self.all).filter(|(_, it)| **it == Reading::Skipped);
+        let skipped =
+            self.sources().all().iter().zip(&self.all).filter(|(_, it)| matches!(it, Reading::Skipped));
         skipped.map(|(source, _)| AttributeSet::of(source.attribute.index)).collect()
     }
 
     /// The level of every attribute.
     #[inline]
     pub fn levels(&self) -> Levels {
-        let mut levels = Levels::default();
-        self.policy.core().attributes().iter().for_each(|it| levels.set(it.index, self.rank(it)));
+        let mut levels = self.policy.core().or_defaults(&self.stated);
+        if !self.all.is_empty() || self.assumed.is_some() {
+            self.policy.core().attributes().iter().for_each(|it| levels.set(it.index, self.rank(it)));
+        }
         levels
     }
 
     #[inline]
     pub(super) fn rank(&self, attribute: &Attribute) -> Rank {
-        match self.assumed.rank(attribute.index) {
+        match self.assumed_rank(attribute) {
             0 => self.combine(attribute).rank(),
             assumed => assumed,
         }
@@ -99,7 +101,7 @@ impl<'p> Readings<'p> {
 
     /// Returns where an attribute's level came from, for the decision log.
     pub fn provenance(&self, attribute: &Attribute) -> Provenance {
-        let is_incomplete = self.of(attribute.index).contains(&Reading::Skipped);
+        let is_incomplete = self.of(attribute.index).iter().any(|it| matches!(it, Reading::Skipped));
         if is_incomplete { Provenance::Skipped } else { self.winner(attribute) }
     }
 
@@ -174,10 +176,15 @@ impl<'p> Readings<'p> {
         }
     }
 
+    #[inline]
+    fn assumed_rank(&self, attribute: &Attribute) -> Rank {
+        self.assumed.as_ref().map_or(0, |levels| levels.rank(attribute.index))
+    }
+
     fn winner(&self, attribute: &Attribute) -> Provenance {
         let listed = self.sources().of(attribute.index);
         match self.combine(attribute) {
-            _ if self.assumed.rank(attribute.index) != 0 => Provenance::Assumed,
+            _ if self.assumed_rank(attribute) != 0 => Provenance::Assumed,
             CombinedLevel::Source(index, _) => {
                 Provenance::Source(listed.get(index).map_or(SourceKind::Request, Source::kind))
             }

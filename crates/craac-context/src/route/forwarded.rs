@@ -40,7 +40,7 @@ impl<'t> Target<'t> {
 
     /// The path without the query.
     pub fn path(&self) -> &'t [u8] {
-        self.uri.split(|byte| *byte == b'?').next().unwrap_or_default()
+        memchr::memchr(b'?', self.uri).and_then(|at| self.uri.get(..at)).unwrap_or(self.uri)
     }
 
     /// The method, the host or the path, in the form that routes match. Returns `None` for any other field.

@@ -127,7 +127,7 @@ impl Routes {
         let path = path::decode(raw)?;
         let route = self.find(host, &path, method)?;
         // A proxy that forwards the decoded path turns an encoded `?` into the start of a query.
-        if let Some((before, _)) = path.split_once('?') {
+        if let Some(before) = memchr::memchr(b'?', path.as_bytes()).and_then(|at| path.get(..at)) {
             match self.find(host, path::check(before)?, method) {
                 Ok(other) if std::ptr::eq(route, other) => {}
                 Err(RouteError::NoRoute) => {}
@@ -177,11 +177,11 @@ impl Routes {
 
     fn find(&self, host: &str, path: &str, method: &str) -> Result<&Route, RouteError> {
         let folded = path::fold_case(path);
-        let host_trees =
-            host::keys(host).filter(|_| !self.by_host.is_empty()).filter_map(|key| self.by_host.get(key));
+        let find_in = |tree| Tree::find(tree, &folded, method);
+        let of_host = || host::keys(host).filter_map(|key| self.by_host.get(key)).find_map(find_in);
         // The search ignores case. Unless it finds a single route whose case matches exactly, a
         // case-sensitive application and a case-insensitive one could choose different routes.
-        match host_trees.chain([&self.any_host]).find_map(|tree| tree.find(&folded, method)) {
+        match self.has_host_routes().then(of_host).flatten().or_else(|| find_in(&self.any_host)) {
             None => Err(RouteError::NoRoute),
             Some((route, true)) if route.pattern.has_exact_case(path) => Ok(route),
             Some(_) => Err(PathError::OtherRouteByCase.into()),

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use craac_core::internal::all_bytes;
 use percent_encoding::{percent_decode, percent_decode_str};
 
 /// The marker that replaces `%2F` in a literal path, to keep it distinct from the slashes between segments.
@@ -66,6 +67,9 @@ pub(super) fn has_valid_escapes(raw: &[u8]) -> bool {
 
 /// Decodes the path once, checks it, and removes a final slash. The root becomes the empty string.
 pub(super) fn decode(raw: &[u8]) -> Result<Cow<'_, str>, PathError> {
+    if all_bytes(raw, |byte| byte != b'%') {
+        return check(str::from_utf8(raw).map_err(|_| PathError::NotUtf8)?).map(Cow::Borrowed);
+    }
     for escape in after_percent_signs(raw) {
         match escape {
             [b'2', b'f' | b'F', ..] => return Err(PathError::EncodedSlash),
@@ -74,14 +78,7 @@ pub(super) fn decode(raw: &[u8]) -> Result<Cow<'_, str>, PathError> {
         }
     }
     let path = percent_decode(raw).decode_utf8().map_err(|_| PathError::NotUtf8)?;
-    let length = check(&path)?.len();
-    Ok(match path {
-        Cow::Borrowed(path) => Cow::Borrowed(path.get(..length).unwrap_or(path)),
-        Cow::Owned(mut path) => {
-            path.truncate(length);
-            Cow::Owned(path)
-        }
-    })
+    Ok(check(&path)?.to_owned().into())
 }
 
 /// Decodes the path for a route with `literal_path`, with fewer checks than [`decode`]. Each `%2F` becomes
@@ -109,28 +106,23 @@ pub(super) fn mark_encoded_slashes(raw: &str) -> String {
 
 /// Turns each [`ENCODED_SLASH`] into the slash that the application sees.
 pub(super) fn with_slashes(path: &str) -> String {
-    path.replace(ENCODED_SLASH, "/")
+    if all_bytes(path.as_bytes(), |byte| byte != ENCODED_SLASH as u8) {
+        path.into()
+    } else {
+        path.replace(ENCODED_SLASH, "/")
+    }
 }
 
 /// Checks a decoded path, and removes one final slash.
 pub(super) fn check(path: &str) -> Result<&str, PathError> {
-    // Some servers also decode escapes of the form `%u002e`.
-    let is_escape = |text: &[u8]| match text {
-        [b'u' | b'U', digits @ ..] => starts_with_hex(digits, 4),
-        digits => starts_with_hex(digits, 2),
-    };
     if !path.starts_with('/') {
         return Err(PathError::NoLeadingSlash);
     }
-    if let Some(found) = path.chars().find(|c| matches!(c, ';' | '\\' | '#') || c.is_control()) {
-        return Err(if found.is_control() {
-            PathError::ControlCharacter
-        } else {
-            PathError::ReservedCharacter
-        });
-    }
-    if after_percent_signs(path.as_bytes()).any(is_escape) {
-        return Err(PathError::EscapeAfterDecoding);
+    // Most paths have only these, which need no closer look.
+    if !all_bytes(path.as_bytes(), |byte| {
+        byte.is_ascii_alphabetic() | (b'-'..=b'9').contains(&byte) | (byte == b'_')
+    }) {
+        check_characters(path)?;
     }
     let path = without_final_slash(path);
     for segment in path.as_bytes().split(|byte| *byte == b'/').skip(1) {
@@ -141,6 +133,20 @@ pub(super) fn check(path: &str) -> Result<&str, PathError> {
         }
     }
     Ok(path)
+}
+
+fn check_characters(path: &str) -> Result<(), PathError> {
+    // Some servers also decode escapes of the form `%u002e`.
+    let is_escape = |text: &[u8]| match text {
+        [b'u' | b'U', digits @ ..] => starts_with_hex(digits, 4),
+        digits => starts_with_hex(digits, 2),
+    };
+    match path.chars().find(|c| matches!(c, ';' | '\\' | '#') || c.is_control()) {
+        Some(found) if found.is_control() => Err(PathError::ControlCharacter),
+        Some(_) => Err(PathError::ReservedCharacter),
+        None if after_percent_signs(path.as_bytes()).any(is_escape) => Err(PathError::EscapeAfterDecoding),
+        None => Ok(()),
+    }
 }
 
 pub(super) fn is_dot_segment(segment: &[u8]) -> bool {
@@ -162,7 +168,7 @@ fn starts_with_hex(text: &[u8], digits: usize) -> bool {
 /// Folds case broadly enough to cover any program's case-insensitive comparison. For example, some programs
 /// treat `ſ` as `s`, and `İ` as `i`.
 pub(super) fn fold_case(text: &str) -> Cow<'_, str> {
-    if text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
+    if all_bytes(text.as_bytes(), |byte| byte.is_ascii() & !byte.is_ascii_uppercase()) {
         return Cow::Borrowed(text);
     }
     const DOT_ABOVE: char = '\u{307}';

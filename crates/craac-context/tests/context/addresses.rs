@@ -93,7 +93,7 @@ fn the_longest_prefix_gives_the_level() {
             let expected =
                 prefixes.iter().rev().find(|((length, network), _)| at & mask(*length) == *network);
             let trust = resolver.policy().core().attribute("trust").unwrap();
-            let level = trust.level(resolver.read_sources(&input).levels().rank(trust.index));
+            let level = trust.level(resolver.read_sources(&input, None).levels().rank(trust.index));
             assert_eq!(level, expected.map(|(_, level)| *level));
         }
     });

@@ -56,25 +56,37 @@ impl CompiledPolicy {
     ) -> T {
         let stored = self.subjects.roles(subject);
         let claimed = subject.claimed_roles();
-        let merged;
+        let mut merged;
         let (given, held) = if let ([role], [], []) = (stored, claimed, token_roles) {
             (stored, self.roles.includes(*role))
         } else {
-            merged = self.merge_roles(stored, claimed, token_roles);
-            (&*merged.0, &*merged.1)
+            merged = Default::default();
+            self.merge_roles(stored, claimed, token_roles, &mut merged)
         };
         read(given, held)
     }
 
-    /// Returns the given roles and the held ones.
-    fn merge_roles(&self, stored: &[Id], claimed: &[Value], token_roles: &[String]) -> (RoleSet, RoleSet) {
-        let mut given = RoleSet::from_slice(stored);
-        for name in claimed.iter().filter_map(Value::as_str).chain(token_roles.iter().map(String::as_str)) {
-            self.roles.find(name).into_iter().for_each(|role| given.push(role));
+    /// Returns the given roles and the held ones, which it keeps in `storage`.
+    fn merge_roles<'r>(
+        &'r self,
+        stored: &[Id],
+        claimed: &[Value],
+        token_roles: &[String],
+        storage: &'r mut (RoleSet, RoleSet),
+    ) -> (&'r [Id], &'r [Id]) {
+        let (given, held) = storage;
+        let names = claimed.iter().filter_map(Value::as_str).chain(token_roles.iter().map(String::as_str));
+        stored
+            .iter()
+            .copied()
+            .chain(names.filter_map(|name| self.roles.find(name)))
+            .for_each(|role| given.push(role));
+        if let [role] = **given {
+            return (given, self.roles.includes(role));
         }
         given.sort_unstable();
         given.dedup();
-        let held = self.roles.held(&given);
+        *held = self.roles.held(given);
         (given, held)
     }
 }

@@ -38,7 +38,7 @@ impl CompiledPolicy {
     ///
     /// `read_http` may give `request` in place of the query's own, and is called only if a condition may read it.
     #[inline(always)]
-    pub(crate) fn apply_rules_to<'p>(
+    pub fn apply_rules_to<'p>(
         &'p self,
         result: &mut RuleResult<'p>,
         query: &Query<'_>,

@@ -132,6 +132,12 @@ impl CompiledPolicy {
         self.attribute_index.read(context, &mut levels).map(|()| levels)
     }
 
+    /// These levels, with the defaults in place of those that are absent.
+    #[inline]
+    pub fn or_defaults(&self, levels: &Levels) -> Levels {
+        levels.or(&self.default_levels)
+    }
+
     /// Works like [`Self::stated_levels`], with the defaults for the rest.
     #[inline]
     pub(crate) fn levels_or_defaults(&self, context: &Object) -> Result<Levels, FieldError> {

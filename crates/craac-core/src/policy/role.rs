@@ -132,9 +132,6 @@ impl Roles {
 
     /// The roles that a subject holds if it was given these: they, and all that they inherit.
     pub(crate) fn held(&self, given: &[Id]) -> RoleSet {
-        if let [role] = given {
-            return RoleSet::from_slice(self.includes(*role));
-        }
         let mut held = RoleSet::new();
         given.iter().for_each(|role| held.extend_from_slice(self.includes(*role)));
         held.sort_unstable();

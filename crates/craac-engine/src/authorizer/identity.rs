@@ -64,7 +64,7 @@ impl Authorizer {
             step_limits: StepLimits::default(),
         };
         let input = SourceInput::new(self.core(), &query, evidence, Some(token), now).without_target();
-        self.read_sources(&input, assumptions.map(|it| it.levels))
+        self.resolver.read_sources(&input, assumptions.map(|it| it.levels))
     }
 
     fn with_inactive_roles<'q>(

@@ -10,9 +10,9 @@ use std::borrow::Cow;
 use std::path::Path;
 use std::time::SystemTime;
 
-use craac_context::{CallId, ContextResolver, Readings, SourceInput, SourcedPolicy, name_subject};
+use craac_context::{CallId, ContextResolver, SourceInput, SourcedPolicy, TokenError, name_subject};
 use craac_core::internal::{CompiledPolicy, Detail, Dialect, FieldError, Needs};
-use craac_core::{Levels, Request};
+use craac_core::{Levels, Reason, Request};
 
 pub use simulation::{Assumptions, SimulatedRequest};
 
@@ -118,31 +118,29 @@ impl Authorizer {
             Ok(Some(token)) => (token.complete(subject), token.roles()),
             _ => (Cow::Borrowed(subject), &[][..]),
         };
-        let query = question.query(&subject_with_claims, roles, step_limits);
-        let rules = match token {
-            Ok(_) => self.core().apply_rules(&query, now, detail),
-            Err(error) => self.core().deny_without_rules(error.reason()),
-        };
-        let input = SourceInput::new(self.core(), &query, evidence, token.unwrap_or_default(), now);
-        let readings = self.read_sources(&input, assumed);
-        question.budget.inspect(|budget| budget.charge([rules.conditions().cost, readings.condition_cost()]));
-        Box::new(PendingEvaluation {
-            policy: self.policy(),
-            question,
-            subject: subject_with_claims,
-            step_limits,
-            token,
-            rules,
-            readings,
-        })
-    }
-
-    /// With `assumed` levels it is a simulation, which reads no signal.
-    #[inline]
-    fn read_sources(&self, input: &SourceInput<'_>, assumed: Option<Levels>) -> Readings<'_> {
-        match assumed {
-            None => self.resolver.read_sources(input),
-            Some(levels) => self.resolver.simulate_sources(input, levels),
+        // It is filled where it lies, since it is too large to copy for each decision.
+        let mut pending = Box::write(
+            Box::new_uninit(),
+            PendingEvaluation {
+                policy: self.policy(),
+                question,
+                subject: subject_with_claims,
+                step_limits,
+                token,
+                rules: self
+                    .core()
+                    .deny_without_rules(token.err().map_or(Reason::UnknownResource, TokenError::reason)),
+                readings: self.resolver.empty_readings(assumed),
+            },
+        );
+        let PendingEvaluation { question, subject, rules, readings, .. } = &mut *pending;
+        let query = question.query(subject, roles, step_limits);
+        if token.is_ok() {
+            self.core().apply_rules_to(rules, &query, now, detail, || None);
         }
+        let input = SourceInput::new(self.core(), &query, evidence, token.unwrap_or_default(), now);
+        self.resolver.read_sources_into(readings, &input);
+        question.budget.inspect(|budget| budget.charge([rules.conditions().cost, readings.condition_cost()]));
+        pending
     }
 }

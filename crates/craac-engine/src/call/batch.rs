@@ -9,7 +9,7 @@ use craac_core::{Action, Entity};
 use super::repetition::{self, context_bytes, json_bytes};
 use super::runner::BatchRunner;
 use super::{Call, CallError};
-use crate::log::{Line, Lines};
+use crate::log::Lines;
 use crate::outcome::{Evaluation, OutcomeReason};
 use crate::question::Question;
 
@@ -113,7 +113,10 @@ impl Call<'_> {
             Ok(evaluation) => self.record(lines, evaluation, Some(index)),
             Err(error) => {
                 self.engine.metrics.count_unevaluated(OutcomeReason::BadRequest);
-                self.add_line(lines, || Line { item: Some(index), ..Line::of_bad_item(error) });
+                self.add_line(lines, |line| {
+                    line.item = Some(index);
+                    line.set_bad_item(error);
+                });
             }
         }
     }

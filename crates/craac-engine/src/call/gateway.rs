@@ -4,7 +4,7 @@ use craac_context::{Credentials, Evidence, ForwardedRequest};
 use craac_core::internal::Detail;
 
 use super::{Call, CallError};
-use crate::log::{Line, Lines};
+use crate::log::Lines;
 use crate::outcome::{Outcome, Refusal};
 use crate::question::GatewayRequest;
 use crate::shadow::LiveRequest;
@@ -34,9 +34,9 @@ impl Call<'_> {
         let shadow =
             self.ask_shadow(LiveRequest::Gateway(request, self.authorizer()), outcome.reason().is_permit());
         let mut lines = Lines::default();
-        self.add_line(&mut lines, || Line {
-            shadow,
-            ..Line::of_gateway(self.authorizer(), request, &outcome)
+        self.add_line(&mut lines, |line| {
+            line.shadow = shadow;
+            line.set_gateway(self.authorizer(), request, &outcome);
         });
         self.flush(lines).await?;
         Ok(outcome)
@@ -49,7 +49,7 @@ impl Call<'_> {
         if refusal != Refusal::UnknownCaller
             || self.engine.log.as_ref().is_some_and(|log| log.allows_unknown_caller())
         {
-            self.add_line(&mut lines, || Line::of_refusal(refusal));
+            self.add_line(&mut lines, |line| line.set_refusal(refusal));
         }
         self.flush(lines).await?;
         Ok(Outcome::Refused(refusal))

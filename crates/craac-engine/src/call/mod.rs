@@ -195,7 +195,10 @@ impl Call<'_> {
             LiveRequest::Question(evaluation.question(), &self.shadow_budget),
             evaluation.decision().is_permit(),
         );
-        self.add_line(lines, || Line { item, shadow, ..Line::of_evaluation(evaluation) });
+        self.add_line(lines, |line| {
+            (line.item, line.shadow) = (item, shadow);
+            line.set_evaluation(evaluation);
+        });
     }
 
     /// Returns the shadow policy's decision, if there is one and it differs from the live one.
@@ -210,14 +213,15 @@ impl Call<'_> {
         Some(line)
     }
 
-    /// If there is a log or a sampled span, builds a line and adds the fields that all lines of this call share.
+    /// If there is a log or a sampled span, builds a line with the fields that all lines of this call share, and has
+    /// `fill` add the rest.
     #[inline]
-    fn add_line<'l>(&'l self, lines: &mut Lines, line: impl FnOnce() -> Line<'l>) {
+    fn add_line<'l>(&'l self, lines: &mut Lines, fill: impl FnOnce(&mut Line<'l>)) {
         let span = self.span.get();
         if self.engine.log.is_none() && !span.is_some_and(|it| it.span().is_recording()) {
             return;
         }
-        let line = Line {
+        let mut line = Line {
             v: VERSION,
             id: self.id().into(),
             time: self.timestamp.get_or_init(|| time::timestamp(self.now)).into(),
@@ -226,8 +230,9 @@ impl Call<'_> {
             caller: self.info.caller.as_deref(),
             request_id: self.info.request_id.map(|id| String::from_utf8_lossy(shortened(id))),
             trace_id: span.map(|it| it.span().span_context().trace_id().to_string()),
-            ..line()
+            ..Line::default()
         };
+        fill(&mut line);
         self.engine.spans.as_ref().zip(span).inspect(|(spans, span)| spans.record(span, &line));
         self.engine.log.as_ref().inspect(|log| log.format(&line, lines));
     }

@@ -16,128 +16,138 @@ use crate::authorizer::Authorizer;
 use crate::outcome::{Evaluation, Identity, Outcome, OutcomeReason, Refusal};
 use crate::question::GatewayRequest;
 
+/// A line is filled where it lies, since it is too large to copy for each decision.
 impl<'l> Line<'l> {
-    pub(crate) fn of_evaluation(evaluation: &'l Evaluation<'l>) -> Self {
-        let evidence = EvidenceLine::of(evaluation.question().evidence, |_| true).into();
-        Self { evidence, ..Self::without_evidence(evaluation) }
+    pub(crate) fn set_evaluation(&mut self, evaluation: &'l Evaluation<'l>) {
+        self.evidence = EvidenceLine::of(evaluation.question().evidence, |_| true).into();
+        self.set_all_but_evidence(evaluation);
     }
 
-    fn without_evidence(evaluation: &'l Evaluation<'l>) -> Self {
+    fn set_all_but_evidence(&mut self, evaluation: &'l Evaluation<'l>) {
         let (question, decision, policy) =
             (evaluation.question(), evaluation.decision(), evaluation.policy());
-        let attributes = policy.core().attributes().iter().map(|attribute| &**attribute);
-        let level = |attribute: &Attribute| attribute.level(evaluation.levels().rank(attribute.index)).into();
-        let sourced = attributes.clone().filter(|attribute| policy.has_non_request_source(attribute.index));
-        let sources =
-            by_attribute(sourced.clone(), |attribute| evaluation.provenance(attribute).as_str().into());
-        let digests = by_attribute(sourced, |attribute| policy.source_digest(attribute.index).into());
-        let Identity { roles, mut inactive_roles, .. } = evaluation.identity();
-        if !evaluation.has_read(|| policy.core().role_attributes(&roles)) {
-            inactive_roles.clear();
+        self.set_reason(decision.reason().into());
+        self.set_levels(evaluation);
+        // A bad token names no one.
+        self.subject = Some(evaluation.subject()).filter(|it| !it.id.is_empty()).map(Into::into).into();
+        Identity { roles: self.roles, inactive_roles: self.inactive_roles, .. } = evaluation.identity();
+        if !self.inactive_roles.is_empty()
+            && !evaluation.has_read(|| policy.core().role_attributes(&self.roles))
+        {
+            self.inactive_roles.clear();
         }
-        let (mut unmet, mut would_deny) = (Vec::new(), Vec::new());
         for requirement in evaluation.unmet_requirements() {
-            if requirement.is_report_only() { &mut would_deny } else { &mut unmet }.push(requirement.name());
+            if requirement.is_report_only() { &mut self.would_deny } else { &mut self.unmet }
+                .push(requirement.name());
         }
-        Self {
-            // A bad token names no one.
-            subject: Some(evaluation.subject()).filter(|it| !it.id.is_empty()).map(Into::into).into(),
-            roles,
-            inactive_roles,
-            rules: evaluation.rules().applied_rules().collect(),
-            unmet,
-            would_deny,
-            token_roles: token_roles(evaluation.token_roles()),
-            role_map_digest: question.evidence.verified_token().and(policy.role_map_digest()).map(Into::into),
-            claim_digests: claim_digests(policy, question.evidence),
-            action: Maskable::Visible((&*question.action).into()),
-            resource: Maskable::Visible((&*question.resource).into()),
-            group: evaluation.rules().group_name().map(Into::into),
-            context: Maskable::Visible(Cow::Borrowed(question.context)),
-            levels: Maskable::Visible(by_attribute(attributes, level)),
-            sources: (!sources.0.is_empty()).then_some(sources),
-            source_digests: (!digests.0.is_empty()).then_some(digests),
-            token_error_code: evaluation.token_error().and_then(TokenError::code),
-            detail: evaluation.token_error().map(|error| error.to_string().into()),
-            failed_rule: evaluation
-                .rules()
-                .conditions()
-                .failed_rule
-                .filter(|_| decision.reason() == Reason::ConditionError),
-            step_limit: evaluation.exceeded_step_limit(),
-            rloa: decision.rloa(),
-            oloa: decision.oloa(),
-            ..Self::of_reason(decision.reason().into())
+        self.rules.extend(evaluation.rules().applied_rules());
+        self.token_roles = token_roles(evaluation.token_roles());
+        self.role_map_digest =
+            question.evidence.verified_token().and(policy.role_map_digest()).map(Into::into);
+        self.claim_digests = claim_digests(policy, question.evidence);
+        self.action = Maskable::Visible((&*question.action).into());
+        self.resource = Maskable::Visible((&*question.resource).into());
+        self.group = evaluation.rules().group_name().map(Into::into);
+        self.context = Maskable::Visible(Cow::Borrowed(question.context));
+        if let Some(error) = evaluation.token_error() {
+            self.set_token_error(error);
+        }
+        self.failed_rule = evaluation
+            .rules()
+            .conditions()
+            .failed_rule
+            .filter(|_| decision.reason() == Reason::ConditionError);
+        self.step_limit = evaluation.exceeded_step_limit();
+        (self.rloa, self.oloa) = (decision.rloa(), decision.oloa());
+    }
+
+    fn set_levels(&mut self, evaluation: &'l Evaluation<'l>) {
+        let policy = evaluation.policy();
+        let attributes = policy.core().attributes();
+        let level = |attribute: &Attribute| attribute.level(evaluation.levels().rank(attribute.index)).into();
+        self.levels = Maskable::Visible(ByAttribute(
+            attributes.iter().map(|it| (it.name.as_str().into(), level(it))).collect(),
+        ));
+        let room = || ByAttribute(Vec::with_capacity(attributes.len()));
+        for attribute in attributes.iter().filter(|it| policy.has_non_request_source(it.index)) {
+            let (name, provenance) = (attribute.name.as_str(), evaluation.provenance(attribute).as_str());
+            self.sources.get_or_insert_with(room).0.push((name.into(), provenance.into()));
+            self.source_digests
+                .get_or_insert_with(room)
+                .0
+                .push((name.into(), policy.source_digest(attribute.index).into()));
         }
     }
 
-    pub(crate) fn of_gateway(
+    pub(crate) fn set_gateway(
+        &mut self,
         authorizer: &'l Authorizer,
         request: &'l GatewayRequest<'l>,
         outcome: &'l Outcome<'l>,
-    ) -> Self {
-        let line = match outcome {
-            Outcome::Evaluated(evaluation) => Self::without_evidence(evaluation),
-            Outcome::Public(identity) => Self {
-                inactive_roles: identity.as_ref().map(|it| it.inactive_roles.clone()).unwrap_or_default(),
-                ..Self::of_reason(outcome.reason()).with_token(
-                    authorizer,
-                    &request.evidence,
-                    outcome.reason(),
-                )
-            },
-            Outcome::Preflight => Self::of_reason(outcome.reason()),
-            Outcome::Refused(refusal) => {
-                Self::of_refusal(*refusal).with_token(authorizer, &request.evidence, outcome.reason())
+    ) {
+        match outcome {
+            Outcome::Evaluated(evaluation) => self.set_all_but_evidence(evaluation),
+            Outcome::Public(identity) => {
+                self.set_reason(outcome.reason());
+                self.inactive_roles =
+                    identity.as_ref().map(|it| it.inactive_roles.clone()).unwrap_or_default();
+                self.set_token(authorizer, &request.evidence, outcome.reason());
             }
-        };
+            Outcome::Preflight => self.set_reason(outcome.reason()),
+            Outcome::Refused(refusal) => {
+                self.set_refusal(*refusal);
+                self.set_token(authorizer, &request.evidence, outcome.reason());
+            }
+        }
         // A malformed host can hold a password.
         let is_malformed = matches!(outcome, Outcome::Refused(Refusal::Route(RouteError::BadRequest(_))));
         let policy = authorizer.policy();
-        let route = (!is_malformed).then(|| RouteLine::of(&request.forwarded, policy)).into();
+        self.route = (!is_malformed).then(|| RouteLine::of(&request.forwarded, policy)).into();
         let handed_over = request.evidence.verified_token().filter(|_| request.evidence.is_token_handed_over);
-        let token_from = handed_over.map(Token::issuer).and_then(|issuer| {
+        self.token_from = handed_over.map(Token::issuer).and_then(|issuer| {
             Some(TokenFromLine { issuer: issuer.into(), place: policy.token_place(issuer)? })
         });
         // The method, the host and the path are in `route`.
-        let evidence = EvidenceLine::of(&request.evidence, |field| field.keys().1.is_some()).into();
-        Self { route, evidence, token_from, ..line }
+        self.evidence = EvidenceLine::of(&request.evidence, |field| field.keys().1.is_some()).into();
     }
 
-    pub(crate) fn of_refusal(refusal: Refusal) -> Self {
-        let (detail, token_error_code) = match refusal {
-            Refusal::BadToken(error) => (Some(error.to_string().into()), error.code()),
-            Refusal::Route(error) => (Some(error.message().into()), None),
-            Refusal::NoToken | Refusal::UnknownCaller => (None, None),
-        };
-        Self { detail, token_error_code, ..Self::of_reason(refusal.reason()) }
+    pub(crate) fn set_refusal(&mut self, refusal: Refusal) {
+        self.set_reason(refusal.reason());
+        match refusal {
+            Refusal::BadToken(error) => self.set_token_error(error),
+            Refusal::Route(error) => self.detail = Some(error.message().into()),
+            Refusal::NoToken | Refusal::UnknownCaller => {}
+        }
     }
 
     /// The error's text can quote a value that a mask would hide, so the line names only the field.
-    pub(crate) fn of_bad_item(error: &'l FieldError) -> Self {
-        Self { detail: Some(error.field().into()), ..Self::of_reason(OutcomeReason::BadRequest) }
+    pub(crate) fn set_bad_item(&mut self, error: &'l FieldError) {
+        self.set_reason(OutcomeReason::BadRequest);
+        self.detail = Some(error.field().into());
     }
 
-    fn of_reason(reason: OutcomeReason) -> Self {
-        let levels = Maskable::Visible(ByAttribute(Vec::new()));
-        Self { is_permit: reason.is_permit(), reason: reason.as_str().into(), levels, ..Self::default() }
+    fn set_reason(&mut self, reason: OutcomeReason) {
+        (self.is_permit, self.reason) = (reason.is_permit(), reason.as_str().into());
+        self.levels = Maskable::Visible(ByAttribute(Vec::new()));
+    }
+
+    /// For a token's error that is the reason for the denial.
+    fn set_token_error(&mut self, error: TokenError) {
+        (self.detail, self.token_error_code) = (Some(error.to_string().into()), error.code());
     }
 
     /// Adds what the token gave to a line without an evaluation, because a replay by another policy may need it.
-    fn with_token(self, authorizer: &'l Authorizer, evidence: &'l Evidence, reason: OutcomeReason) -> Self {
+    fn set_token(&mut self, authorizer: &'l Authorizer, evidence: &'l Evidence, reason: OutcomeReason) {
         let (token, identity) = (evidence.verified_token(), authorizer.held_identity(evidence));
         let error = evidence.token.as_ref().and_then(|token| token.as_ref().err()).copied();
         let is_the_reason = |error: &TokenError| reason == error.reason().into();
-        Self {
-            subject: identity.as_ref().map(|identity| identity.subject.into()).into(),
-            roles: identity.map(|identity| identity.roles).unwrap_or_default(),
-            token_roles: token_roles(token.map_or(&[], Token::roles)),
-            role_map_digest: token.and(authorizer.policy().role_map_digest()).map(Into::into),
-            token_error: error.filter(|error| !is_the_reason(error)).map(|error| error.to_string().into()),
-            token_error_code: error.and_then(TokenError::code),
-            claim_digests: claim_digests(authorizer.policy(), evidence),
-            ..self
-        }
+        self.subject = identity.as_ref().map(|identity| identity.subject.into()).into();
+        self.roles = identity.map(|identity| identity.roles).unwrap_or_default();
+        self.token_roles = token_roles(token.map_or(&[], Token::roles));
+        self.role_map_digest = token.and(authorizer.policy().role_map_digest()).map(Into::into);
+        self.token_error = error.filter(|error| !is_the_reason(error)).map(|error| error.to_string().into());
+        self.token_error_code = error.and_then(TokenError::code);
+        self.claim_digests = claim_digests(authorizer.policy(), evidence);
     }
 }
 
@@ -200,11 +210,4 @@ fn claim_digests<'l>(
 
 fn token_roles(roles: &[String]) -> Maskable<Cow<'_, [String]>> {
     (!roles.is_empty()).then_some(Cow::Borrowed(roles)).into()
-}
-
-fn by_attribute<'l, T>(
-    attributes: impl Iterator<Item = &'l Attribute>,
-    value: impl Fn(&Attribute) -> T,
-) -> ByAttribute<'l, T> {
-    ByAttribute(attributes.map(|attribute| (attribute.name.as_str().into(), value(attribute))).collect())
 }

@@ -125,7 +125,7 @@ impl DecisionLog {
     }
 
     pub(crate) fn format(&self, line: &Line<'_>, lines: &mut Lines) {
-        lines.bytes.reserve(1024);
+        lines.bytes.reserve(2048);
         match self.masks.apply(line) {
             Some(masked) => write_json(&mut lines.bytes, &masked),
             None => write_json(&mut lines.bytes, line),
@@ -210,9 +210,9 @@ impl DecisionLog {
 
     fn take_waiting(&self) -> WriteBatch {
         let mut waiting = self.waiting.lock();
-        // The next batch is likely to be as large as this one.
+        // The next batch is likely to be about as large as this one.
         let next = WriteBatch {
-            bytes: Vec::with_capacity(waiting.bytes.len().min(64 << 10)),
+            bytes: Vec::with_capacity(waiting.bytes.len().next_power_of_two().min(128 << 10)),
             ..WriteBatch::default()
         };
         std::mem::replace(&mut waiting, next)

@@ -2,7 +2,6 @@
 
 use std::convert::Infallible;
 use std::future::poll_fn;
-use std::io::Cursor;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -20,13 +19,13 @@ use hyper::service::service_fn;
 use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use parking_lot::Mutex;
-use tokio::io::AsyncReadExt;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::HttpService;
+use super::rewound::Rewound;
 use super::session::{IDLE_TIMEOUT, LINGER, Session};
 use super::stream::{IsStream, Socket};
 use crate::headers::MAX_HEADER_BYTES;
@@ -66,8 +65,7 @@ struct Finishing(Option<BoxFuture<'static, Response>>);
 impl<S: HttpService> Session<S> {
     /// `first` holds the bytes that have been read from the socket already.
     pub(super) async fn serve_http2(self, socket: impl Socket, first: Vec<u8>) {
-        let (reader, writer) = tokio::io::split(socket);
-        let io = TokioIo::new(tokio::io::join(Cursor::new(first).chain(reader), writer));
+        let io = TokioIo::new(Rewound::new(socket, first));
         let requests = Arc::new(Requests {
             service: self.service.clone(),
             peer: self.peer.clone(),

@@ -3,6 +3,7 @@
 mod http1;
 mod http2;
 mod limits;
+mod rewound;
 mod session;
 mod stream;
 

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
+use crate::bytes::all_bytes;
+
 const MAX_HOST_BYTES: usize = 255;
 
 /// The actions of a route that names none. The request's method chooses among them.
@@ -30,26 +32,31 @@ pub(crate) fn is_header_name(text: &str) -> bool {
 /// Whether the text is a token of RFC 9110, as the name of a header is.
 #[inline]
 pub fn is_token(text: &str) -> bool {
-    let is_common = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'-';
-    !text.is_empty() && text.bytes().all(|byte| is_common(&byte) || b"!#$%&'*+.^_`|~".contains(&byte))
+    let is_common = |byte: u8| byte.is_ascii_alphanumeric() | (byte == b'-');
+    let is_allowed = |byte| is_common(byte) || b"!#$%&'*+.^_`|~".contains(&byte);
+    !text.is_empty() && (all_bytes(text.as_bytes(), is_common) || text.bytes().all(is_allowed))
 }
 
 /// Returns the host in lower case, without a port or a final dot. Returns `None` unless the text is exactly
 /// one host: given a list, the application might choose a different entry than craac does.
 pub fn normalize_host(text: &str) -> Option<Cow<'_, str>> {
-    let name = match text.rsplit_once(':') {
-        Some((name, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => name,
-        _ => text,
-    };
+    let without_digits = text.trim_end_matches(|c: char| c.is_ascii_digit());
+    let name = without_digits.strip_suffix(':').unwrap_or(text);
     if let Some(address) = name.strip_prefix('[') {
         return Some(format!("[{}]", address.strip_suffix(']')?.parse::<Ipv6Addr>().ok()?).into());
     }
     let name = name.strip_suffix('.').unwrap_or(name);
-    let is_label = |label: &[u8]| {
-        !label.is_empty()
-            && label.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
-    };
-    let is_host = name.len() <= MAX_HOST_BYTES && name.as_bytes().split(|byte| *byte == b'.').all(is_label);
-    let has_upper_case = || name.bytes().any(|byte| byte.is_ascii_uppercase());
-    is_host.then(|| if has_upper_case() { name.to_ascii_lowercase().into() } else { name.into() })
+    let bytes = name.as_bytes();
+    let is_in_name =
+        |byte: u8| byte.is_ascii_alphanumeric() | (byte == b'-') | (byte == b'_') | (byte == b'.');
+    let has_empty_label =
+        matches!(bytes, [] | [b'.', ..] | [.., b'.']) || bytes.array_windows().any(|pair| pair == b"..");
+    let is_host = bytes.len() <= MAX_HOST_BYTES && all_bytes(bytes, is_in_name) && !has_empty_label;
+    is_host.then(|| {
+        if all_bytes(bytes, |byte| !byte.is_ascii_uppercase()) {
+            name.into()
+        } else {
+            name.to_ascii_lowercase().into()
+        }
+    })
 }

@@ -3,6 +3,7 @@
 //! A gateway sends the checks of many people over one connection. If it and craac disagreed on where a request ends,
 //! one person could get another's answer. So whatever is unclear is refused, and a fuzz target compares this with hyper.
 
+use craac_core::internal::all_bytes;
 use httparse::{EMPTY_HEADER, Header, Status};
 use smallvec::SmallVec;
 
@@ -71,8 +72,9 @@ pub(super) fn prepare(input: &mut Vec<u8>, searched: usize) {
         return;
     }
     let line = input.get(..memchr::memchr(b'\n', input).unwrap_or(input.len())).unwrap_or_default();
-    // With no early exit, it compiles to vector instructions.
-    if line.iter().fold(false, |any, byte| any | matches!(byte, b'"' | b'<' | b'>' | b'`' | 0x80..)) {
+    if !all_bytes(line, |byte| {
+        byte.is_ascii() & (byte != b'"') & (byte != b'<') & (byte != b'>') & (byte != b'`')
+    }) {
         let (encoded, length) = (encode_target(line), line.len());
         input.splice(..length, encoded);
     }

@@ -36,9 +36,11 @@ pub(super) fn routes() -> Router<Arc<ApiState>> {
 }
 
 fn expect_json(head: &Head<'_>) -> Result<(), Problem> {
-    let media_type =
-        head.headers.all("content-type").next().and_then(|line| line.split(|byte| *byte == b';').next());
-    if !media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(b"application/json")) {
+    const JSON: &[u8] = b"application/json";
+    let parts = head.headers.all("content-type").next().and_then(|line| line.split_at_checked(JSON.len()));
+    if !parts.is_some_and(|(name, rest)| {
+        name.eq_ignore_ascii_case(JSON) && matches!(rest.trim_ascii(), [] | [b';', ..])
+    }) {
         return Err(Problem::bad_field("Content-Type", "must be application/json"));
     }
     Ok(())
