@@ -77,10 +77,14 @@ impl Issuer {
 
     /// Signs a doctor's token. A random `jti` makes each token unique.
     pub fn token(&self, subject: &str, etoken: usize) -> Result<String> {
+        self.token_with_id(subject, etoken, &fastrand::u64(..).to_string())
+    }
+
+    pub fn token_with_id(&self, subject: &str, etoken: usize, id: &str) -> Result<String> {
         let now = now()?;
         self.sign(&json!({
             "iss": "https://idp.example", "aud": "records", "sub": subject, "roles": ["doctor"],
-            "acr": format!("acr-{etoken}"), "auth_time": now, "exp": now + 3600, "jti": fastrand::u64(..).to_string(),
+            "acr": format!("acr-{etoken}"), "auth_time": now, "exp": now + 3600, "jti": id,
         }))
     }
 

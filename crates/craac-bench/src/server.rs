@@ -103,7 +103,7 @@ pub fn long_id(number: u64) -> String {
 }
 
 pub fn agent() -> Agent {
-    let config = Agent::config_builder().proxy(None).http_status_as_error(false);
+    let config = Agent::config_builder().proxy(None).http_status_as_error(false).max_redirects(0);
     config.timeout_global(Some(Duration::from_secs(10))).build().into()
 }
 
@@ -232,6 +232,10 @@ impl Call {
 }
 
 impl Reply {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
     /// Returns whether each decision in the reply is a permit. It reads the replies of every decision API.
     pub fn permits(&self) -> Result<Vec<bool>> {
         if self.body.is_empty() && matches!(self.status, 200 | 401 | 403) {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::figures::{Samples, print_heading, print_row};
 use crate::issuer::{Algorithm, Issuer, POLICY};
@@ -15,7 +15,7 @@ use crate::server::{Call, Program, Server, agent, long_id, memory_mib};
 const COUNT: u64 = 10_000;
 const ROUNDS: u64 = 51;
 
-struct Watch(BufReader<TcpStream>);
+pub struct Watch(BufReader<TcpStream>);
 
 pub fn run() -> Result<()> {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
@@ -26,7 +26,7 @@ pub fn run() -> Result<()> {
     let (server, other) = (start("0,1")?, start("1")?);
     let before = memory_mib(server.id(), "VmRSS")?;
     let mut watches =
-        (0..COUNT).map(|number| Watch::open(&server, &issuer, number)).collect::<Result<Vec<_>>>()?;
+        (0..COUNT).map(|number| Watch::of_session(&server, &issuer, number)).collect::<Result<Vec<_>>>()?;
 
     let (mut delays, client) = (<[Samples; 2]>::default(), agent());
     for (number, watch) in (0..2 * ROUNDS).zip(&mut watches) {
@@ -68,24 +68,38 @@ pub fn run() -> Result<()> {
 }
 
 impl Watch {
-    fn open(server: &Server, issuer: &Issuer, number: u64) -> Result<Self> {
+    pub fn open(port: u16, call: &Call) -> Result<Self> {
+        let mut stream = TcpStream::connect(("127.0.0.1", port))?;
+        stream.set_read_timeout(Some(Duration::from_secs(10)))?;
+        stream.write_all(call.to_text().as_bytes())?;
+        Ok(Self(BufReader::with_capacity(1024, stream)))
+    }
+
+    pub fn next_decision(&mut self) -> Result<Value> {
+        Ok(serde_json::from_str(&self.next_data()?)?)
+    }
+
+    fn of_session(server: &Server, issuer: &Issuer, number: u64) -> Result<Self> {
         let context = json!({ "evidence": { "token": issuer.session_token(number)? } });
         let request = json!({ "subject": long_id(number), "action": "read", "resource": "records", "context": context });
-        let mut stream = TcpStream::connect(("127.0.0.1", server.port))?;
-        stream.set_read_timeout(Some(Duration::from_secs(10)))?;
-        stream.write_all(Call::post("/v1/watch", request).to_text().as_bytes())?;
-        let mut watch = Self(BufReader::with_capacity(1024, stream));
+        let mut watch = Self::open(server.port, &Call::post("/v1/watch", request))?;
         watch.expect("granted").map(|()| watch)
     }
 
     /// Reads the next decision, and fails unless it has this reason.
     fn expect(&mut self, reason: &str) -> Result<()> {
-        let mut line = String::new();
-        while !line.starts_with("data: ") {
-            line.clear();
-            ensure!(self.0.read_line(&mut line)? > 0, "a watch has ended");
-        }
-        ensure!(line.contains(&format!(r#""reason":"{reason}""#)), "expected {reason}: {line}");
+        let data = self.next_data()?;
+        ensure!(data.contains(&format!(r#""reason":"{reason}""#)), "expected {reason}: {data}");
         Ok(())
+    }
+
+    fn next_data(&mut self) -> Result<String> {
+        loop {
+            let mut line = String::new();
+            ensure!(self.0.read_line(&mut line)? > 0, "a watch has ended");
+            if let Some(data) = line.strip_prefix("data: ") {
+                return Ok(data.into());
+            }
+        }
     }
 }

@@ -9,44 +9,56 @@ use serde_json::{Value, json};
 use ureq::Agent;
 
 use super::editor::Editor;
+use super::envoy::Envoy;
+use super::watch::OpenWatch;
 use crate::issuer::Issuer;
 use crate::server::{Call, Reply, agent};
 
 pub struct Client<'c> {
     subject: String,
-    port: u16,
+    pub(super) port: u16,
     agent: Agent,
+    envoy: Envoy,
     issuer: &'c Issuer,
-    editor: &'c Editor,
+    pub(super) editor: &'c Editor,
     random: fastrand::Rng,
     /// The `etoken` of the client's token, and the `intrusion_response` of its last signal.
     current: Context,
-    token: String,
-    counts: Counts,
+    pub(super) token: String,
+    pub(super) token_id: String,
+    pub(super) watch: Option<OpenWatch>,
+    pub(super) counts: Counts,
 }
 
 #[derive(Default)]
 pub struct Counts {
     pub requests: u64,
+    pub grpc_checks: u64,
     pub decisions: u64,
     pub tokens: u64,
     pub signals: u64,
+    pub revocations: u64,
+    pub watch_events: u64,
+    pub redirects: u64,
     pub bad_requests: u64,
 }
 
 impl<'c> Client<'c> {
-    pub fn new(number: usize, port: u16, issuer: &'c Issuer, editor: &'c Editor) -> Self {
-        Self {
+    pub fn new(number: usize, port: u16, issuer: &'c Issuer, editor: &'c Editor) -> Result<Self> {
+        Ok(Self {
             subject: format!("doctor-{number}"),
             agent: agent(),
+            envoy: Envoy::connect(port)?,
             random: fastrand::Rng::with_seed(number as u64),
             current: Context::from_index(0),
             token: String::new(),
+            token_id: String::new(),
+            watch: None,
             counts: Counts::default(),
             port,
             issuer,
             editor,
-        }
+        })
     }
 
     pub fn run(mut self, is_running: impl Fn() -> bool) -> Result<Counts> {
@@ -54,22 +66,27 @@ impl<'c> Client<'c> {
         self.signal()?;
         while is_running() {
             let context = self.context();
-            match self.random.u8(..20) {
-                0..2 => self.log_in()?,
-                2..4 => self.signal()?,
-                4..6 => self.send_bad_request(context)?,
-                6 => self.batch()?,
-                7..10 => self.check_decisions(Call::post("/v1/decide", self.request(context)), &[context])?,
-                10..13 => self.check_decisions(
-                    Call::post("/access/v1/evaluation", self.request(context)),
-                    &[context],
-                )?,
-                _ => self.check_decisions(
-                    Call::get("/v1/forward-auth", context.gateway_headers(&self.token)),
-                    &[context],
-                )?,
+            match self.random.u8(..100) {
+                0..8 => self.log_in()?,
+                8..12 => self.signal()?,
+                12..20 => self.send_bad_request(context)?,
+                20..24 => self.batch()?,
+                24..26 => match self.watch.take() {
+                    Some(watch) => self.revoke(watch)?,
+                    None => self.open_watch(context)?,
+                },
+                26..28 => self.fail_to_log_in(context)?,
+                28..40 => self.open_page(context)?,
+                40..52 => self.post("/v1/decide", self.request(context), &[context])?,
+                52..64 => self.post("/access/v1/evaluation", self.request(context), &[context])?,
+                _ => {
+                    let reply = self.ask_gateway(context.gateway_headers(&self.token))?;
+                    self.check_decisions(&reply, &[context])?;
+                }
             }
         }
+        // Its events are counted only once they are read.
+        self.watch.take().map(|watch| self.revoke(watch)).transpose()?;
         Ok(self.counts)
     }
 
@@ -77,7 +94,7 @@ impl<'c> Client<'c> {
         Context { location: self.random.usize(..5), channel: self.random.usize(..5), ..self.current }
     }
 
-    fn request(&self, context: Context) -> Value {
+    pub(super) fn request(&self, context: Context) -> Value {
         let mut request = context.request();
         request["subject"]["id"] = self.subject.as_str().into();
         request["context"] = json!({ "evidence": {
@@ -89,15 +106,17 @@ impl<'c> Client<'c> {
         request
     }
 
-    fn log_in(&mut self) -> Result<()> {
+    pub(super) fn log_in(&mut self) -> Result<()> {
         self.current.etoken = self.random.usize(1..=4);
-        self.token = self.issuer.token(&self.subject, self.current.etoken)?;
+        self.token_id = format!("{}-{}", self.subject, self.counts.tokens);
+        self.token = self.issuer.token_with_id(&self.subject, self.current.etoken, &self.token_id)?;
         self.counts.tokens += 1;
         Ok(())
     }
 
     fn signal(&mut self) -> Result<()> {
         self.current.intrusion_response = self.random.usize(..5);
+        self.watch.iter_mut().for_each(|watch| watch.note_signal(self.current.intrusion_response));
         self.counts.signals += 1;
         self.expect_status(Call::signal(&self.subject, self.current.intrusion_response).with_key(), 204)
     }
@@ -105,7 +124,7 @@ impl<'c> Client<'c> {
     fn batch(&mut self) -> Result<()> {
         let contexts: Vec<Context> = (0..20).map(|_| self.context()).collect();
         let items: Vec<Value> = contexts.iter().map(|context| self.request(*context)).collect();
-        self.check_decisions(Call::post("/access/v1/evaluations", json!({ "evaluations": items })), &contexts)
+        self.post("/access/v1/evaluations", json!({ "evaluations": items }), &contexts)
     }
 
     fn send_bad_request(&mut self, context: Context) -> Result<()> {
@@ -137,11 +156,30 @@ impl<'c> Client<'c> {
         }
     }
 
-    /// Sends a call, and checks its decisions against the formula, at the OLoA of the revision that answered.
-    fn check_decisions(&mut self, call: Call, contexts: &[Context]) -> Result<()> {
-        let reply = self.send(&call.with_key())?;
-        let level =
-            self.editor.level_of(reply.headers.get("x-craac-revision").context("no revision")?.as_bytes())?;
+    /// Sends a check over HTTP or gRPC, at random.
+    pub(super) fn ask_gateway(&mut self, headers: Vec<(&'static str, String)>) -> Result<Reply> {
+        let call = Call::get("/v1/forward-auth", headers);
+        if self.random.bool() {
+            return self.send(&call.with_key());
+        }
+        self.counts.requests += 1;
+        self.counts.grpc_checks += 1;
+        self.envoy.check(&call)
+    }
+
+    /// The OLoA level in the revision that answered.
+    pub(super) fn level_of(&self, reply: &Reply) -> Result<usize> {
+        self.editor.level_of(reply.header("x-craac-revision"))
+    }
+
+    fn post(&mut self, path: &'static str, body: Value, contexts: &[Context]) -> Result<()> {
+        let reply = self.send(&Call::post(path, body).with_key())?;
+        self.check_decisions(&reply, contexts)
+    }
+
+    /// Checks a reply's decisions against the formula.
+    fn check_decisions(&mut self, reply: &Reply, contexts: &[Context]) -> Result<()> {
+        let level = self.level_of(reply)?;
         let expected: Vec<bool> = contexts.iter().map(|context| context.meets_oloa(level)).collect();
         ensure!(
             reply.permits()? == expected,
@@ -152,7 +190,7 @@ impl<'c> Client<'c> {
         Ok(())
     }
 
-    fn expect_status(&mut self, call: Call, status: u16) -> Result<()> {
+    pub(super) fn expect_status(&mut self, call: Call, status: u16) -> Result<()> {
         let reply = self.send(&call)?;
         ensure!(reply.status == status, "{} gave {}, not {status}: {}", call.path, reply.status, reply.body);
         Ok(())

@@ -25,6 +25,8 @@ impl Editor {
                 "statistics: { oloa: { level: 2 }",
                 &format!("statistics: {{ oloa: {{ level: {level} }}"),
             );
+            let text =
+                text.replace("\nroutes:", "\nbrowser: { login_url: '/login?rd={return_to}' }\nroutes:");
             let hash =
                 digest(&SHA256, text.as_bytes()).as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
             Revision { text, hash, level }
@@ -36,11 +38,11 @@ impl Editor {
     }
 
     /// Returns the OLoA level of `statistics` in a revision.
-    pub fn level_of(&self, revision: &[u8]) -> Result<usize> {
+    pub fn level_of(&self, revision: Option<&str>) -> Result<usize> {
         Ok(self
             .0
             .iter()
-            .find(|it| it.hash.as_bytes() == revision)
+            .find(|it| Some(&*it.hash) == revision)
             .context("an unknown revision answered")?
             .level)
     }

@@ -1,7 +1,10 @@
 //! A long, mixed load on loopback. It fails on a wrong answer, a 5xx, or growth in memory or file handles.
 
+mod browser;
 mod client;
 mod editor;
+mod envoy;
+mod watch;
 
 use std::fs;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -20,6 +23,8 @@ const SETTINGS: &str = r#"
 shadow_policy = "shadow.yaml"
 decision_log.path = "decisions.jsonl"
 gateway.trust_tls_headers = true
+state_dir = "state"
+revocations.keep = "1m"
 "#;
 
 /// The server's resident memory and open files at one moment.
@@ -30,7 +35,7 @@ struct ResourceUsage {
 
 pub fn run(duration: Duration) -> Result<()> {
     let (issuer, editor) = (Issuer::new(Algorithm::Es256)?, Editor::new());
-    let settings = format!("{SETTINGS}{CALLER_SETTINGS}");
+    let settings = format!("{SETTINGS}{CALLER_SETTINGS}").replace(r#"["decide"]"#, r#"["decide", "revoke"]"#);
     let server = Server::craac(&Program::craac()?, "0,1", editor.first_policy(), &settings, &issuer.jwks())?;
     let (must_stop, end) = (AtomicBool::new(false), Instant::now() + duration);
     let is_running = || !must_stop.load(Relaxed) && Instant::now() < end;
@@ -38,7 +43,9 @@ pub fn run(duration: Duration) -> Result<()> {
         let (server, issuer, editor, must_stop) = (&server, &issuer, &editor, &must_stop);
         let start = |number| {
             let client = Client::new(number, server.port, issuer, editor);
-            scope.spawn(move || client.run(is_running).inspect_err(|_| must_stop.store(true, Relaxed)))
+            scope.spawn(move || {
+                client.and_then(|it| it.run(is_running)).inspect_err(|_| must_stop.store(true, Relaxed))
+            })
         };
         let clients: Vec<_> = (0..CLIENTS).map(start).collect();
         let usage = edit_and_sample(server, editor, is_running);
@@ -81,10 +88,14 @@ fn report(server: &Server, client_counts: &[Counts], usage: &[ResourceUsage]) ->
     print_heading(&["Soak", "Count"]);
     for (name, count) in [
         ("Requests", total(|counts| counts.requests)),
+        ("Of those, gRPC checks", total(|counts| counts.grpc_checks)),
         ("Decisions, each checked against the formula", decisions),
         ("Lines logged", logged),
         ("Fresh tokens", total(|counts| counts.tokens)),
         ("Signals", total(|counts| counts.signals)),
+        ("Revocations, each seen by the next check and by a watch", total(|counts| counts.revocations)),
+        ("Events of watches", total(|counts| counts.watch_events)),
+        ("Redirects to a login", total(|counts| counts.redirects)),
         ("Bad requests, each refused", total(|counts| counts.bad_requests)),
         ("Reloads", reloads),
         (
