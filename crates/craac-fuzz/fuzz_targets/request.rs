@@ -8,8 +8,17 @@ use craac_fuzz::{AUTHORIZER, check_decision};
 use serde_json::Value;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let (Ok(ours), Ok(theirs)) = (parse_object(bytes), serde_json::from_slice::<Value>(bytes)) {
-        assert_eq!(Value::Object(ours), theirs);
+    match (parse_object(bytes), serde_json::from_slice::<Value>(bytes)) {
+        (Ok(ours), Ok(theirs)) => assert_eq!(Value::Object(ours), theirs),
+        // Only craac takes a byte-order mark.
+        (Ok(_), Err(_)) => assert!(matches!(bytes, [0xEF | 0xFE | 0xFF, ..])),
+        (Err(error), Ok(Value::Object(_))) => {
+            assert!(
+                ["is repeated", "nests deeper"].iter().any(|it| error.to_string().contains(it)),
+                "{error}"
+            );
+        }
+        (Err(_), _) => {}
     }
     for dialect in [Dialect::Craac, Dialect::AuthZen] {
         let in_two_steps =

@@ -1,5 +1,7 @@
 //! What the fuzz targets share.
 
+pub mod issuer;
+
 use std::path::Path;
 use std::sync::LazyLock;
 use std::time::UNIX_EPOCH;
