@@ -1,16 +1,23 @@
 //! Medians, spreads and tables.
 
-/// One measurement from each round, kept sorted.
+/// One measurement from each round, in order.
 #[derive(Default, Clone)]
 pub struct Samples(Vec<f64>);
 
 impl Samples {
     pub fn push(&mut self, sample: f64) {
-        self.0.insert(self.0.partition_point(|earlier| *earlier < sample), sample);
+        self.0.push(sample);
+    }
+
+    /// The median of each round's ratio. It holds even where the machine's speed changes between rounds.
+    pub fn ratio_to(&self, other: &Self) -> f64 {
+        self.0.iter().zip(&other.0).map(|(own, other)| own / other).collect::<Self>().median()
     }
 
     pub fn median(&self) -> f64 {
-        self.0.get(self.0.len() / 2).copied().unwrap_or(f64::NAN)
+        let mut sorted = self.0.clone();
+        sorted.sort_by(f64::total_cmp);
+        sorted.get(sorted.len() / 2).copied().unwrap_or(f64::NAN)
     }
 
     /// Formats the median, followed by the minimum and the maximum in brackets.
@@ -24,16 +31,14 @@ impl Samples {
     }
 
     fn format_spread(&self, format: impl Fn(f64) -> String) -> String {
-        let [min, max] = [self.0.first(), self.0.last()].map(|end| end.copied().unwrap_or(f64::NAN));
+        let [min, max] = [f64::min, f64::max].map(|end| self.0.iter().copied().fold(f64::NAN, end));
         format!("{} ({} to {})", format(self.median()), format(min), format(max))
     }
 }
 
 impl FromIterator<f64> for Samples {
     fn from_iter<I: IntoIterator<Item = f64>>(samples: I) -> Self {
-        let mut all = Self::default();
-        samples.into_iter().for_each(|sample| all.push(sample));
-        all
+        Self(samples.into_iter().collect())
     }
 }
 
@@ -55,6 +60,6 @@ pub fn print_row(cells: &[&str]) {
 
 /// Prints a row with two figures, and the ratio of the second to the first.
 pub fn print_comparison(name: &str, figures: &[Samples]) {
-    let ratio = format!("{:.2}", figures[1].median() / figures[0].median());
+    let ratio = format!("{:.2}", figures[1].ratio_to(&figures[0]));
     print_row(&[name, &figures[0].with_spread(), &figures[1].with_spread(), &ratio]);
 }

@@ -10,8 +10,8 @@ use craac_context::SourcedPolicy;
 
 use crate::figures::{Samples, print_heading, print_row};
 
-const ROUNDS: usize = 9;
-const ROUND_TIME: Duration = Duration::from_millis(200);
+const ROUNDS: usize = 201;
+const ROUND_TIME: Duration = Duration::from_millis(10);
 
 pub fn run() -> Result<()> {
     let mut engines = CONTENDERS.iter().map(Contender::checked_engine).collect::<Result<Vec<_>>>()?;
@@ -19,13 +19,14 @@ pub fn run() -> Result<()> {
     print_heading(&["In process", "ns a decision", "Times Cedar's speed"]);
     for (contender, time) in CONTENDERS.iter().zip(&times) {
         let cedar = CONTENDERS.iter().position(|other| other.name == contender.cedar);
-        let speed = cedar.map_or("-".into(), |cedar| format!("{:.1}", times[cedar].median() / time.median()));
+        let speed = cedar.map_or("-".into(), |cedar| format!("{:.1}", times[cedar].ratio_to(time)));
         print_row(&[contender.name, &time.with_spread(), &speed]);
     }
-    let median =
-        |name| CONTENDERS.iter().position(|it| it.name == name).map_or(f64::NAN, |at| times[at].median());
+    let of = |name| CONTENDERS.iter().zip(&times).find(|(it, _)| it.name == name).map(|(_, times)| times);
+    let ratio =
+        of(COMPANY).zip(of(HOSPITAL)).map_or(f64::NAN, |(company, hospital)| company.ratio_to(hospital));
     print_heading(&["The company's policy", "Measured"]);
-    print_row(&["A decision, to the hospital's", &format!("{:.2}", median(COMPANY) / median(HOSPITAL))]);
+    print_row(&["A decision, to the hospital's", &format!("{ratio:.2}")]);
     print_row(&["ms to load and analyze", &time_analysis()?.with_spread()]);
     Ok(())
 }
@@ -54,6 +55,8 @@ pub fn time(engines: &mut [Engine]) -> Vec<Samples> {
 }
 
 fn time_round(engine: &mut Engine) -> f64 {
+    // The engine before it has pushed its data out of the processor's cache.
+    engine.permits().map(black_box).count();
     let (start, mut decisions) = (Instant::now(), 0);
     while start.elapsed() < ROUND_TIME {
         decisions += engine.permits().map(black_box).count();

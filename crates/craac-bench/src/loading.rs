@@ -10,7 +10,7 @@ use craac_context::SourcedPolicy;
 use crate::figures::Samples;
 use crate::server::memory_mib;
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 15;
 
 /// Loads two policies in turn, and returns the milliseconds and the peak MiB of each.
 pub fn measure(paths: &[PathBuf; 2]) -> Result<[[Samples; 2]; 2]> {

@@ -7,6 +7,7 @@ use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 use ureq::Agent;
@@ -22,7 +23,7 @@ scopes = ["decide"]
 signals = ["ids", "device"]
 "#;
 
-/// A server process, which is killed when dropped.
+/// A server process, which is stopped when dropped.
 pub struct Server {
     process: Child,
     pub port: u16,
@@ -156,6 +157,26 @@ impl Server {
         Ok((redis, setting))
     }
 
+    pub fn signal(&self, name: Signal) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.process), name)?)
+    }
+
+    /// Fails unless it ends well within ten seconds of a SIGTERM.
+    pub fn stop(&mut self) -> Result<()> {
+        if self.process.try_wait()?.is_none() {
+            self.signal(Signal::TERM)?;
+        }
+        let began = Instant::now();
+        while self.process.try_wait()?.is_none() && began.elapsed().as_secs() < 10 {
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        ensure!(
+            self.process.try_wait()?.is_some_and(|status| status.success()),
+            "the server did not end well"
+        );
+        Ok(())
+    }
+
     pub fn id(&self) -> u32 {
         self.process.id()
     }
@@ -171,6 +192,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
+        self.stop().ok();
         self.process.kill().ok();
         self.process.wait().ok();
     }

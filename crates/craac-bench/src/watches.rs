@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde_json::{Value, json};
 
 use crate::figures::{Samples, print_heading, print_row};
@@ -48,10 +48,7 @@ pub fn run() -> Result<()> {
         POLICY.replace("actions: [read]", "actions: [write]"),
     )?;
     let began = Instant::now();
-    ensure!(
-        std::process::Command::new("kill").args(["-HUP", &server.id().to_string()]).status()?.success(),
-        "no SIGHUP"
-    );
+    server.signal(Signal::HUP)?;
     watches.iter_mut().skip(2 * ROUNDS as usize).try_for_each(|watch| watch.expect("no_grant"))?;
     let reload_time = began.elapsed();
 

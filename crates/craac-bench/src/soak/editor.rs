@@ -1,11 +1,11 @@
 //! Acts as an operator during the soak: changes the policy, breaks it, and rotates the log.
 
 use std::fs;
-use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use aws_lc_rs::digest::{SHA256, digest};
 use craac_bench::workload::gateway_policy;
+use rustix::process::Signal;
 
 use crate::server::Server;
 
@@ -60,8 +60,7 @@ impl Editor {
         // Each rotation replaces the one before, which bounds the disk space that a run uses.
         if round % 4 == 3 {
             fs::rename(path("decisions.jsonl"), path("decisions.old"))?;
-            let sighup = Command::new("sh").args(["-c", &format!("kill -HUP {}", server.id())]).status()?;
-            ensure!(sighup.success(), "the server has ended");
+            server.signal(Signal::HUP)?;
         }
         Ok(())
     }

@@ -36,7 +36,8 @@ struct ResourceUsage {
 pub fn run(duration: Duration) -> Result<()> {
     let (issuer, editor) = (Issuer::new(Algorithm::Es256)?, Editor::new());
     let settings = format!("{SETTINGS}{CALLER_SETTINGS}").replace(r#"["decide"]"#, r#"["decide", "revoke"]"#);
-    let server = Server::craac(&Program::craac()?, "0,1", editor.first_policy(), &settings, &issuer.jwks())?;
+    let mut server =
+        Server::craac(&Program::craac()?, "0,1", editor.first_policy(), &settings, &issuer.jwks())?;
     let (must_stop, end) = (AtomicBool::new(false), Instant::now() + duration);
     let is_running = || !must_stop.load(Relaxed) && Instant::now() < end;
     let (client_counts, usage) = std::thread::scope(|scope| {
@@ -54,7 +55,8 @@ pub fn run(duration: Duration) -> Result<()> {
             clients.into_iter().map(|client| client.join().map_err(|_| anyhow!("a client panicked"))?);
         client_counts.collect::<Result<Vec<Counts>>>().and_then(|client_counts| Ok((client_counts, usage?)))
     })?;
-    report(&server, &client_counts, &usage)
+    report(&server, &client_counts, &usage)?;
+    server.stop()
 }
 
 fn edit_and_sample(
