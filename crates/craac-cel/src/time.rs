@@ -1,7 +1,9 @@
 //! Reads and writes timestamps, durations and time zones.
 
-use chrono::{DateTime, Datelike, FixedOffset, NaiveDateTime, Utc};
-use chrono_tz::Tz;
+use std::sync::LazyLock;
+
+use chrono::{DateTime, Datelike, FixedOffset, NaiveDateTime, TimeDelta, Utc};
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 
 use crate::error::{Cause, OVERFLOW};
 
@@ -23,9 +25,12 @@ const UNITS: [(&str, i64); 8] = [
     ("h", 3_600 * NANOS_PER_SECOND),
 ];
 
+/// The zones are built in, so that every replica has the same.
+static ZONES: LazyLock<TimeZoneDatabase> = LazyLock::new(TimeZoneDatabase::bundled);
+
 /// A named zone or a fixed offset.
 pub(crate) enum Zone {
-    Named(Tz),
+    Named(TimeZone),
     Fixed(FixedOffset),
 }
 
@@ -98,18 +103,27 @@ fn fraction(nanos: u64) -> String {
 }
 
 impl Zone {
+    pub(crate) fn names() -> Vec<String> {
+        ZONES.available().map(|name| name.to_string()).collect()
+    }
+
     pub(crate) fn parse(text: &str) -> Result<Self, Cause> {
         let zone = match text.split_once(':') {
             Some((hours, minutes)) => offset(hours, minutes).map(Self::Fixed),
-            None if text.is_empty() => Some(Self::Named(Tz::UTC)),
-            None => text.parse().ok().map(Self::Named),
+            None if text.is_empty() => Some(Self::Named(TimeZone::UTC)),
+            // The library ignores case, and CEL does not.
+            None => ZONES.get(text).ok().filter(|zone| zone.iana_name() == Some(text)).map(Self::Named),
         };
         zone.ok_or(BAD_ZONE)
     }
 
     pub(crate) fn local_time(&self, time: Timestamp) -> NaiveDateTime {
         match self {
-            Self::Named(zone) => time.with_timezone(zone).naive_local(),
+            Self::Named(zone) => {
+                // The library's range ends a day before CEL's.
+                let instant = jiff::Timestamp::from_second(time.timestamp()).unwrap_or(jiff::Timestamp::MAX);
+                time.naive_utc() + TimeDelta::seconds(zone.to_offset(instant).seconds().into())
+            }
             Self::Fixed(offset) => time.with_timezone(offset).naive_local(),
         }
     }
@@ -119,4 +133,26 @@ fn offset(hours: &str, minutes: &str) -> Option<FixedOffset> {
     let sign = if hours.starts_with('-') { -1 } else { 1 };
     let minutes = minutes.parse::<u8>().ok().filter(|minutes| *minutes < 60)?;
     FixedOffset::east_opt(i32::from(hours.parse::<i8>().ok()?) * 3_600 + sign * i32::from(minutes) * 60)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Zone, parse_timestamp};
+
+    #[test]
+    fn a_zone_has_its_exact_name_and_its_rules_in_every_year() {
+        let local =
+            |time, zone| Some(Zone::parse(zone).ok()?.local_time(parse_timestamp(time).ok()?).to_string());
+        for (time, zone, wanted) in [
+            ("2026-03-29T00:59:59Z", "Europe/London", Some("2026-03-29 00:59:59")),
+            ("2026-03-29T01:00:00Z", "Europe/London", Some("2026-03-29 02:00:00")),
+            ("2500-07-01T00:00:00Z", "US/Eastern", Some("2500-06-30 20:00:00")),
+            ("9999-12-31T23:59:59Z", "Asia/Tokyo", Some("+10000-01-01 08:59:59")),
+            ("0001-01-01T00:00:00Z", "UTC", Some("0001-01-01 00:00:00")),
+            ("2026-01-01T00:00:00Z", "europe/london", None),
+            ("2026-01-01T00:00:00Z", "Etc/Unknown", None),
+        ] {
+            assert_eq!(local(time, zone).as_deref(), wanted, "{time} in {zone}");
+        }
+    }
 }

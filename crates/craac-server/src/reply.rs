@@ -64,7 +64,7 @@ impl Reply {
         self.headers.extend_from_slice(b": ");
         let start = self.headers.len();
         write(&mut self.headers);
-        if !self.headers.get(start..).is_some_and(|value| is_header_value(value)) {
+        if !self.headers.get(start..).is_some_and(is_header_value) {
             self.headers.truncate(start);
             self.headers.push(b'-');
         }

@@ -5,7 +5,7 @@ use crate::functions::{Domain, Function, Overload};
 use crate::kind::{self, Kinds};
 use crate::problem::Problem;
 use crate::span::Span;
-use crate::time::{BAD_DURATION, BAD_ZONE};
+use crate::time::{BAD_DURATION, BAD_ZONE, Zone};
 use crate::types::Type;
 
 pub(super) const CONTAINS_IP: &str = "write `cidr(\"10.0.0.0/8\").containsIP(address)`";
@@ -225,7 +225,7 @@ pub(super) fn always_fails(span: Span, literal: Option<&str>, cause: Cause, text
     let problem = Problem::mistake(span, format!("`{}` always fails", span.quote(text)), help);
     // An abbreviation such as BST is spelt much like those of other zones.
     match literal.filter(|zone| cause == BAD_ZONE && zone.contains('/')) {
-        Some(zone) => problem.suggesting(zone, chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name())),
+        Some(zone) => problem.suggesting(zone, Zone::names().iter().map(String::as_str)),
         None => problem,
     }
 }

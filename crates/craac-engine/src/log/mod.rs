@@ -10,13 +10,13 @@ mod sink;
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::Deserialize;
-use tokio::sync::{Notify, SetOnce};
+use tokio::sync::{Notify, SetOnce, oneshot};
 
 pub use mask::MaskError;
 
@@ -31,6 +31,8 @@ use sink::Sink;
 
 /// The limit on the bytes that wait to be written. The write in progress can hold the same amount.
 const MAX_WAITING_BYTES: usize = 32 << 20;
+/// A buffer that has grown past this is cut back before it is used again.
+const MAX_KEPT_BYTES: usize = 256 << 10;
 /// A write that has not returned after this long has hung, as on a lost network disk.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -86,6 +88,9 @@ struct WriteBatch {
     written: Arc<SetOnce<usize>>,
 }
 
+/// A batch for the writing thread, which sends it back with the number of bytes that it wrote.
+type Job = (WriteBatch, oneshot::Sender<(usize, WriteBatch)>);
+
 /// The lines that one call has formatted and not yet written.
 #[derive(Default)]
 pub(crate) struct Lines {
@@ -110,7 +115,8 @@ impl DecisionLog {
         metrics: LogMetrics,
     ) -> Result<Option<Arc<Self>>, LogError> {
         let Some(path) = &config.path else { return Ok(None) };
-        let sink = Sink::open(path).map_err(|error| LogError::Open(path.clone(), error))?;
+        let cannot_open = |error| LogError::Open(path.clone(), error);
+        let mut sink = Sink::open(path).map_err(cannot_open)?;
         let log = Arc::new(Self {
             on_failure: config.on_failure,
             masks,
@@ -120,7 +126,14 @@ impl DecisionLog {
             unknown_callers: Mutex::new(RateLimit::new(Instant::now())),
             metrics,
         });
-        tokio::spawn(log.clone().run_writer(sink));
+        let ((sender, jobs), writer) = (mpsc::channel::<Job>(), log.clone());
+        let write = move || {
+            for (batch, done) in jobs {
+                done.send((writer.write_batch(&mut sink, &batch), batch)).ok();
+            }
+        };
+        std::thread::Builder::new().name("craac-log".into()).spawn(write).map_err(cannot_open)?;
+        tokio::spawn(log.clone().hand_over_batches(sender));
         Ok(Some(log))
     }
 
@@ -170,15 +183,16 @@ impl DecisionLog {
         Some((batch.written.clone(), batch.bytes.len()))
     }
 
-    /// Hands batches to a thread that may block, one at a time.
-    async fn run_writer(self: Arc<Self>, mut sink: Sink) {
+    /// Hands batches to the writing thread, one at a time, and fails the calls that wait on a write which hangs.
+    async fn hand_over_batches(self: Arc<Self>, jobs: mpsc::Sender<Job>) {
+        let mut spare = Vec::new();
         loop {
             self.has_work.notified().await;
             // Every request that is ready to run joins this batch first.
             tokio::task::yield_now().await;
-            let batch = self.take_waiting();
-            let (log, outcome) = (self.clone(), batch.written.clone());
-            let mut writing = tokio::task::spawn_blocking(move || (log.write_batch(&mut sink, &batch), sink));
+            let (batch, (done, mut writing)) = (self.take_waiting(spare), oneshot::channel());
+            let outcome = batch.written.clone();
+            jobs.send((batch, done)).ok();
             let finished = loop {
                 let timeout = if outcome.initialized() { Duration::from_millis(10) } else { WRITE_TIMEOUT };
                 if let Ok(finished) = tokio::time::timeout(timeout, &mut writing).await {
@@ -190,10 +204,10 @@ impl DecisionLog {
                 }
                 self.drop_waiting();
             };
-            // The only error is that the runtime is shutting down.
-            let Ok((written, returned)) = finished else { return };
+            // If the thread has ended, nothing was written.
+            let (written, batch) = finished.unwrap_or_default();
             outcome.set(written).ok();
-            sink = returned;
+            spare = batch.bytes;
         }
     }
 
@@ -208,18 +222,16 @@ impl DecisionLog {
         written
     }
 
-    fn take_waiting(&self) -> WriteBatch {
-        let mut waiting = self.waiting.lock();
-        // The next batch is likely to be about as large as this one.
-        let next = WriteBatch {
-            bytes: Vec::with_capacity(waiting.bytes.len().next_power_of_two().min(128 << 10)),
-            ..WriteBatch::default()
-        };
-        std::mem::replace(&mut waiting, next)
+    /// The next batch gets `buffer`.
+    fn take_waiting(&self, mut buffer: Vec<u8>) -> WriteBatch {
+        buffer.clear();
+        buffer.shrink_to(MAX_KEPT_BYTES);
+        let next = WriteBatch { bytes: buffer, ..WriteBatch::default() };
+        std::mem::replace(&mut self.waiting.lock(), next)
     }
 
     fn drop_waiting(&self) {
-        let batch = self.take_waiting();
+        let batch = self.take_waiting(Vec::new());
         self.count_lost(batch.lines);
         batch.written.set(0).ok();
     }

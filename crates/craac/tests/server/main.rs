@@ -22,6 +22,7 @@ mod gateway_cases;
 mod gateway_targets;
 mod grpc;
 mod harness;
+mod http1;
 mod http_source;
 mod kubernetes;
 mod limits;
