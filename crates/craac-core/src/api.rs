@@ -15,7 +15,7 @@ use crate::request::{Dialect, FieldError, HttpRequest, Request, RequestParts};
 const SERVER_SECTIONS: [&str; 3] = ["issuers", "sources", "routes"];
 
 /// A policy that loaded without error. Share it between threads; to change it, parse another.
-pub struct Policy(CompiledPolicy);
+pub struct Policy(pub(crate) CompiledPolicy);
 
 /// Why a request cannot be decided. Its text names the field and the cause.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -108,18 +108,6 @@ impl Request {
     /// Reads the body of `POST /v1/decide`, shorthand included.
     pub fn from_json(bytes: &[u8]) -> Result<Self, RequestError> {
         RequestParts::parse(bytes, Dialect::Craac).and_then(RequestParts::into_request).map_err(RequestError)
-    }
-}
-
-impl From<CompiledPolicy> for Policy {
-    fn from(policy: CompiledPolicy) -> Self {
-        Self(policy)
-    }
-}
-
-impl AsRef<CompiledPolicy> for Policy {
-    fn as_ref(&self) -> &CompiledPolicy {
-        &self.0
     }
 }
 

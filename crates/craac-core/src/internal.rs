@@ -25,6 +25,7 @@ pub use crate::request::{
 };
 pub use crate::spelling::{code_span, did_you_mean, excerpt, is_invisible, normalize_name};
 
+use crate::api::Policy;
 use crate::decision::{Origin, SilentSource, Trace};
 use crate::levels::Levels;
 use crate::policy::Effect;
@@ -58,6 +59,16 @@ impl LevelsExt for Levels {
     fn with(self, attribute: usize, rank: Rank) -> Self {
         Levels::with(self, attribute, rank)
     }
+}
+
+/// What a public policy holds.
+pub fn compiled(policy: &Policy) -> &CompiledPolicy {
+    &policy.0
+}
+
+/// The public form of a policy, whatever sections it was loaded with.
+pub fn public(policy: CompiledPolicy) -> Policy {
+    Policy(policy)
 }
 
 /// Builds an [`Origin`], which only this crate can construct.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use craac_core::internal::compiled;
 use craac_core::{Analysis, RequirementAnalysis};
 use serde_json::json;
 
@@ -62,7 +63,7 @@ fn an_action_has_its_own_line_and_roles() {
 
 #[test]
 fn the_outline_has_what_a_console_draws() {
-    let outline = json!(load(BANK).as_ref().outline());
+    let outline = json!(compiled(&load(BANK)).outline());
     let device = &outline["attributes"][1];
     assert_eq!((&device["name"], &device["default"]), (&json!("device"), &json!(0)));
     assert_eq!(
@@ -81,7 +82,7 @@ fn the_outline_has_what_a_console_draws() {
 fn a_group_holds_its_sample_resource() {
     check(30, |dice| {
         let policy = dice.model(&Size::SMALL).load();
-        for group in json!(policy.as_ref().outline())["groups"]
+        for group in json!(compiled(&policy).outline())["groups"]
             .as_array()
             .unwrap()
             .iter()

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use craac_core::Reason;
-use craac_core::internal::{Counterexample, Verdict};
+use craac_core::internal::{Counterexample, Verdict, compiled};
 use serde_json::json;
 
 use crate::brute_force::{Attainable, TINY, UNNAMED, grants, levels, position, role_sets};
@@ -102,7 +102,7 @@ fn verdicts_agree_with_brute_force_and_each_counterexample_is_real() {
                 None => written["decision"] = json!("deny"),
             }
             let file = json!({ "version": 1, "assertions": [written] }).to_string();
-            let assertions = match policy.as_ref().read_assertions(file.as_bytes()) {
+            let assertions = match compiled(&policy).read_assertions(file.as_bytes()) {
                 Ok(assertions) => assertions,
                 Err(error) => {
                     let error = error.to_string();
@@ -110,7 +110,7 @@ fn verdicts_agree_with_brute_force_and_each_counterexample_is_real() {
                     continue;
                 }
             };
-            let verdict = match policy.as_ref().check_assertions(&assertions).remove(0) {
+            let verdict = match compiled(&policy).check_assertions(&assertions).remove(0) {
                 Verdict::Holds => "holds",
                 Verdict::HoldsVacuously => "vacuous",
                 Verdict::Unsettled => "unsettled",
@@ -146,7 +146,7 @@ fn mistakes_in_the_file_have_a_line_and_help() {
         ("{ name: first, decision: deny }", "an earlier assertion has this name", "by name"),
     ] {
         let file = format!("version: 1\nassertions:\n  - {{ name: first, decision: deny }}\n  - {entry}");
-        let errors = policy.as_ref().read_assertions(file.as_bytes()).err().unwrap().errors().to_vec();
+        let errors = compiled(&policy).read_assertions(file.as_bytes()).err().unwrap().errors().to_vec();
         let is_expected = matches!(errors.as_slice(), [error]
             if error.line == 4 && error.message.contains(message) && error.help.as_ref().unwrap().contains(help));
         assert!(is_expected, "{entry}: {errors:#?}");
@@ -157,6 +157,6 @@ fn mistakes_in_the_file_have_a_line_and_help() {
         "version: 1\nassertions: []",
         "version: 2\nassertions: [{ name: a, decision: deny }]",
     ] {
-        assert!(policy.as_ref().read_assertions(file.as_bytes()).is_err(), "{file}");
+        assert!(compiled(&policy).read_assertions(file.as_bytes()).is_err(), "{file}");
     }
 }

@@ -54,7 +54,7 @@ impl Attainable {
                 policy.set_attainable(index, attainable);
             }
         });
-        loaded.unwrap().0.into()
+        craac_core::internal::public(loaded.unwrap().0)
     }
 
     /// Returns every context, in ascending order.

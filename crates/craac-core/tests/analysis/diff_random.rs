@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use craac_core::Reason;
+use craac_core::internal::compiled;
 
 use crate::brute_force::{Attainable, TINY, UNNAMED, levels, position};
 use crate::edits::{edit, edit_access, reword};
@@ -32,7 +33,7 @@ fn counts_and_examples_agree_with_brute_force() {
         let attainable = Attainable::random(&old, dice);
         let contexts = attainable.contexts();
         let policies = [&old, &new].map(|model| attainable.load(model));
-        let named = policies.iter().flat_map(|policy| policy.as_ref().action_names(None)).map(position);
+        let named = policies.iter().flat_map(|policy| compiled(policy).action_names(None)).map(position);
         let actions: BTreeSet<usize> = named.chain([UNNAMED]).collect();
 
         let mut expected = BTreeMap::new();

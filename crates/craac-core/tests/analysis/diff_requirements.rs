@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use craac_core::Diff;
+use craac_core::internal::compiled;
 use serde_json::json;
 
 use crate::brute_force::{Attainable, TINY, UNNAMED, levels, outcomes, position, role_sets};
@@ -81,7 +82,7 @@ fn counts_and_examples_agree_with_brute_force() {
         let policies = models.each_ref().map(|model| attainable.load(model));
         let (contexts, best) = (attainable.contexts(), models.each_ref().map(at_best));
         let assurances = best.each_ref().map(|model| assurances(model, &contexts));
-        let named = policies.iter().flat_map(|policy| policy.as_ref().action_names(None)).map(position);
+        let named = policies.iter().flat_map(|policy| compiled(policy).action_names(None)).map(position);
         let actions: BTreeSet<usize> = named.chain([UNNAMED]).collect();
 
         let diff = policies[0].diff(&policies[1]);

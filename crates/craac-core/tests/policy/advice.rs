@@ -44,7 +44,7 @@ fn only_attainable_levels_are_named() {
         let mut policy = compile(HOSPITAL);
         let channel = policy.attribute("channel").unwrap();
         policy.set_attainable(channel.index, AttainableLevels::new(channel, ranks.iter().copied(), true));
-        let policy = Policy::from(policy);
+        let policy = craac_core::internal::public(policy);
         assert_eq!(raises(&policy, "statistics", hospital_context([2, 4, 1, 3])), expected);
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::UNIX_EPOCH;
 
-use craac_core::internal::{MaskedFields, Query};
+use craac_core::internal::{MaskedFields, Query, compiled};
 use craac_core::{Answer, Policy, Reason};
 
 use crate::against_model::{assert_agrees, explain};
@@ -184,7 +184,7 @@ fn a_partly_known_request_has_bounds_that_hold() {
             let paths = vec![vec!["context".into(), format!("fact{fact}")]];
             let request = ask.request();
             let masked = MaskedFields { paths, token_roles: masks_roles };
-            let bounds = policy.as_ref().rule_bounds(&Query::from(&request), UNIX_EPOCH, &masked).unwrap();
+            let bounds = compiled(&policy).rule_bounds(&Query::from(&request), UNIX_EPOCH, &masked).unwrap();
             let [worst, best] = bounds.map(|it| it.decide(&policy.levels(&request).unwrap()).is_permit());
 
             let assurance = model.assurance(model.with_defaults(&ask.stated), None);

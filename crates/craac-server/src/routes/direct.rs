@@ -55,10 +55,10 @@ impl HttpService for Direct {
         if grpc::is_call(&parts) {
             let head = HeadOf::new(&parts);
             let head = head.with_peer(&peer);
-            // The boxes keep these out of the state of every check.
             match head.path {
-                _ if check_size(&head).is_err() => {}
                 gateway::grpc::PATH => return gateway::grpc::answer(&self.state, &head, body).await,
+                _ if check_size(&head).is_err() => {}
+                // The boxes keep these two out of the state of every check.
                 grpc_health::CHECK => {
                     return Box::pin(self.health.check(Request::from_parts(parts, body))).await;
                 }

@@ -59,6 +59,11 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         runtime.block_on(client.revoke(&revocation)).map(|()| "revoked")
     };
     let done = result.map_err(|error| match (error.kind(), error.status()) {
+        (ErrorKind::Unreachable, _) if error.to_string().contains("peer certificate") => {
+            anyhow!(
+                "{error}; --ca must name the authority that signed the server's certificate for this host"
+            )
+        }
         (ErrorKind::Unreachable, _) => anyhow!("{error}; check --url ({}) and its scheme", args.url),
         (_, Some(401)) => anyhow!("{error}; give a caller's key with --key-file"),
         _ => error.into(),

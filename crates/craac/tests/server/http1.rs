@@ -3,6 +3,8 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
+use rustix::process::Signal;
+
 use crate::harness::lifetime::next_reply;
 use crate::harness::{Site, alice};
 
@@ -97,4 +99,21 @@ fn nothing_is_answered_after_a_request_whose_end_is_unclear() {
         next_reply(&stream).is(400);
         assert!(is_closed(&stream), "{lines}");
     }
+}
+
+#[test]
+fn a_malformed_first_line_is_refused_before_the_head_ends() {
+    let craac = Site::hospital().start();
+    craac.send_raw(format!("GET /{}\r\n", "a".repeat(100))).is_problem(400, "malformed");
+}
+
+#[test]
+fn an_empty_line_after_a_body_leaves_the_connection_idle() {
+    let (craac, body) = (Site::hospital().start(), alice(2).to_string());
+    let (mut stream, head) = (craac.connect(), post(PATHS[0], &format!("Content-Length: {}", body.len())));
+    stream.write_all(format!("{head}{body}\r\n").as_bytes()).unwrap();
+    assert!(is_permit(&stream));
+    // Had a request begun, it would get a 408.
+    craac.process.signal(Signal::TERM);
+    assert!(is_closed(&stream));
 }

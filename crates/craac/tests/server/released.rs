@@ -55,3 +55,27 @@ fn a_policy_with_mistakes_still_loads_loudly_and_decides_as_it_did() {
     let replayed = counts(&craac.site.replay(&resaved(&policy), &[log.to_str().unwrap()]));
     assert_eq!(replayed, format!("unchanged {}", lines.lines().count()));
 }
+
+/// These have what the first release lacked: assertions, requirements, data files, and their fields in the log.
+#[test]
+fn the_company_still_passes_its_assertions_and_tests_and_replays_its_log() {
+    let folder = repository().join("crates/craac/tests/released/company");
+    let read = |name: &str| fs::read(folder.join(name)).unwrap();
+    let policy = String::from_utf8(read("policy.yaml")).unwrap();
+    let names = [
+        "policy.assert.yaml",
+        "policy.test.yaml",
+        "countries.mmdb",
+        "hijackers.txt",
+        "keys.json",
+        "decisions.jsonl",
+    ];
+    let site = names.into_iter().fold(Site::new(&policy), |site, name| site.with(name, read(name)));
+    for command in
+        [["check", "policy.yaml", "--assert", names[0]], ["test", "--policy", "policy.yaml", names[1]]]
+    {
+        let output = site.command(&command).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+    assert_eq!(counts(&site.replay(&resaved(&policy), &["decisions.jsonl"])), "unchanged 6");
+}

@@ -87,13 +87,10 @@ impl<T: Socket> HttpBody for SharedBody<T> {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.0.lock().decoder == Decoder::Last(0)
+        self.0.lock().decoder.remaining() == Some(0)
     }
 
     fn size_hint(&self) -> SizeHint {
-        match self.0.lock().decoder {
-            Decoder::Last(left) => SizeHint::with_exact(left as u64),
-            _ => SizeHint::new(),
-        }
+        self.0.lock().decoder.remaining().map_or_else(SizeHint::new, |left| SizeHint::with_exact(left as u64))
     }
 }

@@ -2,12 +2,19 @@
 
 use super::head::Framing;
 
-/// The longest line of a chunk's size, or of a trailer.
-const MAX_LINE_BYTES: usize = 16 << 10;
+/// The limit on all of a body's trailers and chunk extensions, which the limit on the body does not count.
+const MAX_EXTRA_BYTES: usize = 16 << 10;
+/// No size has more digits than this.
+const MAX_SIZE_BYTES: usize = 16;
+
+pub(super) struct Decoder {
+    state: State,
+    extra_bytes: usize,
+}
 
 /// What comes next.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Decoder {
+enum State {
     /// This many bytes, which end the body.
     Last(usize),
     Size,
@@ -32,24 +39,30 @@ pub(super) enum Piece {
 
 impl Decoder {
     pub(super) fn new(framing: Framing) -> Self {
-        match framing {
-            Framing::Length(length) => Self::Last(length),
-            Framing::Chunked => Self::Size,
-        }
+        let state = match framing {
+            Framing::Length(length) => State::Last(length),
+            Framing::Chunked => State::Size,
+        };
+        Self { state, extra_bytes: 0 }
+    }
+
+    /// How many bytes of the body are left, if that is known.
+    pub(super) fn remaining(&self) -> Option<usize> {
+        if let State::Last(left) = self.state { Some(left) } else { None }
     }
 
     /// The caller must remove the piece's bytes from the input.
     pub(super) fn next(&mut self, input: &[u8]) -> Piece {
-        match self {
-            Self::Last(0) => Piece::End,
+        match &mut self.state {
+            State::Last(0) => Piece::End,
             _ if input.is_empty() => Piece::Partial,
-            Self::Last(left) | Self::Chunk(left @ 1..) => {
+            State::Last(left) | State::Chunk(left @ 1..) => {
                 let count = input.len().min(*left);
                 *left -= count;
                 Piece::Data(count)
             }
             _ => match memchr::memchr(b'\n', input).and_then(|end| input.get(..=end)) {
-                None if input.len() < MAX_LINE_BYTES => Piece::Partial,
+                None if input.len() < 2 * MAX_EXTRA_BYTES => Piece::Partial,
                 line => line.and_then(|line| self.read_line(line)).map_or(Piece::Malformed, Piece::Framing),
             },
         }
@@ -57,17 +70,18 @@ impl Decoder {
 
     /// Programs differ on whether a lone CR or LF ends a line here, so either is refused.
     fn read_line(&mut self, line: &[u8]) -> Option<usize> {
-        let text = line
-            .strip_suffix(b"\r\n")
-            .filter(|text| !text.contains(&b'\r') && line.len() <= MAX_LINE_BYTES)?;
-        *self = match (*self, text) {
-            (Self::Size, _) => {
-                Some(parse_size(text)?).filter(|size| *size > 0).map_or(Self::Trailer, Self::Chunk)
+        let text = line.strip_suffix(b"\r\n").filter(|text| !text.contains(&b'\r'))?;
+        self.extra_bytes +=
+            text.len().saturating_sub(if self.state == State::Size { MAX_SIZE_BYTES } else { 0 });
+        self.state = match (self.state, text) {
+            _ if self.extra_bytes > MAX_EXTRA_BYTES => return None,
+            (State::Size, _) => {
+                Some(parse_size(text)?).filter(|size| *size > 0).map_or(State::Trailer, State::Chunk)
             }
-            (Self::Chunk(_), []) => Self::Size,
-            (Self::Trailer, []) => Self::Last(0),
-            (Self::Trailer, _) => is_trailer(text).then_some(Self::Trailer)?,
-            (Self::Chunk(_) | Self::Last(_), _) => return None,
+            (State::Chunk(_), []) => State::Size,
+            (State::Trailer, []) => State::Last(0),
+            (State::Trailer, _) => is_trailer(text).then_some(State::Trailer)?,
+            (State::Chunk(_) | State::Last(_), _) => return None,
         };
         Some(line.len())
     }
@@ -91,7 +105,8 @@ mod tests {
 
     /// Returns the body and what follows it, with the input growing by `size` bytes at a time.
     fn decode(text: &str, size: usize) -> Option<(String, &str)> {
-        let (mut decoder, mut body, mut start, mut end) = (Decoder::Size, String::new(), 0, 0);
+        let (mut decoder, mut body, mut start, mut end) =
+            (Decoder::new(Framing::Chunked), String::new(), 0, 0);
         loop {
             match decoder.next(&text.as_bytes()[start..end]) {
                 Piece::Data(count) => {
@@ -115,8 +130,18 @@ mod tests {
     }
 
     #[test]
+    fn trailers_and_extensions_share_one_limit_and_sizes_do_not_count() {
+        let body = |chunks: usize, trailers: usize| {
+            let extended = format!("1;{}\r\na\r\n", "x".repeat(MAX_SIZE_BYTES + 6)).repeat(chunks);
+            format!("{}{extended}0\r\n{}\r\n", "1\r\na\r\n".repeat(20_000), "A: bcdef\r\n".repeat(trailers))
+        };
+        let fits = |chunks, trailers| decode(&body(chunks, trailers), 1000).is_some();
+        assert_eq!([fits(1024, 1024), fits(1025, 1024), fits(1024, 1025)], [true, false, false]);
+    }
+
+    #[test]
     fn framing_that_programs_read_differently_is_refused() {
-        let long = format!("1;{}\r\n", "x".repeat(MAX_LINE_BYTES));
+        let long = format!("1;{}\r\n", "x".repeat(2 * MAX_EXTRA_BYTES));
         let sizes = [
             "\r\n",
             " 1\r\n",

@@ -1,7 +1,8 @@
 //! Reads a request's line and headers, and from them where its body ends.
 //!
 //! A gateway sends the checks of many people over one connection. If it and craac disagreed on where a request ends,
-//! one person could get another's answer. So whatever is unclear is refused, and a fuzz target compares this with hyper.
+//! one person could get another's answer. So a request whose end is unclear is refused, or is the last on its
+//! connection. A fuzz target compares this with hyper.
 
 use craac_core::internal::all_bytes;
 use httparse::{EMPTY_HEADER, Header, Status};
@@ -62,12 +63,7 @@ impl Lines<'_> {
 /// Encoding them keeps their meaning. `searched` is as for [`parse`].
 #[inline]
 pub(super) fn prepare(input: &mut Vec<u8>, searched: usize) {
-    if matches!(input.first(), Some(b'\r' | b'\n')) {
-        let is_blank = |line: &&[u8]| matches!(*line, b"\n" | b"\r\n");
-        let blank: usize =
-            input.split_inclusive(|byte| *byte == b'\n').take_while(is_blank).map(<[u8]>::len).sum();
-        input.drain(..blank);
-    }
+    drop_empty_lines(input);
     if !is_worth_parsing(input, searched) {
         return;
     }
@@ -77,6 +73,17 @@ pub(super) fn prepare(input: &mut Vec<u8>, searched: usize) {
     }) {
         let (encoded, length) = (encode_target(line), line.len());
         input.splice(..length, encoded);
+    }
+}
+
+/// Some clients send an empty line after a body.
+#[inline]
+pub(super) fn drop_empty_lines(input: &mut Vec<u8>) {
+    if matches!(input.first(), Some(b'\r' | b'\n')) {
+        let is_blank = |line: &&[u8]| matches!(*line, b"\n" | b"\r\n");
+        let blank: usize =
+            input.split_inclusive(|byte| *byte == b'\n').take_while(is_blank).map(<[u8]>::len).sum();
+        input.drain(..blank);
     }
 }
 
@@ -96,7 +103,9 @@ fn encode_target(line: &[u8]) -> Vec<u8> {
     encoded
 }
 
-/// Returns `None` if the head is not yet whole. `searched` is the length that the input had when it last did.
+/// Returns `None` if the head is not yet whole.
+///
+/// `searched` is the input's length when this last returned `None`.
 #[inline]
 pub(super) fn parse<'i: 'l, 'l>(
     input: &'i [u8],
@@ -143,13 +152,14 @@ pub(super) fn parse<'i: 'l, 'l>(
     Ok(Some(head))
 }
 
-/// A head that comes a byte at a time is parsed only at its start and at its end. Otherwise the time would be quadratic.
+/// A head that comes a byte at a time is parsed only at its start, after its first line and at its end. Otherwise the
+/// time would be quadratic.
 #[inline]
 fn is_worth_parsing(input: &[u8], searched: usize) -> bool {
-    let new = input.get(searched.saturating_sub(3)..).unwrap_or_default();
+    let (old, new) = input.split_at_checked(searched.saturating_sub(3)).unwrap_or_default();
+    let ends_head = |at: usize| matches!(new.get(at + 1..), Some([b'\n', ..] | [b'\r', b'\n', ..]));
     searched <= 3
-        || memchr::memchr_iter(b'\n', new)
-            .any(|at| matches!(new.get(at + 1..), Some([b'\n', ..] | [b'\r', b'\n', ..])))
+        || memchr::memchr_iter(b'\n', new).any(|at| ends_head(at) || memchr::memrchr(b'\n', old).is_none())
 }
 
 impl ParsedHead<'_> {

@@ -9,7 +9,7 @@ mod head;
 mod output;
 mod timer;
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 
 use axum::response::Response;
 use hyper::StatusCode;
@@ -114,14 +114,7 @@ impl<S: HttpService> Session<S> {
             input.shrink_to(MAX_KEPT_BYTES);
             output.shrink_to(MAX_KEPT_BYTES);
             (head_deadline, searched) = (None, 0);
-            let goes_on = keeps_alive
-                && (!input.is_empty()
-                    || tokio::select! {
-                        biased;
-                        read = timer.until(deadline, read_more(socket, input)) => read?,
-                        () = &mut closing => false,
-                    });
-            if !goes_on {
+            if !keeps_alive || !has_next_request(socket, input, timer, deadline, closing.as_mut()).await? {
                 break End::Close(None);
             }
         };
@@ -191,6 +184,30 @@ enum Rest {
     From(usize),
     /// With these bytes, which were read along with a body.
     Bytes(Vec<u8>),
+}
+
+/// Waits for the first bytes of another request. Returns `None` if the deadline passes first.
+#[inline]
+async fn has_next_request(
+    socket: &mut impl Socket,
+    input: &mut Vec<u8>,
+    timer: &mut Timer,
+    deadline: Instant,
+    closing: Pin<&mut impl Future<Output = ()>>,
+) -> Option<bool> {
+    let read = async {
+        loop {
+            head::drop_empty_lines(input);
+            if !input.is_empty() || !read_more(socket, input).await {
+                break !input.is_empty();
+            }
+        }
+    };
+    tokio::select! {
+        biased;
+        has_next = timer.until(deadline, read) => has_next,
+        () = closing => Some(false),
+    }
 }
 
 /// Returns whether the client has sent more.

@@ -1,6 +1,6 @@
 //! `/v1/forward-auth`, `/v1/ext-authz` and Envoy's gRPC check, where a gateway asks about a request that it holds.
 //!
-//! They answer 200, 401 or 403 whatever goes wrong, because nginx turns any other status into a 500. The only other
+//! They answer each request with 200, 401 or 403, because nginx turns any other status into a 500. The only other
 //! status is a browser's redirect, which nginx asks to get in a header.
 
 mod browser;
@@ -76,7 +76,7 @@ pub(super) async fn answer(state: &GatewayState, head: &Head<'_>, body: RequestB
         Ok(caller) => check(state, caller, head.headers, request::read(head, &state.settings)).await,
         Err(_) => refuse_caller(state, head.headers).await,
     };
-    // The body is not read, and its late bytes would be taken for the start of the next request.
+    // A gateway may announce a body and not send it. What looks like a whole one may then be its next check.
     reply.closes = !body.is_empty();
     reply
 }

@@ -5,13 +5,14 @@ mod shared;
 
 use std::sync::LazyLock;
 
+use axum::response::IntoResponse;
+use hyper::header::CONTENT_TYPE;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::authzen::{batch, evaluation, metadata, search};
 use super::{console, decide, events, gateway, policy, probes, revocations, signals, simulate, watch};
 use crate::problem::ProblemBody;
-use crate::reply::Reply;
 
 /// It is built on first use, so a server that is never asked for it does not pay for it.
 static DOCUMENT: LazyLock<String> = LazyLock::new(|| format!("{:#}\n", generate()));
@@ -75,8 +76,9 @@ struct Document;
     get, path = "/openapi.json", operation_id = "openapi", tag = "Monitoring", security(),
     responses((status = 200, description = "This document.", body = Object)),
 )]
-pub(super) async fn document() -> Reply {
-    Reply::json(DOCUMENT.as_str().into())
+pub(super) async fn document() -> impl IntoResponse {
+    // Anyone may ask for it, so it is not copied for each.
+    ([(CONTENT_TYPE, "application/json")], DOCUMENT.as_str())
 }
 
 /// The rest is added as JSON, because utoipa's types lack `required` on a header and `examples` on a parameter.

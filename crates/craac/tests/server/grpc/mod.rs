@@ -200,6 +200,7 @@ fn a_check_that_is_malformed_or_too_large_is_denied_and_logged() {
         (public().header("a b", "c"), "not valid"),
         (public().joined_header("a", "b\r\nc"), "not valid"),
         (public().header("a", "b".repeat(64 << 10)), "64 KiB"),
+        (public().metadata("a", &"b".repeat(64 << 10)), "64 KiB"),
         ((0..257).fold(public(), |check, _| check.header("a", "b")), "256 lines"),
         (with_body, "1 MiB"),
     ] {

@@ -6,17 +6,16 @@ mod headers;
 mod messages;
 mod response;
 
-use axum::body::{Body, Bytes};
+use axum::body::Body;
 use axum::response::Response;
 use craac_context::{ForwardedRequest, Headers, RouteError, Target, client_address};
 use hyper::StatusCode;
 use prost::Message;
 
-use super::request::Original;
+use super::request::{HEADERS_TOO_LARGE, Original};
 use super::{check, refuse_caller};
 use crate::callers::{CallerName, Permission};
-use crate::headers::{TRACE_PARENT, TRACE_STATE};
-use crate::problem::Problem;
+use crate::headers::{TRACE_PARENT, TRACE_STATE, check_size};
 use crate::request::Head;
 use crate::routes::grpc;
 use crate::routes::state::GatewayState;
@@ -28,29 +27,31 @@ pub(in crate::routes) const PATH: &str = "/envoy.service.auth.v3.Authorization/C
 pub(in crate::routes) async fn answer(state: &GatewayState, head: &Head<'_>, body: Body) -> Response {
     // The user's token is in the message, so the call's own `Authorization` can hold the caller's key.
     let answer = match state.api.callers.admit(head, Permission::Decide) {
-        Ok(caller) => {
-            decode_and_check(state, caller, head.headers, grpc::read_only_message(body).await).await
-        }
+        Ok(caller) => check_message(state, caller, head.headers, read_message(head, body).await).await,
         Err(_) => response::of(refuse_caller(state, head.headers).await, Headers::default()),
     };
     grpc::response(&answer)
 }
 
-async fn decode_and_check(
-    state: &GatewayState,
-    caller: CallerName,
-    metadata: Headers<'_>,
-    message: Result<Bytes, Problem>,
-) -> CheckResponse {
+async fn read_message(head: &Head<'_>, body: Body) -> Result<CheckRequest, RouteError> {
     const UNREADABLE: RouteError =
         RouteError::BadRequest("the check is late, compressed or not a CheckRequest");
-    let message = match message {
+    check_size(head).map_err(|_| HEADERS_TOO_LARGE)?;
+    match grpc::read_only_message(body).await {
         Ok(bytes) => CheckRequest::decode(bytes).map_err(|_| UNREADABLE),
         Err(problem) if problem.status() == StatusCode::PAYLOAD_TOO_LARGE => {
             Err(RouteError::BadRequest("the check is over the limit of 1 MiB"))
         }
         Err(_) => Err(UNREADABLE),
-    };
+    }
+}
+
+async fn check_message(
+    state: &GatewayState,
+    caller: CallerName,
+    metadata: Headers<'_>,
+    message: Result<CheckRequest, RouteError>,
+) -> CheckResponse {
     let attributes = message.as_ref().map(|message| &message.attributes).map_err(|error| *error);
     let (mut split_values, mut lines) = (Vec::new(), Vec::new());
     let read =
