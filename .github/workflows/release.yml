@@ -29,9 +29,9 @@ jobs:
     runs-on: ${{ matrix.runner }}
     steps:
       - uses: actions/checkout@v5
-      - run: rustup toolchain install 1.95 --profile minimal
-      - run: cargo +1.95 build --release --locked --package craac
-      - run: .ci/make-archive target/release/craac dist
+      - run: rustup toolchain install 1.95 --profile minimal --component llvm-tools
+      - run: RUSTUP_TOOLCHAIN=1.95 .ci/build-with-profile "$RUNNER_TEMP/craac"
+      - run: .ci/make-archive "$RUNNER_TEMP/craac" dist
       - uses: actions/upload-artifact@v4
         with:
           name: ${{ matrix.runner }}
