@@ -1,6 +1,5 @@
 //! Reads a request's headers and cookies.
 
-use cookie::Cookie;
 use http::HeaderMap;
 
 pub use httparse::Header as HeaderLine;
@@ -69,12 +68,17 @@ pub fn strip_scheme<'v>(value: &'v [u8], scheme: &str) -> Option<&'v [u8]> {
 }
 
 /// The value of each cookie that has this name, without any quotes around it.
-pub(crate) fn cookie_values<'h>(headers: Headers<'h>, name: &str) -> impl Iterator<Item = &'h str> {
-    // The lines are split as bytes, so that another cookie which is not UTF-8 cannot hide this one.
+///
+/// Some applications strip other bytes than spaces from a name. Such a cookie is returned whole, so that it differs
+/// from every good value and is never taken for one.
+pub(crate) fn cookie_values<'h>(headers: Headers<'h>, name: &str) -> impl Iterator<Item = &'h [u8]> {
     let pairs = headers.all("cookie").flat_map(|line| line.split(|byte| *byte == b';'));
     pairs.filter_map(move |pair| {
-        let value =
-            Cookie::parse(str::from_utf8(pair).ok()?).ok().filter(|it| it.name() == name)?.value_raw()?;
-        Some(value.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(value))
+        let (own, rest) = pair.split_at(memchr::memchr(b'=', pair)?);
+        if own.trim_ascii() != name.as_bytes() {
+            return own.iter().filter(|byte| byte.is_ascii_graphic()).eq(name.as_bytes()).then_some(pair);
+        }
+        let value = rest.get(1..)?.trim_ascii();
+        Some(value.strip_prefix(b"\"").and_then(|inner| inner.strip_suffix(b"\"")).unwrap_or(value))
     })
 }

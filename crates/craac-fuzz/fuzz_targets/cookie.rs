@@ -35,8 +35,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         RESOLVER.verify_forwarded(Headers::new(&lines), None, &mut evidence, SystemTime::now(), None);
     verified.now_or_never().expect("nothing is fetched");
     let values = token_values(&cookies);
-    let is_good = !values.is_empty() && values.iter().all(|value| *value == *TOKEN);
-    assert_eq!(evidence.verified_token().is_some(), is_good, "{values:?}");
+    if evidence.verified_token().is_some() {
+        assert!(!values.is_empty() && values.iter().all(|value| *value == *TOKEN), "{values:?}");
+    } else if bytes.iter().all(|byte| matches!(byte, b'\n' | b'!'..=b'~')) {
+        assert!(values.is_empty() || values.iter().any(|value| *value != *TOKEN));
+    }
 
     for trip in 1.. {
         let Some(cookie) = redirect(&cookies) else { break };
@@ -49,7 +52,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 fn token_values(cookies: &[Vec<u8>]) -> Vec<String> {
     let pairs = cookies.iter().flat_map(|line| line.split(|byte| *byte == b';')).map(String::from_utf8_lossy);
     let values = pairs.filter_map(|pair| {
-        let value = pair.split_once('=').filter(|(name, _)| name.trim() == "token")?.1.trim();
+        let value = pair
+            .split_once('=')
+            .filter(|(name, _)| name.trim().trim_matches('\u{FFFD}') == "token")?
+            .1
+            .trim();
         Some(value.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(value).to_owned())
     });
     values.filter(|value| !value.is_empty()).collect()

@@ -30,7 +30,7 @@ static RUNTIME: LazyLock<Runtime> =
 #[derive(Debug, PartialEq)]
 struct Request {
     method: String,
-    /// It leaves out those on the body's length, which hyper merges or removes.
+    /// It leaves out `Content-Length`, which hyper merges or removes.
     headers: Vec<(String, Vec<u8>)>,
     body: Vec<u8>,
 }
@@ -41,23 +41,27 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert_eq!(read(&bytes, 1 + bytes.len() % 3), ours);
     let theirs = read_with_hyper(&bytes);
     ours.iter().zip(&theirs).for_each(|((ours, _), theirs)| assert_eq!(ours, theirs));
-    // craac may refuse more than hyper. It may accept more only where they differ on the target.
-    if let Some((request, target)) = ours.get(theirs.len()) {
-        assert!(target.contains('%') || target.parse::<Uri>().is_err(), "{target} {request:?}");
-    }
+    // craac may refuse more than hyper. It may accept more only for an odd target, or past hyper's 100 trailers.
+    let is_long = bytes.iter().filter(|byte| **byte == b'\n').count() > 100;
+    assert!(
+        is_long || ours.get(theirs.len()).is_none_or(|(_, has_plain_target)| !has_plain_target),
+        "{ours:?}"
+    );
 });
 
-/// Returns each request with its target. The bytes come in pieces of this size.
-fn read(bytes: &[u8], size: usize) -> Vec<(Request, String)> {
+/// Returns each request and whether its target is a URL as it was sent. The bytes come in pieces of this size.
+fn read(bytes: &[u8], size: usize) -> Vec<(Request, bool)> {
     let (mut input, mut pieces, mut requests) = (Vec::new(), bytes.chunks(size), Vec::new());
     let mut read_next = || {
         let mut searched = 0;
-        let (mut request, target, length, framing, keeps_alive) = loop {
+        let (mut request, is_plain, length, framing, keeps_alive) = loop {
             head::prepare(&mut input, searched);
             if let Some(head) = head::parse(&input, searched, &mut Lines::new(), LIMITS).ok()? {
                 let request =
                     Request::new(head.method, head.lines.iter().map(|line| (line.name, line.value)));
-                break (request, head.target.to_owned(), head.length, head.framing, head.keeps_alive);
+                let is_plain =
+                    !head.has_fragment && !head.target.contains('%') && head.target.parse::<Uri>().is_ok();
+                break (request, is_plain, head.length, head.framing, head.keeps_alive);
             }
             searched = input.len();
             input.extend(pieces.next()?);
@@ -73,7 +77,7 @@ fn read(bytes: &[u8], size: usize) -> Vec<(Request, String)> {
                 Piece::End => break,
             }
         }
-        requests.push((request, target));
+        requests.push((request, is_plain));
         keeps_alive.then_some(())
     };
     while read_next().is_some() {}

@@ -31,7 +31,7 @@ pub(crate) struct Trips {
 impl Trips {
     pub(crate) fn read(request: &ForwardedRequest<'_>) -> Self {
         let name = format!("craac_login_{:.12x}", Sha256::digest(request.target.uri));
-        let parse = |value: &str| match *Vec::from_iter(value.split('.')) {
+        let parse = |value| match *Vec::from_iter(str::from_utf8(value).ok()?.split('.')) {
             [VERSION, count, from] => count.parse().ok().zip(from.parse().ok()),
             _ => None,
         };

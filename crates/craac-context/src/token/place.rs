@@ -76,7 +76,7 @@ impl TokenPlace {
         let without_scheme = |value: &'h [u8]| strip_scheme(value, "Bearer").unwrap_or(value);
         let mut tokens: Vec<_> = match self {
             Self::Header(name) => headers.all(name.as_str()).map(without_scheme).collect(),
-            Self::Cookie(name) => cookie_values(headers, name).map(str::as_bytes).collect(),
+            Self::Cookie(name) => cookie_values(headers, name).collect(),
         };
         tokens.retain(|token| !token.is_empty());
         tokens

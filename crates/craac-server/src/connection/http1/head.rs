@@ -181,7 +181,8 @@ impl ParsedHead<'_> {
                 );
             } else if name.eq_ignore_ascii_case("connection") {
                 closes |= items().any(|item| item.eq_ignore_ascii_case(b"close"));
-                asks_to_stay |= items().any(|item| item.eq_ignore_ascii_case(b"keep-alive"));
+                asks_to_stay |=
+                    value.is_ascii() && items().any(|item| item.eq_ignore_ascii_case(b"keep-alive"));
             } else if name.eq_ignore_ascii_case("expect") {
                 self.expects_continue = !self.is_http_1_0 && value.eq_ignore_ascii_case(b"100-continue");
             }
@@ -257,6 +258,7 @@ mod tests {
             ("1.0", "Transfer-Encoding: chunked\n", None),
             ("1.0", "", Some((Length(0), false))),
             ("1.0", "Connection: Keep-Alive\n", Some((Length(0), true))),
+            ("1.0", "Connection: é, keep-alive\n", Some((Length(0), false))),
             ("1.1", "Connection: a, Close\nConnection: keep-alive\n", Some((Length(0), false))),
         ] {
             let (text, mut room) =

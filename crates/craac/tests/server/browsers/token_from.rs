@@ -63,6 +63,11 @@ fn a_cookie_gives_the_token_unless_it_differs_from_another() {
         with(&[before, format!("session={token}").as_bytes()].concat()).ask().rules(200, "granted");
     }
     with(b"a=b").header("Cookie", format!("session=\"{token}\"; c=d")).ask().rules(200, "granted");
+    // An application could take any of these for its session.
+    for line in [&b"session=a\xE9"[..], b"\xA0session=a", "\u{2000}session=a".as_bytes()] {
+        is_invalid(with(line).header("Cookie", format!("session={token}")).ask(), "another token");
+    }
+    with(format!("\u{2000}session={token}").as_bytes()).ask().rules(401, "invalid_token");
     with(format!("a=session={token}; session=").as_bytes())
         .header(HEADER, &token)
         .ask()
