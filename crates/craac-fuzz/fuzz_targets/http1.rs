@@ -5,9 +5,9 @@
 #![no_main]
 
 #[path = "../../craac-server/src/connection/http1/chunks.rs"]
+#[expect(dead_code, reason = "only the server asks how much of a body is left")]
 mod chunks;
 #[path = "../../craac-server/src/connection/http1/head.rs"]
-#[expect(dead_code, reason = "the server reads more of a head")]
 mod head;
 
 use std::cell::RefCell;
