@@ -52,9 +52,9 @@ pub fn seconds(time: SystemTime) -> u64 {
     time.duration_since(UNIX_EPOCH).expect("it is after 1970").as_secs()
 }
 
-/// Whether a header's `typ` is this one, in any spelling that RFC 7515 allows.
+/// Whether a header's `typ` is this one, apart from its case, prefix, parameters and spaces.
 pub fn has_type(header: &Value, wanted: &str) -> bool {
     let named = header["typ"].as_str().unwrap_or_default().to_ascii_lowercase();
-    let named = named.split(';').next().unwrap_or_default().trim();
-    named.strip_prefix("application/").unwrap_or(named) == wanted
+    let named = named.split(';').next().unwrap_or_default();
+    named.trim_start_matches("application/").trim() == wanted
 }

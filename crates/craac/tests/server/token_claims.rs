@@ -142,9 +142,14 @@ fn a_logout_token_an_event_or_a_proof_is_never_an_access_token() {
     let key = SigningKey::new("one");
     let typed = |typ: &str| key.sign(&json!({ "alg": "ES256", "typ": typ }), &claims(json!({})));
     let craac = Site::gateway(&key).start();
-    for typ in
-        ["logout+jwt", "secevent+jwt", "dpop+jwt", "application/Logout+JWT", "secevent+jwt; charset=utf-8"]
-    {
+    for typ in [
+        "logout+jwt",
+        "secevent+jwt",
+        "dpop+jwt",
+        "application/Logout+JWT",
+        "secevent+jwt; charset=utf-8",
+        "application/ secevent+jwt",
+    ] {
         assert!(!believes(&craac, &typed(typ)), "{typ}");
     }
     let with_event = |kind: &str| key.token(json!({ "events": { kind: {} } }));
